@@ -1,0 +1,1 @@
+"""Local-Greedy, the LP optimum, classic policies and bounds."""

@@ -1,0 +1,1 @@
+"""Scenarios, workloads, the simulation core and its PettingZoo and Gymnasium faces."""

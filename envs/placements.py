@@ -1,0 +1,50 @@
+"""The fixed placements of the paper's section VI: for each cache, the items that it holds."""
+
+import numpy as np
+
+from .network import Network, Start
+
+Placement = tuple[np.ndarray, ...]  # leaves first, and the parent last
+
+
+def scheme(
+    name: Start, network: Network, sizes: np.ndarray, rates: np.ndarray, seed: int = 0
+) -> Placement:
+    """Fill the leaves by the named scheme, and the parent with the best that no leaf holds."""
+    ranking = np.argsort(-rates.sum(axis=0), kind="stable")
+    capacities = network.capacity[:-1]
+    if name == "full-replication":
+        leaves = [_fill(ranking, sizes, capacity) for capacity in capacities]
+    elif name == "no-replication":
+        leaves = _deal(ranking, sizes, capacities)
+    else:
+        rng = np.random.default_rng(seed)
+        leaves = [_fill(rng.permutation(ranking), sizes, capacity) for capacity in capacities]
+    rest = ranking[~np.isin(ranking, np.concatenate(leaves))]
+    return (*leaves, _fill(rest, sizes, network.capacity[-1]))
+
+
+def _fill(order: np.ndarray, sizes: np.ndarray, room: float) -> np.ndarray:
+    """Take items in `order`, passing over those that no longer fit."""
+    taken = [order[:0]]
+    room *= 1 + 1e-13  # ten tenths fill a capacity of one
+    while len(order := order[sizes[order] <= room]):
+        filled = np.cumsum(sizes[order])
+        count = int(np.searchsorted(filled, room, side="right"))
+        taken.append(order[:count])
+        order, room = order[count:], room - filled[count - 1]
+    return np.concatenate(taken)
+
+
+def _deal(order: np.ndarray, sizes: np.ndarray, capacities: np.ndarray) -> list[np.ndarray]:
+    """Give each item in turn to the leaf with the most room, so all get a share of the best."""
+    room, smallest = capacities * (1 + 1e-13), sizes.min()
+    hands: list[list[int]] = [[] for _ in capacities]
+    for item in order:
+        leaf = room.argmax()
+        if room[leaf] < smallest:
+            break
+        if sizes[item] <= room[leaf]:
+            hands[leaf].append(item)
+            room[leaf] -= sizes[item]
+    return [np.array(hand, dtype=np.intp) for hand in hands]

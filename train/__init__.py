@@ -1,0 +1,1 @@
+"""Training runs, comparisons, sweeps, reports and the command line."""
