@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainValidator
+from pydantic import Field, PlainValidator
 
 from .errors import InputError
 from .limits import MAX_LEAVES, MAX_QUANTITY
@@ -73,6 +73,12 @@ def _peer_cost(value: Any) -> Any:
     )
 
 
+def _time_constant(value: Any) -> float | None:
+    if value is not None and number_or_inf(value) < 1:
+        raise ValueError(f"must be at least 1 request, not {value!r}")
+    return None if value is None else number_or_inf(value)
+
+
 class ClusterSettings(Settings):
     """The `[cluster]` table of a scenario."""
 
@@ -83,9 +89,7 @@ class ClusterSettings(Settings):
     leaf_cost: PerLeaf = 1.0
     peer_cost: Annotated[Any, PlainValidator(_peer_cost)] = 1.0
     parent_policy: ParentPolicy = "local-greedy-gen"
-    parent_time_constant: (
-        Annotated[float, BeforeValidator(number_or_inf), Field(ge=1, allow_inf_nan=True)] | None
-    ) = None
+    parent_time_constant: Annotated[Any, PlainValidator(_time_constant)] = None
     start: Start = "empty"
 
     def check(self) -> None:

@@ -97,7 +97,7 @@ class Workload(Settings):
         """The requests that `seed` gives a cluster of `leaves`."""
 
     def cluster_defaults(self) -> dict[str, Any]:
-        """Values for the `[cluster]` keys that the user left out, where they differ from the usual."""
+        """This workload's own values for `[cluster]` keys that the user left out."""
         return {}
 
     def relative_to(self, folder: Path) -> Self:
