@@ -1,0 +1,65 @@
+"""Unlike leaves with one peer cost: at given prices, an item's best layout has a closed form."""
+
+import numpy as np
+
+from .merging import Groups
+from .pricing import clear_market
+from .problem import Plan, Problem, Worth
+
+
+def solve_decomposed(problem: Problem) -> Plan:
+    groups = Groups(problem.rates, problem.sizes)
+    layouts = _Layouts(Worth.of(problem.network, groups.rates))
+    market = clear_market(layouts.best, groups.sizes, problem.network.capacity)
+    return Plan(groups.placement(market), market.prices, market.bound)
+
+
+class _Layouts:
+    """The vertices of one item's LP, searched for all items at once."""
+
+    def __init__(self, worth: Worth) -> None:
+        self.worth, self.own = worth, worth.local + worth.nearby
+        self.in_parent = worth.anywhere + worth.nearby.sum(axis=0)
+        self.in_leaves = worth.anywhere + worth.among_leaves
+        # Only where some leaves prefer the parent and others a peer can a vertex be fractional.
+        self.split_pays = worth.nearby.any() and worth.among_leaves.any()
+
+    def best(self, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rent, layout = prices[:-1, None], np.zeros((len(prices), len(self.in_parent)))
+        layout[:-1], profit = _best_leaves(self.own - rent, self.in_leaves)
+
+        if len(items := np.flatnonzero(self.in_parent > prices[-1])):
+            leaves, gain = _best_leaves(
+                self.worth.local[:, items] - rent, self.worth.among_leaves[items]
+            )
+            options = [(leaves, np.ones(len(items)), gain + self.in_parent[items] - prices[-1])]
+            if self.split_pays:
+                options.append(self._best_split(items, prices))
+            for leaves, parent, gain in options:
+                better = gain > profit[items]
+                layout[:, items[better]] = np.vstack([leaves, parent])[:, better]
+                profit[items[better]] = gain[better]
+        return layout, profit + prices @ layout
+
+    def _best_split(
+        self, items: np.ndarray, prices: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """k leaves hold one k-th each, and the parent holds all but one k-th."""
+        gains = self.own[:, items] - prices[:-1, None]
+        order = np.argsort(-gains, axis=0)
+        counts = np.arange(1, len(gains) + 1)[:, None]
+        in_parent = self.in_parent[items] - prices[-1]
+        in_leaves = np.take_along_axis(gains, order, axis=0).cumsum(axis=0)
+        profits = (in_leaves + self.worth.anywhere[items] - in_parent) / counts
+        profits += in_parent + self.worth.among_leaves[items]
+        count = profits.argmax(axis=0) + 1
+        return (order.argsort(axis=0) < count) / count, 1 - 1 / count, profits.max(axis=0)
+
+
+def _best_leaves(gains: np.ndarray, bonus: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every leaf that gains from a copy or, if none does, the one that loses least for `bonus`."""
+    holds, top = gains > 0, gains.max(axis=0)
+    profit = np.maximum(np.maximum(gains, 0).sum(axis=0) + np.minimum(top, 0) + bonus, 0)
+    sole = np.flatnonzero((top <= 0) & (profit > 0))
+    holds[gains[:, sole].argmax(axis=0), sole] = True
+    return holds, profit

@@ -1,0 +1,83 @@
+"""`lp-optimal`: the yardstick beside which policies are shown."""
+
+import hashlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from leafcache.envs.episode import Episode
+
+from .posing import problem_at
+from .problem import Problem
+from .programs import TooLarge, full_block, solve_program
+from .solving import METHODS, fitting_method
+
+INSTANTS = 32  # solved under aging, where sizes make the instants differ
+QUICK_VARIABLES = 150_000  # what the full LP may have, over all instants, for a comparison
+REMEMBERED = 256
+
+_objectives: dict[bytes, float] = {}
+
+
+@dataclass(frozen=True)
+class Estimate:
+    savings: float
+    is_bound: bool  # whether no policy can expect to save more
+    note: str
+
+
+def lp_optimal(episode: Episode) -> Estimate:
+    """The savings of the relaxed optimum on the scored part of `episode`, and what they mean."""
+    demand, weights = episode.demand, {episode.warmup: 1}
+    if demand is None:
+        note = "the best fixed placement in hindsight, which is no bound"
+    elif demand.static:
+        note = "the optimum for the true demand, a bound in expectation"
+    else:
+        note = "the optimum of each instant, a bound that no policy reaches"
+        if (episode.sizes != episode.sizes[0]).any():
+            weights, sampled = _instants(episode, demand.period)
+            note += f" (from {INSTANTS} evenly spaced instants)" * sampled
+
+    problems = [problem_at(episode, time) for time in weights]
+    try:
+        saved = [_objective(problem, QUICK_VARIABLES // len(problems)) for problem in problems]
+    except TooLarge:
+        saved = [_objective(_with_cheapest_links(problem)) for problem in problems]
+        note += "; the full LP is too large, so every peer link counts as the cheapest"
+    cost = np.dot([problem.no_cache_cost for problem in problems], list(weights.values()))
+    savings = np.dot(saved, list(weights.values())) / cost if cost else 0.0
+    return Estimate(float(savings), demand is not None, note)
+
+
+def _instants(episode: Episode, period: int) -> tuple[dict[int, int], bool]:
+    """Request numbers with the weight of each, and whether they are only a sample."""
+    first, end = episode.warmup, episode.requests
+    changes = range(first - first % period + period, end, period)
+    if len(changes) < INSTANTS:
+        starts = [first, *changes]
+        return dict(zip(starts, np.diff([*starts, end]).tolist(), strict=True)), False
+    middles = first + (np.arange(INSTANTS) + 0.5) * (end - first) / INSTANTS
+    return dict.fromkeys(middles.astype(int).tolist(), 1), True
+
+
+def _with_cheapest_links(problem: Problem) -> Problem:
+    links = ~np.eye(problem.network.leaves, dtype=bool)
+    peer_cost = np.where(links, problem.network.peer_cost[links].min(), 0)
+    return replace(problem, network=replace(problem.network, peer_cost=peer_cost))
+
+
+def _objective(problem: Problem, limit: int = QUICK_VARIABLES) -> float:
+    """Seeds often pose the very same problem, so answers are remembered by its content."""
+    digest = hashlib.sha256(repr(problem.rates.shape).encode())
+    for part in (problem.network.capacity, problem.savings_by_source, problem.sizes, problem.rates):
+        digest.update(np.ascontiguousarray(part, dtype=float).data)
+    if (objective := _objectives.get(key := digest.digest())) is None:
+        if (method := fitting_method(problem)) == "full":
+            plan = solve_program(problem, full_block(problem), limit)
+        else:
+            plan = METHODS[method](problem)
+        if len(_objectives) >= REMEMBERED:
+            _objectives.clear()
+        objective = _objectives[key] = problem.objective(plan.placement)
+    return objective

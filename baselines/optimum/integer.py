@@ -1,0 +1,80 @@
+"""Whole items only: round the relaxed optimum, and search on from there if that leaves a gap."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import highspy
+import numpy as np
+
+from leafcache.envs.placements import _fill
+
+from .problem import Plan, Problem
+from .programs import Block, Program
+
+CLOSED = 1e-9  # a relative gap this small proves the optimum
+
+
+def solve_integer(
+    problem: Problem, relax: Callable[[Problem], Plan], block: Block, time_limit: float
+) -> Plan:
+    """The best placement found in time, with the prices of the relaxed problem."""
+    deadline = time.monotonic() + time_limit
+    relaxed = relax(problem)
+    prices = relaxed.prices
+    if (trimmed := _without_unusable_room(problem)) is not problem:
+        problem, relaxed = trimmed, relax(trimmed)
+
+    placement, bound = _rounded(problem, relaxed.placement), relaxed.bound
+    if (gap := bound - problem.objective(placement)) > CLOSED * bound:
+        # An item whose rent exceeds its worth by more than the gap is in no better placement.
+        loss = (relaxed.prices[:, None] - problem.sole_copy_worth).min(axis=0) * problem.sizes
+        wanted = (loss <= gap) & problem.sole_copy_worth.any(axis=0)
+        program = Program(problem, block)
+        program.add(np.flatnonzero(wanted | placement.any(axis=0)))
+        placement, proven = _search(program, placement, deadline)
+        bound = min(bound, proven)
+    return Plan(placement, prices, bound)
+
+
+def _without_unusable_room(problem: Problem) -> Problem:
+    """Items of one size cannot use what is left of a cache after the last whole one."""
+    size, capacity = problem.sizes[0], problem.network.capacity
+    usable = np.floor(capacity / size * (1 + 1e-13)) * size
+    if (problem.sizes != size).any() or (usable >= capacity).all():
+        return problem
+    return replace(problem, network=replace(problem.network, capacity=usable))
+
+
+def _rounded(problem: Problem, shares: np.ndarray) -> np.ndarray:
+    """Refill each cache in turn: first what it holds whole, then what adds the most per byte."""
+    holds, savings = shares > 1 - 1e-6, problem.savings_by_source
+    served = np.zeros_like(problem.rates)  # what each leaf saves on each item so far
+    for cache, items in enumerate(holds):
+        served[:, items] = np.maximum(served[:, items], savings[:, [cache]])
+    for cache, capacity in enumerate(problem.network.capacity):
+        gain = (np.maximum(savings[:, [cache]] - served, 0) * problem.rates).sum(axis=0)
+        order = np.lexsort((-problem.sole_copy_worth[cache], -gain, ~holds[cache]))
+        items = _fill(order[(holds[cache] | (gain > 0))[order]], problem.sizes, capacity)
+        holds[cache] = np.isin(np.arange(len(gain)), items)
+        served[:, items] = np.maximum(served[:, items], savings[:, [cache]])
+    return holds.astype(float)
+
+
+def _search(program: Program, start: np.ndarray, deadline: float) -> tuple[np.ndarray, float]:
+    """Branch and bound: the best placement found, and a bound on all others."""
+    if not len(program.items):
+        return start, 0.0
+    lp, problem, columns = program.lp, program.problem, program.share_columns.ravel()
+    whole = np.full(len(columns), highspy.HighsVarType.kInteger.value, dtype=np.uint8)
+    lp.changeColsIntegrality(len(columns), columns, whole)
+    lp.setSolution(len(columns), columns, start[:, program.items].ravel())
+    lp.setOptionValue("mip_rel_gap", CLOSED)
+    lp.setOptionValue("mip_abs_gap", 0.0)
+    lp.setOptionValue("mip_feasibility_tolerance", 1e-8)
+    lp.setOptionValue("time_limit", max(deadline - time.monotonic(), 0.0))
+    lp.run()
+    if lp.getSolution().value_valid:
+        # Rounded again, because HiGHS may overfill a cache by its tolerance.
+        start = max(start, _rounded(problem, program.placement()), key=problem.objective)
+    return start, lp.getInfo().mip_dual_bound * program.value_unit if lp.getInfo().valid else np.inf

@@ -1,0 +1,154 @@
+"""The problem written out for HiGHS: in full, or in a compact form where peers cost the same."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from leafcache.envs.errors import InputError
+
+from . import highs
+from .merging import tidy
+from .problem import Plan, Problem, Worth
+
+MAX_VARIABLES = 600_000  # a few minutes and under 2 GB
+
+
+class TooLarge(InputError):
+    """The problem has more variables than its method allows."""
+
+
+class Block(NamedTuple):
+    """One item's rows, `entries @ variables <= limits`. Its share in each cache comes first."""
+
+    entries: sparse.sparray
+    limits: np.ndarray
+    gains: Callable[[np.ndarray], np.ndarray]  # rates (leaves, items) -> (variables, items)
+
+
+def full_block(problem: Problem) -> Block:
+    """Section II: one more variable for each leaf and each other cache that can serve it."""
+    savings, leaves = problem.savings_by_source, problem.network.leaves
+    local = np.eye(leaves, leaves + 1)
+    leaf, source = np.nonzero(savings * (1 - local))
+    only_what_is_held = [-_unit_rows(source, leaves + 1), sparse.eye_array(len(leaf))]
+    served_once = [sparse.csr_array(local), _unit_rows(leaf, leaves).T]
+    gains = sparse.vstack(
+        [
+            sparse.csr_array(local * savings).T,
+            _unit_rows(leaf, leaves) * savings[leaf, source, None],
+        ]
+    )
+    return Block(
+        sparse.block_array([only_what_is_held, served_once]),
+        np.r_[np.zeros(len(leaf)), np.ones(leaves)],
+        lambda rates: gains @ rates,
+    )
+
+
+def compact_block(problem: Problem) -> Block:
+    """One more variable for each part of `Worth`: the share that its group of caches covers."""
+    network, leaves = problem.network, problem.network.leaves
+    groups = np.vstack([np.eye(leaves), np.ones((2, leaves))])
+    groups = np.column_stack([groups, np.r_[np.ones(leaves), 0, 1]])
+    used = np.vstack(Worth.of(network, np.ones((leaves, 1)))[1:]).any(axis=1)
+
+    def gains(rates: np.ndarray) -> np.ndarray:
+        local, *covers = Worth.of(network, rates)
+        return np.vstack([local, np.zeros(rates.shape[1]), np.vstack(covers)[used]])
+
+    entries = sparse.csr_array(np.hstack([-groups[used], np.eye(used.sum())]))
+    return Block(entries, np.zeros(used.sum()), gains)
+
+
+def _unit_rows(columns: np.ndarray, width: int) -> sparse.csr_array:
+    return sparse.eye_array(width, format="csr")[columns]
+
+
+class Program:
+    """The capacity rows, and the block of each item that has been added."""
+
+    def __init__(self, problem: Problem, block: Block, limit: int = MAX_VARIABLES) -> None:
+        self.problem, self.block, self.limit = problem, block, limit
+        self.caches, self.width = problem.network.leaves + 1, block.entries.shape[1]
+        self.items = np.zeros(0, dtype=np.intp)
+
+        # HiGHS's tolerances are absolute: count in typical items, and in the least that is cached.
+        self.size_unit = float(np.median(problem.sizes))
+        worth = problem.sole_copy_worth.max(axis=0)
+        least = worth[contenders(problem)].min(initial=np.inf)
+        self.price_unit = float(np.clip(least, 1e-6 * worth.max(), worth.max())) or 1.0
+        self.value_unit = self.size_unit * self.price_unit
+        self.lp = highs.maximiser()
+        highs.add_rows(self.lp, problem.network.capacity / self.size_unit)
+
+    def add(self, items: np.ndarray) -> None:
+        self._require_room(len(self.items) + len(items))
+        sizes = self.problem.sizes[items] / self.size_unit
+        earlier_rows = sparse.csr_array(
+            (self.lp.getNumRow() - self.caches, self.width * len(items))
+        )
+        entries = [
+            sparse.kron(sparse.csr_array(sizes[None]), sparse.eye_array(self.caches, self.width)),
+            earlier_rows,
+            sparse.kron(sparse.eye_array(len(items)), self.block.entries, format="coo"),
+        ]
+        gains = self.block.gains(self.problem.rates[:, items]) * sizes / self.price_unit
+        highs.add_rows(self.lp, np.tile(self.block.limits, len(items)))
+        highs.add_columns(self.lp, gains.T.ravel(), 1.0, sparse.vstack(entries))
+        self.items = np.r_[self.items, items]
+
+    @property
+    def share_columns(self) -> np.ndarray:
+        """The variable for each cache (row) and each item that has been added."""
+        return np.arange(self.caches)[:, None] + self.width * np.arange(len(self.items))
+
+    def placement(self) -> np.ndarray:
+        placement = np.zeros((self.caches, len(self.problem.sizes)))
+        placement[:, self.items] = np.array(self.lp.getSolution().col_value)[self.share_columns]
+        return tidy(placement)
+
+    def solve(self) -> Plan:
+        self.lp.run()
+        highs.require_optimal(self.lp)
+        prices = np.maximum(self.lp.getSolution().row_dual[: self.caches], 0) * self.price_unit
+        return Plan(self.placement(), prices, self.lp.getObjectiveValue() * self.value_unit)
+
+    def _require_room(self, items: int) -> None:
+        if items * self.width > self.limit:
+            advice = "use fewer items or leaves, or smaller caches"
+            if self.problem.network.common_peer_cost is None:
+                advice = f"give all peer links one cluster.peer_cost, {advice}"
+            else:
+                advice = f"solve the relaxed problem with the method 'auto', {advice}"
+            raise TooLarge(
+                f"the {items:,} items that may be worth caching need {items * self.width:,} "
+                f"variables, and the limit is {self.limit:,}; {advice}"
+            )
+
+
+def contenders(problem: Problem) -> np.ndarray:
+    """The best items, just enough of them to fill every cache with single copies."""
+    worth = problem.sole_copy_worth.max(axis=0)
+    ranking = np.argsort(-worth, kind="stable")[: max(1, np.count_nonzero(worth))]
+    room = problem.network.capacity.sum()
+    return ranking[: np.searchsorted(problem.sizes[ranking].cumsum(), room, side="right") + 1]
+
+
+def solve_program(problem: Problem, block: Block, limit: int = MAX_VARIABLES) -> Plan:
+    """Solve for the contenders, and add other items as long as one would pay some cache's rent.
+
+    Copies only take from each other's worth, so an item that cannot pay as a sole copy never can.
+    """
+    program, items = Program(problem, block, limit), contenders(problem)
+    live = problem.network.capacity > 0
+    while len(items):
+        program.add(items)
+        plan = program.solve()
+        excess = problem.sole_copy_worth - plan.prices[:, None]
+        excess[:, program.items] = 0
+        profit = excess[live].max(axis=0, initial=0)
+        paying = np.count_nonzero(profit > highs.TOLERANCE * program.price_unit)
+        items = np.argsort(-profit)[: min(paying, len(program.items) // 4 + 1)]
+    return plan._replace(prices=plan.prices + excess.max(axis=1))  # items left out may bid too

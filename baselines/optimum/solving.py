@@ -1,0 +1,105 @@
+"""`solve`: the best placement for a scenario, by the fastest method that fits it."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from leafcache.envs.errors import InputError, unknown
+from leafcache.envs.loading import Overrides, ScenarioLike, load_scenario
+from leafcache.envs.placements import Placement
+
+from .chunking import to_chunks
+from .decomposition import solve_decomposed
+from .integer import CLOSED, solve_integer
+from .knapsack import solve_knapsack
+from .posing import problem_at
+from .problem import Plan, Problem
+from .programs import compact_block, full_block, solve_program
+
+METHODS: dict[str, Callable[[Problem], Plan]] = {
+    "knapsack": solve_knapsack,
+    "decomposition": solve_decomposed,
+    "compact": lambda problem: solve_program(problem, compact_block(problem)),
+    "full": lambda problem: solve_program(problem, full_block(problem)),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """An optimal placement. Caches are numbered leaves first, and the parent last."""
+
+    objective: float  # the sum of size x rate x saving
+    savings: float  # the objective as a share of the no-cache cost
+    gap: float  # (best bound - objective) / best bound; 0 for a proven optimum
+    method: str
+    integer: bool
+    solve_seconds: float
+    shadow_prices: np.ndarray  # (leaves + 1,): the worth of one more byte, in the relaxed problem
+    placement: np.ndarray = field(repr=False)  # (leaves + 1, items): the share that is held
+    problem: Problem = field(repr=False)
+
+    def chunked(self, chunks: int) -> Placement:
+        """The chunks that each cache holds in the scenario with `workload.chunks = chunks`."""
+        return to_chunks(self.problem.network, self.problem.sizes, self.placement, chunks)
+
+
+def solve(
+    scenario: ScenarioLike,
+    *,
+    integer: bool = False,
+    time_limit: float = 60.0,
+    seed: int = 0,
+    method: str = "auto",
+    overrides: Overrides = None,
+) -> Solution:
+    """Solve the placement problem of the paper's section II.
+
+    The demand is the scenario's own; under aging, that at the first request; and for a trace or
+    shot noise, the counts of the scored requests. `seed` draws whatever the scenario leaves to
+    chance. `integer` asks for whole items, and searches for at most `time_limit` seconds.
+    `method` is "auto", "knapsack", "decomposition", "compact" or "full".
+    """
+    problem = problem_at(load_scenario(scenario, overrides).episode(seed))
+    return solve_problem(problem, integer=integer, time_limit=time_limit, method=method)
+
+
+def solve_problem(
+    problem: Problem, *, integer: bool = False, time_limit: float = 60.0, method: str = "auto"
+) -> Solution:
+    if not time_limit > 0:
+        raise InputError(f"the time limit must be above 0 seconds, not {time_limit!r}")
+    started = time.perf_counter()
+    method = fitting_method(problem, method)
+    if integer:
+        block = full_block(problem) if method == "full" else compact_block(problem)
+        plan = solve_integer(problem, METHODS[method], block, time_limit)
+    else:
+        plan = METHODS[method](problem)
+    objective = problem.objective(plan.placement)
+    gap = 1 - objective / plan.bound if plan.bound > 1e-15 * problem.no_cache_cost else 0.0
+    return Solution(
+        objective=objective,
+        savings=problem.share(objective),
+        gap=gap if gap > 2 * CLOSED else 0.0,
+        method=method,
+        integer=integer,
+        solve_seconds=time.perf_counter() - started,
+        shadow_prices=plan.prices,
+        placement=plan.placement,
+        problem=problem,
+    )
+
+
+def fitting_method(problem: Problem, method: str = "auto") -> str:
+    one_peer_cost = problem.network.common_peer_cost is not None
+    if method == "auto":
+        return "knapsack" if problem.symmetric else "decomposition" if one_peer_cost else "full"
+    if method not in METHODS:
+        raise unknown("method", method, ["auto", *METHODS])
+    if method == "knapsack" and not problem.symmetric:
+        raise InputError("the method 'knapsack' needs leaves alike in demand, capacity and costs")
+    if method != "full" and not one_peer_cost:
+        raise InputError(f"the method {method!r} needs one cost for all peer links; try 'full'")
+    return method
