@@ -1,0 +1,70 @@
+"""From a baseline's name to something that can be run on a scenario's episodes."""
+
+import importlib
+import inspect
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from leafcache.envs import InputError, InputWarning, Scenario
+from leafcache.envs.core.replay import Replay
+from leafcache.envs.core.rule import Rule
+from leafcache.envs.episode import KEPT_REQUESTS, Episode
+
+from .registry import BASELINES
+from .tuning import tune
+
+TUNING_SEEDS = 2
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """Calling it on an episode gives an `Outcome` or, for a yardstick, an `Estimate`."""
+
+    build: Callable[..., Any]
+    tuned: dict[str, float]
+
+    def __call__(self, episode: Episode) -> Any:
+        built = self.build(episode, **self.tuned)
+        return Replay(episode, built).run() if isinstance(built, Rule) else built
+
+
+def prepare(name: str, scenario: Scenario, progress: bool = False) -> Prepared:
+    """Make a baseline ready, tuning it on the scenario's training data if it has settings."""
+    baseline = BASELINES[name]
+    path, _, attribute = baseline.target.partition(":")
+    module = importlib.import_module(path, __package__)
+    build = getattr(module, attribute)
+    if baseline.settings == "none":
+        return Prepared(build, {})
+    test = scenario.episode()
+    if baseline.settings != "tuned" and test.demand is not None:
+        return Prepared(partial(build, oracle=True), {})
+    if baseline.settings == "oracle":
+        raise InputError(
+            f"{name} needs true demand, which a {scenario.workload.kind} workload lacks"
+        )
+    if scenario.workload.recorded and test.warmup == 0:
+        message = f"{name} is not tuned, because the trace has no warm-up to tune on"
+        warnings.warn(message, InputWarning, stacklevel=1)
+        return Prepared(build, {})
+
+    seeds = range(TUNING_SEEDS if test.requests <= KEPT_REQUESTS else 1)
+    episodes = [scenario.episode(seed, "train").kept() for seed in seeds]
+    if "traffic" in inspect.signature(build).parameters:
+        build = partial(build, traffic=_traffic(episodes[0]))
+    with tqdm(desc=f"tuning {name}", total=0, unit="run", leave=False, disable=not progress) as bar:
+        return Prepared(build, tune(build, module.SEARCH, episodes, bar))
+
+
+def _traffic(episode: Episode) -> np.ndarray:
+    """Requests at each leaf, plus one, so that a leaf not yet heard from is not written off."""
+    leaves = episode.network.leaves
+    return sum(
+        (np.bincount(leaf, minlength=leaves) for leaf, _ in episode.blocks()), np.ones(leaves)
+    )

@@ -1,0 +1,53 @@
+"""The two schemes that the paper holds against the optimum (section VI-A).
+
+Under static demand each is a fixed placement. Elsewhere no placement stays right, and nothing may
+be prefetched, so the caches pursue the scheme as requests arrive.
+"""
+
+import math
+
+from leafcache.envs.core.compiling import kernel
+from leafcache.envs.core.estimates import Estimate, Truth
+from leafcache.envs.core.greedy import Greedy
+from leafcache.envs.core.rule import Fixed, Rule
+from leafcache.envs.episode import Episode
+from leafcache.envs.network import Start
+from leafcache.envs.placements import scheme
+
+from .local_greedy import SEARCH as GREEDY_SEARCH
+
+SEARCH = {"time_constant": GREEDY_SEARCH["time_constant"]}
+
+
+class FullReplication(Greedy):
+    """Keeps what is most popular in the cluster, whoever else holds it."""
+
+    @kernel
+    def key(self, cache: int, item: int) -> float:
+        return self.belief.key(item, self.belief.total(item))
+
+
+class NoReplication(FullReplication):
+    """The same, among the items that no other leaf holds."""
+
+    @kernel
+    def wants(self, cache: int, item: int) -> bool:
+        return self.cluster.copies_besides(cache, item) == 0
+
+
+def full_replication(
+    episode: Episode, time_constant: float = math.inf, oracle: bool = False
+) -> Rule:
+    return _rule("full-replication", FullReplication, episode, time_constant, oracle)
+
+
+def no_replication(episode: Episode, time_constant: float = math.inf, oracle: bool = False) -> Rule:
+    return _rule("no-replication", NoReplication, episode, time_constant, oracle)
+
+
+def _rule(
+    name: Start, pursuit: type[Greedy], episode: Episode, time_constant: float, oracle: bool
+) -> Rule:
+    if oracle and (demand := episode.demand) and demand.static:
+        return Fixed(episode, start=scheme(name, episode.network, episode.sizes, demand.rates))
+    return pursuit(episode, Truth(episode) if oracle else Estimate(episode, time_constant))

@@ -1,0 +1,1 @@
+"""Rules that need no estimate of demand: one small file each."""

@@ -1,0 +1,68 @@
+"""Finding a rule's best settings on training data."""
+
+import itertools
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from statistics import fmean
+
+from tqdm import tqdm
+
+from leafcache.envs.core.replay import Replay
+from leafcache.envs.core.rule import Rule
+from leafcache.envs.cores import on_every_core
+from leafcache.envs.episode import KEPT_REQUESTS, Episode
+
+Point = tuple[int, ...]  # an index into each axis
+
+
+@dataclass(frozen=True)
+class Axis:
+    """All values that make sense for a setting, in order, and those to try first."""
+
+    values: Sequence[float]
+    coarse: Sequence[float]
+
+
+def tune(
+    build: Callable[..., Rule],
+    search: Mapping[str, Axis],
+    episodes: Sequence[Episode],
+    progress: tqdm,
+) -> dict[str, float]:
+    """Try the coarse grid on one episode, then climb from its best points on all of them.
+
+    The climb goes on while any neighbour is better, so it cannot stop at the coarse grid's edge.
+    """
+    axes = list(search.values())
+    savings: dict[tuple[Point, Episode], float] = {}
+
+    def settings(point: Point) -> dict[str, float]:
+        return {name: search[name].values[index] for name, index in zip(search, point, strict=True)}
+
+    def replay(job: tuple[Point, Episode]) -> float:
+        return Replay(job[1], build(job[1], **settings(job[0]))).run().savings
+
+    def ranked(points: Iterable[Point], on: Sequence[Episode]) -> list[Point]:
+        points = list(dict.fromkeys(points))
+        jobs = [job for job in itertools.product(points, on) if job not in savings]
+        progress.total += len(jobs)
+        for job, result in zip(jobs, on_every_core(replay, jobs, on[0]), strict=True):
+            savings[job] = result
+            progress.update()
+        return sorted(points, key=lambda point: -fmean(savings[point, episode] for episode in on))
+
+    coarse = [[axis.values.index(value) for value in axis.coarse] for axis in axes]
+    if (
+        episodes[0].requests > KEPT_REQUESTS
+    ):  # a long run leaves all but the first axis to the climb
+        coarse[1:] = [indices[:1] for indices in coarse[1:]]
+    best = ranked(ranked(itertools.product(*coarse), episodes[:1])[:3], episodes)[0]
+    while (better := ranked([best, *_neighbours(best, axes)], episodes)[0]) != best:
+        best = better
+    return settings(best)
+
+
+def _neighbours(point: Point, axes: Sequence[Axis]) -> Iterable[Point]:
+    for position, step in itertools.product(range(len(axes)), (-2, -1, 1, 2)):
+        if 0 <= (index := point[position] + step) < len(axes[position].values):
+            yield (*point[:position], index, *point[position + 1 :])

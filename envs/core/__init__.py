@@ -1,0 +1,1 @@
+"""The compiled simulation: one accounting for every environment, baseline and trained policy."""

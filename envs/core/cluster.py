@@ -1,0 +1,227 @@
+"""Who holds what, where each request is served from, and what that saves."""
+
+import numpy as np
+
+from ..episode import Episode
+from ..errors import InputError
+from ..limits import require_memory
+from ..placements import Placement
+from .compiling import kernel
+from .lanes import prefetch
+from .record import Record, aligned_zeros, method
+
+LOCAL, PEER, PARENT, ROOT = range(4)  # where a request was served; a tie in cost goes to the first
+NOBODY = -1
+
+# `holders` is the XOR of the leaves that hold the item: while there is one copy, it names the leaf.
+ITEM = np.dtype([("size", "i8"), ("copies", "i4"), ("holders", "i4")], align=True)
+
+
+class Cluster(Record):
+    """The state of all caches. A cache keeps each item in a slot, numbered from 1.
+
+    Sizes are whole multiples of `unit`, so that no rounding ever lets a cache overflow.
+    """
+
+    leaves: int
+    parent: int  # the parent's number among the caches
+    has_parent: bool
+    root_cost: float
+    leaf_cost: np.ndarray
+    link_cost: np.ndarray  # [asking leaf, cache]
+    one_peer_cost: bool
+    peer_cost: float  # that one cost
+    alike: bool  # one peer cost and one leaf cost
+    nearest: np.ndarray  # [leaf] -> the other leaves, cheapest first
+    unit: float
+    capacity: np.ndarray
+    slots: int  # above the highest slot number that any cache can reach
+
+    items: np.ndarray
+    slot_of: np.ndarray  # [item, cache]; 0 where the cache lacks the item
+    item_in: np.ndarray  # [cache, slot]; NOBODY where the slot has been emptied
+    room: np.ndarray
+    held: np.ndarray  # how many items each cache holds
+    top_slot: np.ndarray  # the highest slot that each cache has used
+    spare: np.ndarray  # [cache] -> a stack of its `top_slot - held` empty slots
+    moves: np.ndarray  # (cache, item) of each admission and eviction not yet announced
+    move_count: int
+
+    now: int  # requests served
+    served: np.ndarray  # requests by LOCAL, PEER, PARENT and ROOT
+    saved: float
+    uncached_cost: float
+
+    def __init__(self, episode: Episode) -> None:
+        network, items = episode.network, len(episode.sizes)
+        caches = network.leaves + 1
+        self.unit, sizes, self.capacity = _whole_units(episode.sizes, network.capacity)
+        smallest_first = np.sort(sizes).cumsum(dtype=float)
+        self.slots = 1 + int(np.searchsorted(smallest_first, self.capacity.max(), side="right"))
+        require_size(episode, 16 * items + caches * (4 * items + 48 * self.slots))
+
+        self.leaves = self.parent = network.leaves
+        self.has_parent = network.has_parent
+        self.root_cost, self.leaf_cost = network.root_cost, network.leaf_cost.astype(float)
+        self.link_cost = np.column_stack([network.peer_cost, self.leaf_cost])
+        self.one_peer_cost = network.common_peer_cost is not None
+        self.peer_cost = network.common_peer_cost or 0.0
+        self.alike = self.one_peer_cost and np.ptp(self.leaf_cost) == 0
+        self_first = network.peer_cost - np.eye(self.leaves)
+        self.nearest = np.argsort(self_first, axis=1, kind="stable")[:, 1:].copy()
+
+        self.items = aligned_zeros((items,), ITEM)
+        self.items["size"] = sizes
+        self.slot_of = np.zeros((items, caches), dtype=np.int32)
+        self.item_in, self.spare = (np.zeros((caches, self.slots), np.int32) for _ in range(2))
+        self.room = self.capacity.copy()
+        self.held, self.top_slot = (np.zeros(caches, dtype=np.int64) for _ in range(2))
+        self.moves, self.move_count = np.zeros((self.slots + 1, 2), dtype=np.int32), 0
+        self.now, self.served = 0, np.zeros(4, dtype=np.int64)
+        self.saved = self.uncached_cost = 0.0
+
+    def placement(self) -> Placement:
+        """The items in each cache now."""
+        used = (row[1 : top + 1] for row, top in zip(self.item_in, self.top_slot, strict=True))
+        return tuple(np.sort(row[row != NOBODY]) for row in used)
+
+    def place(self, placement: Placement, seed: int) -> None:
+        """Fill the empty caches, in random order, so that no slot betrays an item's rank."""
+        if len(placement) not in (0, self.leaves + 1):
+            raise InputError("a placement lists the items of each leaf, and then of the parent")
+        for cache, items in enumerate(placement):
+            items = np.random.default_rng([seed, cache]).permutation(items).astype(np.int64)
+            if len(np.unique(items[(items >= 0) & (items < len(self.items))])) != len(items):
+                raise InputError(f"the placement of cache {cache} has unknown or repeated items")
+            if sum(self.items["size"][items].tolist()) > self.capacity[cache]:
+                raise InputError(f"the placement of cache {cache} exceeds its capacity")
+            self._admit_all(cache, items)
+
+    @method
+    def _admit_all(self, cache: int, items: np.ndarray) -> None:
+        for item in items:
+            self.admit(cache, item)
+        self.move_count = 0
+
+    @kernel
+    def serve(self, leaf: int, item: int) -> int:
+        """Serve one request from the cheapest place, count what it saves, and say where."""
+        source, cost = LOCAL, 0.0
+        if not self.holds(leaf, item):
+            source, cost = self.fallback(leaf, item, leaf)
+        size, miss_cost = self.items[item].size, self.root_cost + self.leaf_cost[leaf]
+        self.now += 1
+        self.served[source] += 1
+        self.saved += size * (miss_cost - cost)
+        self.uncached_cost += size * miss_cost
+        return source
+
+    @kernel
+    def fallback(self, leaf: int, item: int, without: int) -> tuple[int, float]:
+        """Where a leaf that lacks the item would get it, were it not in cache `without` either."""
+        source, cost = ROOT, self.root_cost + self.leaf_cost[leaf]
+        if self.has_parent and without != self.parent and self.holds(self.parent, item):
+            source, cost = PARENT, self.leaf_cost[leaf]
+        peer_cost = self.peer_cost if self.copies_besides(without, item) > 0 else np.inf
+        if not self.one_peer_cost and peer_cost < np.inf:
+            peer_cost = self.cheapest_peer(leaf, item, without)
+        return (PEER, peer_cost) if peer_cost <= cost else (source, cost)
+
+    @kernel
+    def cheapest_peer(self, leaf: int, item: int, without: int) -> float:
+        for index in range(self.leaves - 1):
+            peer = self.nearest[leaf, index]
+            if peer != without and self.holds(peer, item):
+                return self.link_cost[leaf, peer]
+        return np.inf
+
+    @kernel
+    def gain(self, leaf: int, cache: int, item: int) -> float:
+        """What a copy in `cache` saves on each byte that `leaf` asks for, given the other copies."""
+        if leaf != cache and self.holds(leaf, item):
+            return 0.0
+        return max(0.0, self.fallback(leaf, item, cache)[1] - self.link_cost[leaf, cache])
+
+    @kernel
+    def holds(self, cache: int, item: int) -> bool:
+        return self.slot_of[item, cache] != 0
+
+    @kernel
+    def copies_besides(self, cache: int, item: int) -> int:
+        """How many leaves other than `cache` hold the item."""
+        return self.items[item].copies - ((cache != self.parent) & self.holds(cache, item))
+
+    @kernel
+    def is_sole(self, cache: int, item: int) -> bool:
+        """Whether no cache but this one holds the item."""
+        in_parent = self.has_parent and cache != self.parent and self.holds(self.parent, item)
+        return (self.copies_besides(cache, item) == 0) & (not in_parent)
+
+    @kernel
+    def fits(self, cache: int, item: int) -> bool:
+        """Whether the cache could hold the item at all."""
+        return self.items[item].size <= self.capacity[cache]
+
+    @kernel
+    def shortfall(self, cache: int, item: int) -> int:
+        """The room that the cache must still make for the item; not above 0 if it has enough."""
+        return self.items[item].size - self.room[cache]
+
+    @kernel
+    def admit(self, cache: int, item: int) -> int:
+        """Put an item into a cache that lacks it and has the room, and return its slot."""
+        spares = self.top_slot[cache] - self.held[cache]
+        if spares:
+            slot = self.spare[cache, spares - 1]
+        else:
+            slot = self.top_slot[cache] = self.top_slot[cache] + 1
+        self.item_in[cache, slot], self.slot_of[item, cache] = item, slot
+        self._count(cache, item, 1)
+        return slot
+
+    @kernel
+    def evict(self, cache: int, slot: int) -> None:
+        item = self.item_in[cache, slot]
+        self.spare[cache, self.top_slot[cache] - self.held[cache]] = slot
+        self.item_in[cache, slot], self.slot_of[item, cache] = NOBODY, 0
+        self._count(cache, item, -1)
+
+    @kernel
+    def _count(self, cache: int, item: int, change: int) -> None:
+        entry = self.items[item]
+        self.room[cache] -= change * entry.size
+        self.held[cache] += change
+        if cache != self.parent:
+            entry.copies += change
+            entry.holders ^= cache
+        self.moves[self.move_count, 0], self.moves[self.move_count, 1] = cache, item
+        self.move_count += 1
+
+    @kernel
+    def expect(self, cache: int, item: int) -> None:
+        """Start fetching from memory what a request for the item will read."""
+        prefetch(self.items, item)
+        prefetch(self.slot_of, item * (self.leaves + 1) + cache)
+
+
+def require_size(episode: Episode, size: float) -> None:
+    """Refuse a simulation of which some part takes `size` bytes, if that is too much."""
+    require_memory(
+        size,
+        f"simulating {len(episode.sizes):,} items on {episode.network.leaves} leaves",
+        "use fewer leaves or items; workload.sample thins a trace",
+    )
+
+
+def _whole_units(sizes: np.ndarray, capacity: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+    """A unit, and the sizes and capacities as whole numbers of it."""
+    capacity = np.minimum(capacity, sizes.sum() + sizes.max())
+    if sizes.min() == sizes.max():
+        unit = sizes[0]
+    elif (sizes == np.floor(sizes)).all() and sizes.max() <= 1e18:
+        unit = 1.0
+    else:  # a power of ten, so that ten tenths fill a capacity of one
+        unit = 10 ** np.ceil(np.log10(max(sizes.max() / 1e13, capacity.max() / 1e18)))
+    whole_sizes = np.maximum(1, np.floor(sizes / unit + 0.01)).astype(np.int64)
+    slack = np.minimum(capacity / unit * 1e-13, 0.5)
+    return float(unit), whole_sizes, np.floor(capacity / unit + slack).astype(np.int64)

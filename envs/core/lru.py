@@ -1,0 +1,42 @@
+"""Least recently used."""
+
+import numpy as np
+
+from ..episode import Episode
+from .cluster import Cluster
+from .compiling import kernel
+from .rule import Rule
+
+LINK = np.dtype([("older", "i4"), ("newer", "i4")], align=True)
+
+
+class Lru(Rule):
+    links: np.ndarray  # [cache, slot]: a ring in order of use, which slot 0 closes
+
+    def __init__(self, episode: Episode, cluster: Cluster | None = None) -> None:
+        super().__init__(episode, cluster)
+        self.links = np.zeros(self.cluster.item_in.shape, dtype=LINK)
+
+    @kernel
+    def admitted(self, cache: int, slot: int) -> None:
+        links = self.links[cache]
+        newest = links[0].older
+        links[slot].older, links[slot].newer = newest, 0
+        links[newest].newer = links[0].older = slot
+
+    @kernel
+    def hit(self, cache: int, slot: int) -> None:
+        self.unlink(cache, slot)
+        self.admitted(cache, slot)
+
+    @kernel
+    def pop_victim(self, cache: int) -> int:
+        oldest = self.links[cache, 0].newer
+        self.unlink(cache, oldest)
+        return oldest
+
+    @kernel
+    def unlink(self, cache: int, slot: int) -> None:
+        links = self.links[cache]
+        older, newer = links[slot].older, links[slot].newer
+        links[older].newer, links[newer].older = newer, older

@@ -1,0 +1,107 @@
+"""Playing an episode under a rule, with no Python between requests."""
+
+import time
+
+import numpy as np
+
+from ..episode import Episode
+from ..placements import Placement
+from .cluster import LOCAL, PARENT, ROOT, Cluster
+from .compiling import kernel
+from .estimates import Estimate
+from .greedy import GREEDY_PARENTS
+from .lru import Lru
+from .progress import Outcome, Progress
+from .record import Record, method
+from .rule import Fixed, Rule
+
+LOOK_AHEAD = 8  # how many requests early their memory is prefetched
+
+
+class Dispatcher(Record):
+    """Serves each request and tells the rules, the parent's first: the item passes it first."""
+
+    cluster: Cluster
+    leaf_rule: Rule
+    parent_rule: Rule
+
+    def __init__(self, episode: Episode, rule: Rule) -> None:
+        self.cluster, self.leaf_rule = rule.cluster, rule
+        self.parent_rule = _parent_rule(episode, rule)
+        self.cluster.place(rule.start, episode.seed)
+        for cache, _ in enumerate(rule.start):
+            (self.parent_rule if cache == self.cluster.parent else rule).adopt(cache)
+
+    @method
+    def serve_all(self, leaves: np.ndarray, items: np.ndarray) -> None:
+        for index in range(len(items)):
+            if index + LOOK_AHEAD < len(items):
+                self.expect(leaves[index + LOOK_AHEAD], items[index + LOOK_AHEAD])
+            self.serve(leaves[index], items[index])
+
+    @kernel
+    def expect(self, leaf: int, item: int) -> None:
+        self.cluster.expect(leaf, item)
+        self.leaf_rule.expect(leaf, item)
+        self.parent_rule.expect(leaf, item)
+
+    @kernel
+    def serve(self, leaf: int, item: int) -> None:
+        cluster, parent = self.cluster, self.cluster.parent
+        source = cluster.serve(leaf, item)
+        self.leaf_rule.saw(leaf, item, source)
+        if cluster.has_parent:
+            self.parent_rule.saw(leaf, item, source)
+            if source == PARENT:
+                self.parent_rule.hit(parent, cluster.slot_of[item, parent])
+            elif source == ROOT and cluster.fits(parent, item):
+                self.parent_rule.offer(parent, item)
+                self.announce_moves()
+        if source == LOCAL:
+            self.leaf_rule.hit(leaf, cluster.slot_of[item, leaf])
+        elif cluster.fits(leaf, item):
+            self.leaf_rule.offer(leaf, item)
+            self.announce_moves()
+
+    @kernel
+    def announce_moves(self) -> None:
+        cluster = self.cluster
+        for index in range(cluster.move_count):
+            cache, item = cluster.moves[index, 0], cluster.moves[index, 1]
+            self.leaf_rule.moved(cache, item)
+            self.parent_rule.moved(cache, item)
+        cluster.move_count = 0
+
+
+def _parent_rule(episode: Episode, rule: Rule) -> Rule:
+    network = episode.network
+    if not network.has_parent:
+        return Fixed(episode, rule.cluster)
+    if own := rule.parent_rule(episode):
+        return own
+    if network.parent_policy == "lru":
+        return Lru(episode, rule.cluster)
+    belief = Estimate(episode, network.parent_time_constant, local_weight=1.0)
+    return GREEDY_PARENTS[network.parent_policy](episode, belief, rule.cluster)
+
+
+class Replay:
+    """One episode under one rule, which must have been made for that episode and not used yet."""
+
+    def __init__(self, episode: Episode, rule: Rule) -> None:
+        self.dispatcher = Dispatcher(episode, rule)
+        self.progress = Progress(episode, rule.cluster)
+        self.seconds = 0.0
+
+    def run(self, until: int | None = None) -> Outcome:
+        """Serve the requests up to number `until`, or all, and return the outcome so far."""
+        serve_all, nothing = self.dispatcher.serve_all, np.zeros(0, dtype=np.int32)
+        serve_all(nothing, nothing)  # compile before the clock starts
+        while run := self.progress.next_run(until):
+            start = time.perf_counter()
+            serve_all(*run)
+            self.seconds += time.perf_counter() - start
+        return self.progress.outcome(self.seconds)
+
+    def placement(self) -> Placement:
+        return self.dispatcher.cluster.placement()

@@ -1,0 +1,85 @@
+"""The small interface behind which every eviction rule stands."""
+
+from ..episode import Episode
+from ..placements import Placement
+from .cluster import Cluster
+from .compiling import kernel
+from .record import Record, method
+
+
+class Rule(Record):
+    """Decides for the leaves, or for the parent, what to admit and evict.
+
+    A classic rule overrides `admitted`, `hit` and `pop_victim`. One that may decline an item
+    overrides `wants`, or `offer` itself.
+    """
+
+    cluster: Cluster
+
+    def __init__(self, episode: Episode, cluster: Cluster | None = None) -> None:
+        """`cluster` is given where the rule is to serve as the parent's."""
+        self.cluster, self.start = cluster or Cluster(episode), episode.start
+
+    def parent_rule(self, episode: Episode) -> "Rule | None":
+        """The parent's rule, where this policy brings its own in place of the scenario's."""
+        return None
+
+    @kernel
+    def saw(self, leaf: int, item: int, source: int) -> None:
+        """Any request in the cluster has been served from `source`."""
+
+    @kernel
+    def hit(self, cache: int, slot: int) -> None:
+        """The cache has served a request of its own. Serving a peer is no hit."""
+
+    @kernel
+    def wants(self, cache: int, item: int) -> bool:
+        return True
+
+    @kernel
+    def pop_victim(self, cache: int) -> int:
+        """Choose the slot to empty, and forget it."""
+        return 0
+
+    @kernel
+    def admitted(self, cache: int, slot: int) -> None:
+        """The slot has a new item."""
+
+    @kernel
+    def moved(self, cache: int, item: int) -> None:
+        """Some cache, under whichever rule, has admitted or evicted the item."""
+
+    @kernel
+    def expect(self, leaf: int, item: int) -> None:
+        """Prefetch memory for a coming request. This must not change the rule's state."""
+
+    @kernel
+    def offer(self, cache: int, item: int) -> None:
+        """The cache has just fetched an item that it lacks and that is no larger than it."""
+        if self.wants(cache, item):
+            while self.cluster.shortfall(cache, item) > 0:
+                self.cluster.evict(cache, self.pop_victim(cache))
+            self.admitted(cache, self.cluster.admit(cache, item))
+
+    @method
+    def adopt(self, cache: int) -> None:
+        """Take note of what the cache holds at the start."""
+        for slot in range(1, self.cluster.top_slot[cache] + 1):
+            self.admitted(cache, slot)
+
+
+class Fixed(Rule):
+    """Never changes what the caches hold: `start`, or else the episode's own starting placement."""
+
+    def __init__(
+        self, episode: Episode, cluster: Cluster | None = None, start: Placement = ()
+    ) -> None:
+        super().__init__(episode, cluster)
+        self.start = start or episode.start
+
+    def parent_rule(self, episode: Episode) -> Rule:
+        return Fixed(episode, self.cluster)
+
+    @kernel
+    def offer(self, cache: int, item: int) -> None:
+        pass

@@ -1,0 +1,74 @@
+"""The slot with the lowest key in each cache, under one or several keys at once."""
+
+from typing import Any
+
+import numpy as np
+
+from .compiling import kernel
+from .lanes import load, prefetch, spread, store, where
+from .record import Record, aligned_zeros
+
+
+class Tournament(Record):
+    """A knock-out tree over each cache's slots, with `width` contests played side by side.
+
+    Node 1 is the final, and node n is played between nodes 2n and 2n + 1. The lower key wins,
+    and of equal keys the lower slot. An empty slot has the key inf.
+    """
+
+    nodes: np.ndarray  # [cache, node]
+    base: int  # slot s enters at node base + s
+
+    def __init__(self, caches: int, slots: int, width: int = 1) -> None:
+        size = 1 << (slots - 2).bit_length()
+        node = np.dtype([("key", "f8", (width,)), ("slot", "i4", (width,))], align=True)
+        self.nodes, self.base = aligned_zeros((caches, 2 * size), node), size - 1
+        self.nodes["key"] = np.inf
+
+    @kernel
+    def enter(self, cache: int, slot: int, key: Any) -> None:
+        """Give the slot a key, as one number or as lanes, and replay its matches."""
+        nodes, node = self.nodes[cache], self.base + slot
+        keys, slots = spread(key, load(nodes[1].key)), spread(slot, load(nodes[1].slot))
+        while True:
+            store(nodes[node].key, 0, keys)
+            store(nodes[node].slot, 0, slots)
+            if node == 1:
+                return
+            rival = nodes[node ^ 1]
+            rival_keys = load(rival.key)
+            beaten = rival_keys <= keys if node & 1 else rival_keys < keys
+            keys, slots = where(beaten, rival_keys, keys), where(beaten, load(rival.slot), slots)
+            node >>= 1
+
+    @kernel
+    def winner(self, cache: int, contest: int) -> int:
+        return self.nodes[cache, 1].slot[contest]
+
+    @kernel
+    def lowest(self, cache: int, contest: int) -> float:
+        return self.nodes[cache, 1].key[contest]
+
+    @kernel
+    def expect(self, cache: int, slot: int) -> None:
+        """Start fetching from memory the nodes that `enter` will need."""
+        node, first = self.base + slot, cache * self.nodes.shape[1]
+        while node > 1:
+            prefetch(self.nodes, first + node)
+            prefetch(self.nodes, first + (node ^ 1))
+            node >>= 1
+
+    @kernel
+    def seed(self, cache: int, slot: int, key: Any) -> None:
+        """Give the slot a key without playing; `replay_all` must follow."""
+        node = self.nodes[cache, self.base + slot]
+        store(node.key, 0, spread(key, load(node.key)))
+
+    @kernel
+    def replay_all(self, cache: int) -> None:
+        nodes = self.nodes[cache]
+        for node in range(self.base, 0, -1):
+            left, right = nodes[2 * node], nodes[2 * node + 1]
+            beaten = load(right.key) < load(left.key)
+            store(nodes[node].key, 0, where(beaten, load(right.key), load(left.key)))
+            store(nodes[node].slot, 0, where(beaten, load(right.slot), load(left.slot)))

@@ -1,0 +1,90 @@
+"""Many games, stepped in one compiled call."""
+
+from functools import partial
+
+import numba
+import numpy as np
+
+from ..core.cluster import NOBODY
+from ..core.compiling import kernel
+from ..core.record import Record, method
+from ..core.record_type import record_at
+from .game import Game
+
+SQUAD = 8  # games that take their turns together, so that their waits for memory overlap
+
+
+class Fleet(Record):
+    first: Game  # the layout that all share
+    addresses: np.ndarray
+    actions: np.ndarray
+    asked: np.ndarray  # NOBODY where a game needs Python, for more requests or a new episode
+    rewards: np.ndarray
+
+    def __init__(self, games: list[Game]) -> None:
+        self.first, self.games = games[0], games
+        self.addresses, self.actions, self.asked = (
+            np.zeros(len(games), np.int64) for _ in range(3)
+        )
+        self.rewards = np.zeros(len(games))
+        for index, game in enumerate(games):
+            self.replace(index, game)
+
+    def replace(self, index: int, game: Game) -> None:
+        if game._numba_type_ != self.first._numba_type_:
+            raise TypeError("the games of a fleet must have one layout")
+        self.games[index], self.addresses[index] = game, game.address
+
+    def __setstate__(self, state: dict) -> None:
+        super().__setstate__(state)
+        self.addresses[:] = [game.address for game in self.games]
+
+    @method
+    def step(self, rows: np.ndarray, masks: np.ndarray) -> int:
+        """Play `actions`. Returns how many games need Python, or -1 if an action is invalid."""
+        if not self.is_valid(masks.shape[1]):
+            return -1
+        for start in range(0, len(rows), SQUAD):
+            self.step_squad(start, rows, masks)
+        return self.stalled()
+
+    @partial(method, parallel=True)
+    def step_in_threads(self, rows: np.ndarray, masks: np.ndarray, threads: int) -> int:
+        if not self.is_valid(masks.shape[1]):
+            return -1
+        for thread in numba.prange(threads):
+            for start in range(thread * SQUAD, len(rows), threads * SQUAD):
+                self.step_squad(start, rows, masks)
+        return self.stalled()
+
+    @kernel
+    def step_squad(self, start: int, rows: np.ndarray, masks: np.ndarray) -> None:
+        end = min(start + SQUAD, len(rows))
+        for index in range(start, end):
+            self.game(index).take_turn(self.actions[index])
+        for index in range(start, end):
+            game = self.game(index)
+            self.asked[index] = game.asked
+            if game.asked != NOBODY:
+                game.features.observe(game.asked, rows[index], masks[index])
+                self.rewards[index] = game.collect()
+
+    @method
+    def write_states(self, states: np.ndarray) -> None:
+        for index in range(len(states)):
+            self.game(index).write_state(states[index])
+
+    @kernel
+    def game(self, index: int) -> Game:
+        return record_at(self.first, self.addresses[index])
+
+    @kernel
+    def is_valid(self, choices: int) -> bool:
+        return self.actions.min() >= 0 and self.actions.max() < choices
+
+    @kernel
+    def stalled(self) -> int:
+        count = 0
+        for cache in self.asked:
+            count += cache == NOBODY
+        return count

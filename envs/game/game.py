@@ -1,0 +1,163 @@
+"""Serving requests until an agent must decide, and carrying out what it decides."""
+
+import numpy as np
+
+from ..core.cluster import NOBODY, Cluster
+from ..core.compiling import kernel
+from ..core.record import Record, method
+from ..core.replay import Dispatcher
+from ..episode import Episode
+from .agents import Agents
+from .features import WIDTH, Features
+from .hindsight import Hindsight
+
+STATE_WIDTH = 3 + WIDTH  # for each cache
+LOOK_AHEAD = 4
+
+
+class Game(Record):
+    """One episode. It stops with `asked == NOBODY` whenever it needs the next run of requests."""
+
+    cluster: Cluster
+    agents: Agents
+    dispatcher: Dispatcher
+    features: Features
+    hindsight: Hindsight
+    leaves: np.ndarray  # the run of requests in hand
+    items: np.ndarray
+    cursor: int
+    asked: int  # the cache whose turn it is
+    marginal: bool  # which reward is paid
+    reward_scale: float
+    paid: float  # the part of the cluster's savings that has been paid out as reward
+    owed: float  # the marginal reward of the last action
+
+    def __init__(
+        self, episode: Episode, agents: Agents, horizon: float | None, size_unit: float
+    ) -> None:
+        self.cluster, self.agents = agents.cluster, agents
+        self.dispatcher, self.features = Dispatcher(episode, agents), Features(agents)
+        self.hindsight = Hindsight(episode, self.cluster, horizon)
+        if horizon:
+            self.hindsight.look_ahead()
+        self.leaves = self.items = np.zeros(0, dtype=np.int32)
+        self.cursor, self.asked, self.marginal = 0, NOBODY, bool(horizon)
+        self.reward_scale, self.paid, self.owed = self.cluster.unit / size_unit, 0.0, 0.0
+
+    @method
+    def step(self, action: int, rows: np.ndarray, mask: np.ndarray) -> tuple[int, float]:
+        """Act for the cache that was asked, if any, and go on to the next decision.
+
+        Returns who is asked, and the reward; the reward waits if the run ends first.
+        """
+        self.take_turn(action)
+        self.features.observe(max(0, self.asked), rows, mask)
+        return self.asked, self.collect() if self.asked != NOBODY else 0.0
+
+    @kernel
+    def take_turn(self, action: int) -> None:
+        if self.asked != NOBODY:
+            self.owed = self.act(self.asked, action)
+        self.asked = self.next_decision()
+        if self.asked != NOBODY:
+            self.agents.shortlist.draw_up(self.asked)
+            self.features.expect(self.asked)
+
+    @kernel
+    def next_decision(self) -> int:
+        waiting, parent = self.agents.waiting, self.cluster.parent
+        leaf = self.leaves[self.cursor - 1] if self.cursor else 0
+        while waiting[parent] == NOBODY and waiting[leaf] == NOBODY:
+            if self.cursor == len(self.items):
+                return NOBODY
+            leaf = self.serve_next()
+        return leaf if waiting[parent] == NOBODY else parent
+
+    @kernel
+    def serve_next(self) -> int:
+        index = self.cursor
+        self.cursor += 1
+        if index + LOOK_AHEAD < len(self.items):
+            self.dispatcher.expect(self.leaves[index + LOOK_AHEAD], self.items[index + LOOK_AHEAD])
+        self.dispatcher.serve(self.leaves[index], self.items[index])
+        return self.leaves[index]
+
+    @method
+    def act(self, cache: int, action: int) -> float:
+        """Carry out a waiting cache's action, and return its marginal reward if that is paid."""
+        reward, slot = 0.0, self.agents.slot_for(cache, action)
+        if self.marginal and slot:
+            item, victim = self.agents.waiting[cache], self.cluster.item_in[cache, slot]
+            traded = min(self.cluster.items[item].size, self.cluster.items[victim].size)
+            gain = self.hindsight.value(cache, item) - self.hindsight.value(cache, victim)
+            reward = gain * traded * self.reward_scale
+        self.agents.act(cache, action)
+        self.dispatcher.announce_moves()
+        return reward
+
+    @method
+    def collect(self) -> float:
+        """The reward since the last call."""
+        shared = (self.cluster.saved - self.paid) * self.reward_scale
+        reward = self.owed if self.marginal else shared
+        self.paid, self.owed = self.cluster.saved, 0.0
+        return reward
+
+    @method
+    def gather(self) -> bool:
+        """Serve requests until a waiting cache misses again, or every leaf waits.
+
+        Returns False if the run ends first. The round's end depends on no request still to come.
+        """
+        agents, cluster = self.agents, self.cluster
+        waiting, queued, complete, idle = agents.waiting, agents.queued, False, 0
+        for cache in range(cluster.parent, -1, -1):
+            item, queued[cache] = queued[cache], NOBODY
+            if item != NOBODY and not cluster.holds(cache, item):
+                agents.offer(cache, item)
+                self.dispatcher.announce_moves()
+            complete |= queued[cache] != NOBODY
+            idle += cache != cluster.parent and waiting[cache] == NOBODY
+        while idle and not complete:
+            if self.cursor == len(self.items):
+                return False
+            was_idle = waiting[self.leaves[self.cursor]] == NOBODY
+            leaf = self.serve_next()
+            idle -= was_idle and waiting[leaf] != NOBODY
+            complete = queued[leaf] != NOBODY or queued[cluster.parent] != NOBODY
+        return True
+
+    @method
+    def observe_round(self, rows: np.ndarray, masks: np.ndarray) -> None:
+        for cache in range(len(rows)):
+            if self.agents.waiting[cache] != NOBODY:
+                self.agents.shortlist.draw_up(cache)
+            self.features.observe(cache, rows[cache], masks[cache])
+
+    @method
+    def local_greedy_action(self, cache: int, contest: int) -> int:
+        item = self.agents.waiting[cache]
+        if item == NOBODY:
+            return 0
+        return self.agents.shortlist.local_greedy_action(cache, item, contest)
+
+    @method
+    def play_local_greedy(self, contest: int) -> None:
+        """Play out the run in hand as Local-Greedy would."""
+        while True:
+            self.take_turn(self.local_greedy_action(max(0, self.asked), contest))
+            if self.asked == NOBODY:
+                return
+
+    @method
+    def write_state(self, state: np.ndarray) -> None:
+        """For each cache: whether it waits, how full it is, log(1 + items), its request's row."""
+        cluster = self.cluster
+        for cache in range(len(state)):
+            item = self.agents.waiting[cache]
+            state[cache] = 0
+            state[cache, 0] = item != NOBODY
+            state[cache, 1] = 1 - cluster.room[cache] / max(1, cluster.capacity[cache])
+            state[cache, 2] = np.log1p(cluster.held[cache])
+            if item != NOBODY:
+                self.features.describe(cache, item, False, state[cache, 3:])

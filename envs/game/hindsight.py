@@ -1,0 +1,56 @@
+"""What later requests will make of a copy. For training only: no observation reads this."""
+
+import numpy as np
+
+from ..core.cluster import Cluster, require_size
+from ..core.compiling import kernel
+from ..core.record import Record, method
+from ..episode import Episode
+
+
+class Hindsight(Record):
+    """Counts each leaf's later requests for an item, one at distance d as exp(-d / horizon)."""
+
+    cluster: Cluster
+    horizon: float
+    leaves: np.ndarray  # of every request in the episode
+    items: np.ndarray
+    outlook: np.ndarray  # [item, leaf] -> log sum exp(-time / horizon) over requests to come
+    after: np.ndarray  # [request] -> the outlook of its item and leaf once it has been served
+    passed: int  # the requests that `outlook` has left behind
+
+    def __init__(self, episode: Episode, cluster: Cluster, horizon: float | None) -> None:
+        """With no horizon the record is blank, and must not be asked."""
+        self.cluster, self.horizon, self.passed = cluster, horizon or 0.0, 0
+        self.leaves = self.items = np.zeros(0, dtype=np.int32)
+        if horizon:
+            require_size(episode, 80 * len(episode.sizes) * cluster.leaves + 32 * episode.requests)
+            self.leaves, self.items = episode.all_requests()
+        self.outlook = np.full((len(episode.sizes) if horizon else 0, cluster.leaves), -np.inf)
+        self.after = np.zeros(len(self.items))
+
+    @method
+    def look_ahead(self) -> None:
+        """Sum the requests from the last to the first; call this once, before anything else."""
+        for index in range(len(self.items) - 1, -1, -1):
+            item, leaf = self.items[index], self.leaves[index]
+            later = self.after[index] = self.outlook[item, leaf]
+            self.outlook[item, leaf] = np.logaddexp(later, -(index + 1) / self.horizon)
+
+    @kernel
+    def demand(self, leaf: int, item: int) -> float:
+        now = self.cluster.now
+        for index in range(self.passed, now):
+            self.outlook[self.items[index], self.leaves[index]] = self.after[index]
+        self.passed = now
+        return np.exp(self.outlook[item, leaf] + now / self.horizon)
+
+    @kernel
+    def value(self, cache: int, item: int) -> float:
+        """What a copy in the cache will save for each byte, if the other copies stay as they are."""
+        value = 0.0
+        for leaf in range(self.cluster.leaves):
+            gain = self.cluster.gain(leaf, cache, item)
+            if gain > 0:
+                value += gain * self.demand(leaf, item)
+        return value
