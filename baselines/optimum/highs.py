@@ -34,6 +34,7 @@ def add_columns(
     )
 
 
-def require_optimal(highs: highspy.Highs) -> None:
+def run_to_optimum(highs: highspy.Highs) -> None:
+    highs.run()
     if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
         raise RuntimeError(f"HiGHS stopped with the status {highs.modelStatusToString(status)!r}")

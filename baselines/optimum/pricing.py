@@ -129,8 +129,7 @@ class _Master:
         trades = 2 * self.caches
         gains = np.r_[-(prices + step), prices - step] / self.price_unit
         self.lp.changeColsCost(trades, np.arange(trades), gains)
-        self.lp.run()
-        highs.require_optimal(self.lp)
+        highs.run_to_optimum(self.lp)
         solution = self.lp.getSolution()
         self.amounts = np.array(solution.col_value)
         duals = np.maximum(solution.row_dual[: self.caches], 0) * self.price_unit

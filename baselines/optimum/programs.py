@@ -13,6 +13,7 @@ from .merging import tidy
 from .problem import Plan, Problem, Worth
 
 MAX_VARIABLES = 600_000  # a few minutes and under 2 GB
+SLIVER = 1e-6  # of a typical item
 
 
 class TooLarge(InputError):
@@ -110,10 +111,17 @@ class Program:
         return tidy(placement)
 
     def solve(self) -> Plan:
-        self.lp.run()
-        highs.require_optimal(self.lp)
+        highs.run_to_optimum(self.lp)
+        placement, optimum = self.placement(), self.lp.getObjectiveValue() * self.value_unit
+        # Any high price is a valid dual for an empty cache; a sliver of room gives the lowest.
+        empty = np.flatnonzero(self.problem.network.capacity == 0).tolist()
+        for cache in empty:
+            self.lp.changeRowBounds(cache, -np.inf, SLIVER)
+        highs.run_to_optimum(self.lp)
         prices = np.maximum(self.lp.getSolution().row_dual[: self.caches], 0) * self.price_unit
-        return Plan(self.placement(), prices, self.lp.getObjectiveValue() * self.value_unit)
+        for cache in empty:
+            self.lp.changeRowBounds(cache, -np.inf, 0)
+        return Plan(placement, prices, optimum)
 
     def _require_room(self, items: int) -> None:
         if items * self.width > self.limit:
@@ -145,6 +153,7 @@ def solve_program(problem: Problem, block: Block, limit: int = MAX_VARIABLES) ->
     live = problem.network.capacity > 0
     while len(items):
         program.add(items)
+        program.limit = 2 * limit  # refuse at once or hardly ever, not after minutes of work
         plan = program.solve()
         excess = problem.sole_copy_worth - plan.prices[:, None]
         excess[:, program.items] = 0

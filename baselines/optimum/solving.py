@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -35,6 +35,7 @@ class Solution:
     gap: float  # (best bound - objective) / best bound; 0 for a proven optimum
     method: str
     integer: bool
+    demand: str  # in words, the demand for which it is optimal
     solve_seconds: float
     shadow_prices: np.ndarray  # (leaves + 1,): the worth of one more byte, in the relaxed problem
     placement: np.ndarray = field(repr=False)  # (leaves + 1, items): the share that is held
@@ -61,8 +62,15 @@ def solve(
     chance. `integer` asks for whole items, and searches for at most `time_limit` seconds.
     `method` is "auto", "knapsack", "decomposition", "compact" or "full".
     """
-    problem = problem_at(load_scenario(scenario, overrides).episode(seed))
-    return solve_problem(problem, integer=integer, time_limit=time_limit, method=method)
+    episode = load_scenario(scenario, overrides).episode(seed)
+    solution = solve_problem(
+        problem_at(episode), integer=integer, time_limit=time_limit, method=method
+    )
+    if episode.demand is None:
+        return replace(solution, demand="the counts of the scored requests, in hindsight")
+    if not episode.demand.static:
+        return replace(solution, demand="the true rates at the first request")
+    return solution
 
 
 def solve_problem(
@@ -85,6 +93,7 @@ def solve_problem(
         gap=gap if gap > 2 * CLOSED else 0.0,
         method=method,
         integer=integer,
+        demand="the true rates",
         solve_seconds=time.perf_counter() - started,
         shadow_prices=plan.prices,
         placement=plan.placement,

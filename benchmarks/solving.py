@@ -1,0 +1,76 @@
+"""How fast the optimum is found. Run `python benchmarks/solving.py`."""
+
+import multiprocessing
+import resource
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from leafcache.baselines.clairvoyant import clairvoyant_bound
+from leafcache.baselines.optimum import solve
+from leafcache.baselines.optimum.programs import Program, full_block
+from leafcache.envs.loading import load_scenario
+
+
+def measure() -> list[dict[str, Any]]:
+    """Times are CPU time. `peer` is the full LP in HiGHS, and `ratio` is peer / ours."""
+    small = _unlike_leaves(1_000)
+    solution = solve(small)
+    program = Program(solution.problem, full_block(solution.problem))
+    program.add(np.arange(1_000))
+    ours, peer = _seconds(lambda: solve(small)), _seconds(program.lp.run, repeats=1)
+    if not np.isclose(program.solve().bound, solution.objective, rtol=1e-8, atol=0):
+        raise RuntimeError("the decomposition and the full LP disagree")
+
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+        seconds, gigabytes = fresh.submit(_solve_large).result()
+    episode = load_scenario("paper").episode()
+    return [
+        _row("solve paper (s)", _seconds(lambda: solve("paper")), "under 0.1"),
+        _row("solve 10 unlike leaves, 1,000 items (s)", ours, "ratio 10 or more", peer),
+        _row("solve 10 unlike leaves, 10,000 items (s)", seconds, "under 30"),
+        _row("solve 10 unlike leaves, 10,000 items (GB)", gigabytes, "under 2"),
+        _row("solve shot-noise in hindsight (s)", _seconds(lambda: solve("shot-noise"))),
+        _row("clairvoyant-bound on paper (s)", _seconds(lambda: clairvoyant_bound(episode))),
+    ]
+
+
+def _unlike_leaves(items: int) -> dict[str, Any]:
+    """Ten leaves that differ in taste, traffic, capacity and cost, under a parent."""
+    cluster = {
+        "leaf_capacity": [f"{percent}%" for percent in np.linspace(2, 8, 10)],
+        "leaf_cost": np.linspace(0.5, 2, 10),
+        "parent_capacity": "10%",
+    }
+    workload = {"kind": "regional", "items": items, "size_tail": 1.5, "rate": np.arange(1, 11)}
+    return {"cluster": cluster, "workload": workload}
+
+
+def _solve_large() -> tuple[float, float]:
+    seconds = _seconds(lambda: solve(_unlike_leaves(10_000)))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return seconds, peak / (1e9 if sys.platform == "darwin" else 1e6)
+
+
+def _seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def _row(work: str, ours: float, target: str = "", peer: float | None = None) -> dict[str, Any]:
+    ratio = None if peer is None else peer / ours
+    return {"work": work, "ours": ours, "peer": peer, "ratio": ratio, "target": target}
+
+
+if __name__ == "__main__":
+    for row in measure():
+        beside = f"full LP {row['peer']:.3g}, ratio {row['ratio']:.0f}" if row["peer"] else ""
+        print(f"{row['work']:<44}{row['ours']:>8.3g}  {row['target']:<18}{beside}".rstrip())

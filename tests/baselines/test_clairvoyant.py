@@ -1,0 +1,151 @@
+import functools
+import itertools
+
+import numpy as np
+import pytest
+from plain_optimum import cluster, random_problem, saving
+from scipy.optimize import linprog
+
+from leafcache.baselines.clairvoyant import clairvoyant_bound
+from leafcache.baselines.clairvoyant.belady import belady_bound
+from leafcache.baselines.clairvoyant.holdings import Stakes, total_profit
+from leafcache.baselines.clairvoyant.ledger import open_ledger, room_taken
+from leafcache.baselines.clairvoyant.rent import rent_bound
+from leafcache.baselines.clairvoyant.waits import NEVER, scored_waits
+from leafcache.baselines.local_greedy import hit_rate_greedy, local_greedy, local_greedy_gen
+from leafcache.envs.core.lru import Lru
+from leafcache.envs.core.replay import Replay
+from leafcache.envs.core.rule import Fixed
+from leafcache.envs.episode import Episode
+from leafcache.envs.loading import load_scenario
+from leafcache.envs.placements import scheme
+from leafcache.envs.workloads import ArrayStream
+
+KINDS = ["symmetric", "one peer cost", "any"]
+
+
+def random_episode(rng, problem, requests):
+    network, sizes = problem.network, problem.sizes
+    item = (rng.random(requests) ** 2 * len(sizes)).astype(int)
+    stream = ArrayStream(rng.integers(network.leaves, size=requests), item, sizes)
+    preloaded = rng.random() < 0.4
+    start = scheme("random", network, sizes, problem.rates, rng.integers(99)) if preloaded else ()
+    return Episode(network, stream, requests, rng.choice([0, requests // 3]), start=start)
+
+
+def no_cache_cost(episode):
+    leaf, item = (part[episode.warmup :] for part in episode.all_requests())
+    return episode.network.miss_cost[leaf] @ episode.sizes[item]
+
+
+def best_of_all_policies(episode):
+    """Try every admission and eviction that the model allows."""
+    network, sizes, requests = episode.network, episode.sizes, np.transpose(episode.all_requests())
+
+    def choices(cache, held, item):
+        offered = sorted({*held, item})
+        subsets = (itertools.combinations(offered, count) for count in range(len(offered) + 1))
+        room = network.capacity[cache]
+        return [kept for kept in itertools.chain(*subsets) if sizes[list(kept)].sum() <= room]
+
+    @functools.cache
+    def best(time, caches):
+        if time == len(requests):
+            return 0.0
+        leaf, item = requests[time]
+        sources = [saving(network, leaf, at) for at, held in enumerate(caches) if item in held]
+        saved = sizes[item] * max(sources, default=0) * (time >= episode.warmup)
+        options = [[held] for held in caches]
+        options[leaf] = choices(leaf, caches[leaf], item)
+        if not any(sources):
+            options[-1] = choices(-1, caches[-1], item)
+        return saved + max(best(time + 1, after) for after in itertools.product(*options))
+
+    start = episode.start or [[]] * len(network.capacity)
+    return best(0, tuple(tuple(sorted(items)) for items in start)) / no_cache_cost(episode)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_best_of_all_policies_does_not_beat_the_bound(kind):
+    slack = []
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        episode = random_episode(rng, random_problem(rng, kind, most_leaves=2, most_items=3), 9)
+        slack.append(clairvoyant_bound(episode) - best_of_all_policies(episode))
+    assert min(slack) > -1e-12
+    assert np.median(slack) < 0.02
+
+
+def test_for_one_leaf_and_one_size_the_bound_is_reached():
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        episode = random_episode(rng, cluster([[1] * 5], rng.integers(1, 4)), 25)
+        assert clairvoyant_bound(episode) == pytest.approx(best_of_all_policies(episode))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_no_rule_beats_the_bound(kind):
+    for seed in range(15):
+        rng = np.random.default_rng(seed)
+        episode = random_episode(rng, random_problem(rng, kind, most_items=30), 300)
+        bound = clairvoyant_bound(episode)
+        for rule in (Fixed, Lru, local_greedy, local_greedy_gen, hit_rate_greedy):
+            assert Replay(episode, rule(episode)).run().savings <= bound + 1e-9
+
+
+def test_first_requests_miss_unless_the_warm_up_or_the_start_brought_the_item():
+    network = cluster([[1, 1]] * 2, 2).network
+    stream = ArrayStream([0, 1, 1, 0], [0, 0, 0, 1], np.ones(2))
+    assert clairvoyant_bound(Episode(network, stream, 4)) == pytest.approx((0 + 2 + 3 + 0) / 12)
+    assert clairvoyant_bound(Episode(network, stream, 4, warmup=1)) == pytest.approx(5 / 9)
+    start = tuple(np.array(items, dtype=int) for items in ([1], [], []))
+    assert clairvoyant_bound(Episode(network, stream, 4, start=start)) == pytest.approx(8 / 12)
+
+
+def profit_by_lp(waits, stakes, price):
+    """For each request a local hit and any hit, and for each item and time its pooled copies."""
+    count, items = len(waits.time), waits.item.max() + 1
+    copies = 2 * count + np.arange(items * count).reshape(items, count)
+    gains, upper = np.zeros(copies.max() + 1), np.r_[np.zeros(2 * count), [np.inf] * copies.size]
+    enough_for_local, enough_for_any = np.zeros((copies.size, len(gains))), []
+    enough_for_local[np.arange(copies.size), copies.ravel()] = -1
+    for local, (time, leaf, item, size, since, own_since, _) in enumerate(zip(*waits, strict=True)):
+        gains[copies[item]] = -size * price[-1, :count]
+        if own_since != NEVER:
+            rent = price[leaf, own_since : time + 1].sum()
+            gains[local], upper[local] = size * (stakes.local_extra[leaf] - rent), 1
+            enough_for_local[copies[item, own_since : time + 1] - 2 * count, local] = stakes.pooled
+        if since != NEVER:
+            gains[count + local], upper[count + local] = size * stakes.remote[leaf], 1
+            for held in copies[item, since : time + 1]:
+                enough_for_any.append(np.zeros(len(gains)))
+                enough_for_any[-1][[count + local, held, local]] = 1, -1, stakes.pooled - 1
+    rows = np.vstack([enough_for_local, *enough_for_any])
+    return -linprog(-gains, rows, np.zeros(len(rows)), bounds=[(0, most) for most in upper]).fun
+
+
+@pytest.mark.parametrize("pooled", [True, False])
+def test_the_profit_at_given_rents_is_that_of_a_plain_lp(pooled):
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        problem = cluster(np.ones((3, 3)), [3, 3, 2], sizes=[1, 2, 3])
+        waits = scored_waits(random_episode(rng, problem, 30))
+        stakes = Stakes(rng.uniform(0, 2, 3), rng.uniform(0, 3, 3), pooled)
+        price = rng.random((4, 8)) * [[0.3], [0.3], [0.3], [rng.choice([0.3, 1.5])]]
+        ledger = open_ledger(price, shift=2)
+        profit = total_profit(waits, stakes, ledger)
+        assert profit == pytest.approx(profit_by_lp(waits, stakes, np.repeat(price, 4, axis=1)))
+
+        # The room that is taken steers the prices: it must be the slope of the profit.
+        nudge = 1e-7 * rng.random(price.shape)
+        loss = profit - total_profit(waits, stakes, open_ledger(price + nudge, shift=2))
+        assert loss == pytest.approx((nudge * room_taken(ledger)).sum(), rel=1e-4)
+
+
+@pytest.mark.parametrize("preset", ["aging-small", "inter-level", "mixed-sizes"])
+def test_rent_gives_a_tighter_bound_than_belady_on_a_cluster(preset):
+    run = {"workload.requests": 30_000, "workload.warmup": 10_000}
+    run |= {"cluster.leaf_capacity": "30 items", "cluster.parent_capacity": "30 items"}
+    episode = load_scenario(preset, run).episode()
+    waits = scored_waits(episode)
+    assert rent_bound(waits, episode.network) < 0.99 * belady_bound(waits, episode.network)
