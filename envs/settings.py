@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Self
+import unicodedata
+from collections.abc import Callable, Collection, Mapping
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
@@ -28,13 +29,16 @@ class Settings(BaseModel):
         """Validate `table`, or raise an `InputError` that names the key as `section.key`."""
         if not isinstance(table, Mapping):
             raise InputError(f"{section} must be a table of keys, not {table!r}")
-        for key in table:
+        values = with_known_keys(table, cls.model_fields, f"{section}.")
+        for key, value in values.items():
             if key not in cls.model_fields:
                 raise unknown(
                     "key", f"{section}.{key}", (f"{section}.{k}" for k in cls.model_fields)
                 )
+            if get_origin(choices := cls.model_fields[key].annotation) is Literal:
+                values[key] = known_spelling(value, get_args(choices))
         try:
-            return cls.model_validate(table)
+            return cls.model_validate(values)
         except ValidationError as failure:
             error = failure.errors()[0]
             key = ".".join([section, *map(str, error["loc"][:1])])
@@ -46,13 +50,36 @@ class Settings(BaseModel):
             raise InputError(f"{key}: {reason}, not {error['input']!r:.60}") from None
 
 
+def known_spelling(word: Any, known: Collection[Any]) -> Any:
+    """The entry of `known` that differs from `word` only in case, spaces or hyphens; or `word`."""
+    if not isinstance(word, str) or word in known:
+        return word
+    return next((entry for entry in known if _folded(str(entry)) == _folded(word)), word)
+
+
+def with_known_keys(
+    table: Mapping[Any, Any], known: Collection[str], prefix: str
+) -> dict[Any, Any]:
+    """`table` with its keys spelled as in `known`. `prefix` goes before a key in messages."""
+    respelled = {}
+    for key, value in table.items():
+        if (key := known_spelling(key, known)) in respelled:
+            raise InputError(f"{prefix}{key} is given twice, in two spellings")
+        respelled[key] = value
+    return respelled
+
+
+def _folded(word: str) -> str:
+    return re.sub(r"[-\s]", "_", unicodedata.normalize("NFKC", word).strip().casefold())
+
+
 def quantity(value: object) -> tuple[float, str]:
     """Split 5, "1 TB" or "1%" into a non-negative number and a lower-case unit."""
     number, unit = value, ""
     if isinstance(value, str):
-        if match := re.fullmatch(
-            r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-z%]*)\s*", value.lower()
-        ):
+        # A comma is a decimal mark only where it cannot be one between thousands.
+        text = re.sub(r"(?<=\d),(?=\d\d?(?!\d))", ".", value.strip().lower())
+        if match := re.fullmatch(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?)\s*([a-z%]*)", text):
             number, unit = float(match[1]), match[2]
         elif "," in value:
             raise ValueError(f"{value!r} is ambiguous; use a decimal point and no separators")

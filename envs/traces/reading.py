@@ -1,49 +1,144 @@
-"""From a file to requests in time order."""
+"""From files, or a table in memory, to a trace."""
 
-from dataclasses import dataclass
+import os
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.csv as csv
+
+from ..errors import InputError, InputWarning
+from .assembly import Assembly
+from .formats import Table, memory_table, open_table
+from .options import ReadOptions
+from .report import Report
+from .rows import RowReader, Rows
+from .sources import find_files, is_paths
+from .trace import Trace
+
+SHARED_ROLES = {
+    "time",
+    "size",
+    "leaf",
+    "client",
+}  # one file of a trace cannot lack what another has
 
 
-@dataclass(frozen=True, eq=False)
-class Trace:
-    item: np.ndarray
-    sizes: np.ndarray
-    client: np.ndarray | None
+def read_trace(
+    source: Any, *, format: str | None = None, columns: Any = None, **options: Any
+) -> Trace:
+    """Read a path, a glob pattern, a list of them, a DataFrame, an Arrow table or a dict of arrays.
+
+    The keywords are the trace's keys in `[workload]`: `format` and `columns` override what is
+    recognised, `files="per-leaf"` gives each file to one leaf, `sample` keeps a share of the items,
+    and `requests` keeps the earliest so many. Skipped rows are reported in an `InputWarning`.
+
+        read_trace("access.log.gz", sample="10%")
+        read_trace(frame, columns={"item": "title"})
+    """
+    settings = ReadOptions.parse({"format": format, "columns": columns} | options, "workload")
+    if isinstance(source, Trace):
+        if settings.format or settings.columns:
+            raise InputError("a Trace has been read already; give format and columns to read_trace")
+        return source.narrowed(settings.sample, settings.requests)
+    try:
+        trace, reports = _assemble(_tables(source, settings), settings)
+    finally:
+        pa.default_memory_pool().release_unused()
+    for report in reports:
+        for message in filter(None, [report.summary(), *report.notes.values()]):
+            warnings.warn(message, InputWarning, stacklevel=2)
+    return trace
 
 
-def read_trace(source: str) -> Trace:
-    import zlib
-
-    data = pa.input_stream(source).read()
-    if "oracleGeneral" in source:
-        layout = [("time", "<u4"), ("item", "<u8"), ("size", "<u4"), ("next", "<i8")]
-        records = np.frombuffer(data, layout)
-        rows = {name: records[name][records["size"] > 0] for name in ("time", "item", "size")}
+def _tables(
+    source: Any, options: ReadOptions
+) -> Iterator[tuple[Report, AbstractContextManager[Table]]]:
+    entries = source if isinstance(source, list | tuple) else [source]
+    if is_paths(source):
+        for path in find_files([os.fspath(entry) for entry in entries], Path()):
+            report = Report(str(path))
+            yield report, open_table(path, options, report)
+    elif not entries:
+        raise InputError("the list of traces is empty")
     else:
-        first = data[: data.index(b"\n")]
-        names = ["client", "item", "rating", "time"] if b"::" in first else None
-        table = csv.read_csv(
-            pa.BufferReader(data.replace(b"::", b"\t")),
-            csv.ReadOptions(column_names=["item"] if first.isdigit() else names),
-            csv.ParseOptions(delimiter="\t", quote_char=False),
+        for number, entry in enumerate(entries, 1):
+            report = Report("the table" if len(entries) == 1 else f"table {number}", unit="row")
+            yield report, nullcontext(memory_table(entry, report.source))
+
+
+def _assemble(
+    tables: Iterator[tuple[Report, AbstractContextManager[Table]]], options: ReadOptions
+) -> tuple[Trace, list[Report]]:
+    assembly, reports, sources, dated = Assembly(options), [], [], False
+    for leaf, (report, opening) in enumerate(tables):
+        with opening as table:
+            reader = RowReader(table, options, report)
+            reports.append(report)
+            sources.append(_describe(reader))
+            _check_alike(sources[0], sources[-1])
+            timed = "time" in reader.roles
+            # Without times, file order is final, and the rest need not be read.
+            enough = options.requests if not timed and options.files == "sequence" else None
+            for rows in _at_leaf(reader, leaf) if options.files == "per-leaf" else reader:
+                assembly.add(rows, report.source)
+                if enough and assembly.requests >= enough:
+                    break
+        report.close(options.max_unreadable)
+        dated |= timed and bool(reader.dated)
+        if enough and assembly.requests >= enough:
+            break
+    if not assembly.requests:
+        if options.sample < 1 and any(r.rows > r.skipped.total() for r in reports):
+            raise InputError(f"workload.sample ({options.sample:g}) keeps no item; raise it")
+        raise InputError(f"no row counts as a request. {reports[0].summary()}")
+    skipped = sum((report.skipped for report in reports), Counter[str]())
+    trace = replace(assembly.finish(dated), skipped=dict(skipped), sources=tuple(sources))
+    if options.files == "per-leaf":  # a file none of whose rows count still has its leaf
+        trace = _with_all_leaves(trace, len(reports))
+    return trace if timed else replace(trace, time_span=None, reordered=False), reports
+
+
+def _at_leaf(reader: RowReader, leaf: int) -> Iterator[Rows]:
+    """The rows of one leaf's file. Files without times take turns, a request each."""
+    done = 0
+    for rows in reader:
+        count = len(rows.columns["item"])
+        added = {"leaf": np.full(count, leaf, np.uint64), "time": np.arange(done, done + count)}
+        yield Rows(added | rows.columns)
+        done += count
+
+
+def _with_all_leaves(trace: Trace, leaves: int) -> Trace:
+    if trace.leaf is None or len(trace.leaf_names) == leaves:
+        return trace
+    leaf = trace.leaf_positions(leaves)[trace.leaf]
+    return replace(trace, leaf=leaf, leaf_names=tuple(map(str, range(leaves))))
+
+
+def _describe(reader: RowReader) -> dict[str, Any]:
+    table = reader.table
+    return {
+        "source": reader.report.source,
+        "format": table.format,
+        "compression": table.compression,
+        "encoding": table.encoding,
+        "delimiter": table.delimiter,
+        "columns": {
+            role: table.names[at] if table.named else at + 1 for role, at in reader.roles.items()
+        },
+    }
+
+
+def _check_alike(first: dict[str, Any], other: dict[str, Any]) -> None:
+    for role in sorted(SHARED_ROLES & (first["columns"].keys() ^ other["columns"].keys())):
+        has, lacks = (first, other) if role in first["columns"] else (other, first)
+        raise InputError(
+            f"{has['source']} has a {role} column and {lacks['source']} has none; to ignore it, "
+            f"set workload.columns.{role}=false"
         )
-        aliases = {"host": "client", "url": "item", "bytes": "size"}
-        rows = {aliases.get(name, name): table[name].to_numpy() for name in table.column_names}
-        if "method" in rows:
-            keep = (rows["method"] == "GET") & np.isin(rows["response"], (200, 206))
-            rows = {name: column[keep & (rows["size"] > 0)] for name, column in rows.items()}
-    if "time" in rows:
-        order = np.argsort(rows["time"], kind="stable")
-        rows = {name: column[order] for name, column in rows.items()}
-    encoded = pa.array(rows["item"]).dictionary_encode()
-    item = encoded.indices.to_numpy()
-    sizes = np.ones(len(encoded.dictionary))
-    if "size" in rows:
-        np.maximum.at(sizes, item, rows["size"])
-    client = None
-    if "client" in rows:
-        client = np.array([zlib.crc32(str(name).encode()) for name in rows["client"]])
-    return Trace(item, sizes, client)

@@ -1,0 +1,169 @@
+"""Gathers batches of rows into one compact trace in time order."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.compiling import entry
+from ..errors import InputError
+from ..limits import MAX_ITEMS, MAX_LEAVES, MAX_REQUESTS, memory_limit, require_memory
+from .clock import in_one_unit, unix_ticks
+from .keys import Numbering, in_sample
+from .options import ReadOptions
+from .rows import Rows
+from .sources import natural_order
+from .trace import Trace
+
+BYTES_PER_REQUEST, BYTES_PER_ID = 40, 80  # at the peak, which is the sort
+ADVICE = "set workload.sample or workload.requests"
+
+
+class Assembly:
+    """Takes rows in file order with `add`; `finish` then makes the trace."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        self.requests = 0
+        self._sample, self._limit = options.sample, options.requests
+        self._items, self._clients, self._leaves = Numbering(), Numbering(), Numbering()
+        self._leaf_names: list[str] = []
+        self._sizes = np.zeros(0)
+        # A bytearray grows in place and gives its memory back, which a list of arrays does not.
+        self._columns: defaultdict[str, bytearray] = defaultdict(bytearray)
+        self._time_type: np.dtype = np.dtype(np.int64)
+        self._cutoff: np.number | None = None  # no later row can be among the first `_limit`
+        self._next_cutoff = options.requests or np.inf
+        self._memory = memory_limit()
+
+    def add(self, rows: Rows, source: str) -> None:
+        columns = dict(rows.columns)
+        if "leaf" in columns:  # before rows are dropped, so that a sample keeps the whole cluster
+            columns["leaf"] = self._number_leaves(rows, source)
+        if self._sample < 1:
+            columns = _where(columns, in_sample(columns["item"], self._sample))
+        if self._cutoff is not None:
+            columns = _where(columns, ~self._too_late(columns["time"], self._cutoff))
+        self.requests += len(columns["item"])
+        self._check_limits(source)
+        columns["item"] = self._items.number(columns["item"])
+        if "client" in columns:
+            columns["client"] = self._clients.number(columns["client"])
+        if "size" in columns:
+            columns["size"] = columns["size"].astype(float)
+            if self._limit is None:  # or else it is not yet known which rows will count
+                self._raise_sizes(columns["item"], columns.pop("size"))
+        if "time" in columns:
+            columns["time"] = self._as_time(columns["time"])
+        for role, values in columns.items():
+            self._columns[role] += np.ascontiguousarray(values).data
+        if self._limit and "time" in columns and self.requests >= self._next_cutoff:
+            times = np.frombuffer(self._columns["time"], self._time_type)
+            self._cutoff = np.partition(times, self._limit - 1)[self._limit - 1]
+            self._next_cutoff = 2 * self.requests
+
+    def finish(self, dated: bool) -> Trace:
+        """The trace. `dated` says that the times are nanoseconds."""
+        rows, span, ticks, reordered = None, None, None, False
+        if (times := self._pop("time", self._time_type)) is not None:
+            if not (times[:-1] <= times[1:]).all() or unix_ticks(times[0]) != unix_ticks(times[-1]):
+                times = in_one_unit(times)
+                reordered = not (times[:-1] <= times[1:]).all()
+            if reordered:
+                rows = np.argsort(times, kind="stable")[: self._limit].astype(np.int32)
+            first, last = times[: self._limit][[0, -1]] if rows is None else times[rows[[0, -1]]]
+            ticks = 10**9 if dated else unix_ticks(first)
+            span = (last.item() - first.item()) / (ticks or 1)
+            del times
+        if rows is None and self._limit and self.requests > self._limit:
+            rows = np.arange(self._limit)
+        trace = self._in_file_order(slice(None) if rows is None else rows)
+        return replace(
+            trace if rows is None else trace.take(rows),
+            time_span=span,
+            time_unit="seconds" if ticks else None,
+            reordered=reordered,
+        )
+
+    def _in_file_order(self, counted: np.ndarray | slice) -> Trace:
+        item = np.frombuffer(self._columns.pop("item"), np.int32)
+        if (size := self._pop("size", np.float64)) is not None:
+            self._raise_sizes(item[counted], size[counted])
+        sizes = np.zeros(self._items.count)
+        sizes[: len(self._sizes)] = self._sizes[: len(sizes)]
+        sizes[sizes == 0] = 1
+        names = sorted(self._leaf_names, key=natural_order)
+        if (leaf := self._pop("leaf", np.int16)) is not None:
+            leaf = np.array([names.index(name) for name in self._leaf_names], np.int16)[leaf]
+        client = self._pop("client", np.int32)
+        trace = Trace(
+            item=item,
+            sizes=sizes,
+            item_keys=self._items.keys.copy(),
+            client=client,
+            client_keys=None if client is None else self._clients.keys.copy(),
+            leaf=leaf,
+            leaf_names=tuple(names),
+            sample=self._sample,
+        )
+        del self._items, self._clients, self._sizes
+        return trace
+
+    def _pop(self, role: str, dtype: np.dtype | type) -> np.ndarray | None:
+        return np.frombuffer(self._columns.pop(role), dtype) if role in self._columns else None
+
+    def _number_leaves(self, rows: Rows, source: str) -> np.ndarray:
+        numbers = self._leaves.number(rows.columns["leaf"])
+        if self._leaves.count > MAX_LEAVES:
+            raise InputError(
+                f"{source} names more than {MAX_LEAVES:,} leaves; to spread them over fewer, make "
+                "that column workload.columns.client"
+            )
+        for number in range(len(self._leaf_names), self._leaves.count):
+            key = self._leaves.keys[number]
+            if key < 2**32 or rows.leaf_labels is None:
+                self._leaf_names.append(str(key))
+            else:
+                label = rows.leaf_labels[int(np.argmax(numbers == number))]
+                self._leaf_names.append(str(label.as_py()).strip())
+        return numbers.astype(np.int16)
+
+    def _raise_sizes(self, item: np.ndarray, size: np.ndarray) -> None:
+        if (missing := self._items.count - len(self._sizes)) > 0:
+            self._sizes = np.pad(self._sizes, (0, missing + len(self._sizes) // 2))
+        _keep_largest(self._sizes, item, size)
+
+    def _as_time(self, times: np.ndarray) -> np.ndarray:
+        """Times stay integers until one has a fraction: a float cannot hold nanoseconds."""
+        if times.dtype.kind == "f" and self._time_type.kind == "i":
+            self._time_type = times.dtype
+            whole = np.frombuffer(self._columns["time"], np.int64)
+            self._columns["time"] = bytearray(whole.astype(float).data)
+        return times.astype(self._time_type, copy=False)
+
+    @staticmethod
+    def _too_late(times: np.ndarray, cutoff: np.number) -> np.ndarray:
+        if unix_ticks(float(cutoff)):  # a far larger number may be an earlier time in a finer unit
+            return (times >= cutoff) & (times < 100 * float(cutoff))
+        return times >= cutoff
+
+    def _check_limits(self, source: str) -> None:
+        counts = (self.requests, MAX_REQUESTS, "requests"), (self._items.count, MAX_ITEMS, "items")
+        for count, limit, what in counts:
+            if count > limit:
+                raise InputError(f"{source} has more than {limit:,} {what}; {ADVICE}")
+        ids = self._items.count + self._clients.count
+        if (need := BYTES_PER_REQUEST * self.requests + BYTES_PER_ID * ids) > self._memory:
+            require_memory(
+                need, f"reading the first {self.requests:,} requests of {source}", ADVICE
+            )
+
+
+def _where(columns: dict[str, np.ndarray], keep: np.ndarray) -> dict[str, np.ndarray]:
+    return {role: values[keep] for role, values in columns.items()}
+
+
+@entry
+def _keep_largest(sizes: np.ndarray, item: np.ndarray, size: np.ndarray) -> None:
+    for row in range(len(item)):
+        at = np.uint32(item[row])
+        sizes[at] = max(sizes[at], size[row])

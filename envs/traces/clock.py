@@ -1,0 +1,24 @@
+"""What unit a trace's times are in. Only their order matters to a replay."""
+
+import numpy as np
+
+TICKS_PER_SECOND = (1, 10**3, 10**6, 10**9)
+UNIX_SECONDS = (5 * 10**8, 5 * 10**9)  # the years 1985 to 2128
+
+
+def unix_ticks(time: float) -> int | None:
+    """Ticks per second, if `time` is plausible as a Unix time in some usual unit."""
+    early, late = UNIX_SECONDS
+    return next((ticks for ticks in TICKS_PER_SECOND if early <= time / ticks < late), None)
+
+
+def in_one_unit(times: np.ndarray) -> np.ndarray:
+    """Bring Unix times in mixed units, as from two loggers, to the finest. Others stay as they are."""
+    coarsest, finest = unix_ticks(times.min()), unix_ticks(times.max())
+    if not coarsest or not finest or coarsest == finest:
+        return times
+    early, late = UNIX_SECONDS
+    factors = np.zeros(len(times), np.int32)
+    for ticks in TICKS_PER_SECOND:
+        factors[(early * ticks <= times) & (times < late * ticks)] = finest // ticks
+    return times * factors if factors.all() else times

@@ -1,0 +1,125 @@
+"""Finding the delimiter, the header and the first row of delimited text."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from ..columns import Columns, named_roles
+from ..dates import is_date
+from ..numbers import is_number
+from .fields import SPACES, split
+from .lines import PADDING, Text, is_content
+
+DELIMITERS = ("\t", "::", ";", ",", "|", SPACES)
+MAX_TITLE_LINES = 30
+EVIDENCE = 50  # rows on which a delimiter is judged
+_COMMENT_MARK = re.compile(r"^\s*(#+|//|%)\s*((fields|columns|format)\s*:)?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str | None  # None: each line is one value
+    header: list[str] | None
+    start: int  # how many lines lie above the first row
+
+
+def find_layout(text: Text, delimiters: Sequence[str | None]) -> Layout:
+    """The layout under the best-known header, or else the one that the rows themselves suggest."""
+    if len(delimiters) > 1 and (hint := re.fullmatch(r'"?sep=(.)"?', text.head[0], re.IGNORECASE)):
+        delimiters = [hint[1]]  # as Excel reads it
+    candidates = _known_headers(text.head, delimiters, text.options.columns or {})
+    if best := max(candidates, key=lambda candidate: candidate[0], default=None):
+        return best[1]
+    rows = text.content[-EVIDENCE:]
+    delimiter = next((d for d in delimiters if d and _divides(rows, d)), delimiters[-1])
+    return _without_known_header(text.head, delimiter, _usual_width(rows, delimiter))
+
+
+def is_value(field: str) -> bool:
+    return is_number(field) or is_date(field)
+
+
+def _known_headers(
+    head: list[str], delimiters: Sequence[str | None], given: Columns
+) -> Iterator[tuple[tuple[int, ...], Layout]]:
+    """Each reading of a line as a header with names that we know, and its merit."""
+    above: list[str] = []
+    for at, line in enumerate(head):
+        if len(above) > MAX_TITLE_LINES:
+            return
+        bare = _COMMENT_MARK.sub("", line)
+        commented = bare != line
+        for own in delimiters:
+            # A lone "#" before the first delimiter is the name of a column of row numbers.
+            names = split(bare, own)
+            roles = named_roles(names, given)
+            if not roles or (own and len(names) == 1 and len(delimiters) > 1):
+                continue
+            if len(roles) == 1 and not _may_head(names, own, above, commented):
+                continue
+            below = [row for row in head[at + 1 : at + 1 + 4 * EVIDENCE] if is_content(row)]
+            # A comment may list the names in another way than the rows list their values.
+            for delimiter in dict.fromkeys([own, *delimiters] if commented else [own]):
+                fits = _fits(names, below[:EVIDENCE], delimiter, commented)
+                if fits or (len(roles) > 1 and not commented and own != SPACES):
+                    merit = (
+                        len(roles),
+                        fits,
+                        len(names) > 1,
+                        not commented,
+                        at if commented else -at,
+                    )
+                    if "item" in roles or (len(names) > 1 and own != SPACES):
+                        yield merit, Layout(delimiter, names, at + 1)
+        if is_content(line):
+            above.append(line)
+
+
+def _may_head(names: list[str], delimiter: str | None, above: list[str], commented: bool) -> bool:
+    """One known name is weak evidence: an item may well be called "video"."""
+    if any(map(is_value, names)):
+        return False
+    if delimiter is None:
+        return all(" " in line.strip() for line in above)
+    rows = [fields for line in above if len(fields := split(line, delimiter)) == len(names)]
+    return not any(all(fields) and (commented or any(map(is_value, fields))) for fields in rows)
+
+
+def _fits(names: list[str], below: list[str], delimiter: str | None, commented: bool) -> bool:
+    if delimiter is None:
+        return len(names) == 1 and not (commented and any(_divides(below, d) for d in DELIMITERS))
+    return not below or _usual_width(below, delimiter) == len(names)
+
+
+def _divides(rows: list[str], delimiter: str) -> bool:
+    return 2 * sum(len(split(row, delimiter)) > 1 for row in rows) > len(rows)
+
+
+def _usual_width(rows: list[str], delimiter: str | None) -> int:
+    widths = Counter(len(split(row, delimiter)) for row in reversed(rows))
+    return widths.most_common(1)[0][0]
+
+
+def _without_known_header(head: list[str], delimiter: str | None, width: int) -> Layout:
+    """Rows start at the first number or date. Words above it are titles, or an unknown header."""
+    rows = {
+        at: fields
+        for at, line in enumerate(head)
+        if is_content(line) and any(fields := split(line, delimiter))
+    }
+    top = next(iter(rows), 0)
+    valued = [at for at in list(rows)[: 4 * EVIDENCE] if any(map(is_value, rows[at]))]
+    if delimiter is None:
+        # Ids may be any text, so only sentences, or one word above many numbers, are no ids.
+        numeric = len(valued) >= min(len(rows), 4 * EVIDENCE) - 1 >= 20
+        titles = [at for at in rows if " " in rows[at][0].strip(PADDING)]
+        start = valued[0] if numeric else top
+        if titles and len(rows) > len(titles) and titles == list(rows)[: len(titles)]:
+            start = max(start, list(rows)[len(titles)])
+        return Layout(None, None, start)
+    start = next((at for at in valued if len(rows[at]) == width or is_value(rows[at][0])), top)
+    above = [fields for at, fields in rows.items() if at < start]
+    if len(above) > MAX_TITLE_LINES or sum(len(f) == width and all(f) for f in above) > 2:
+        return Layout(delimiter, None, top)
+    return Layout(delimiter, above[-1] if above and len(above[-1]) == width else None, start)

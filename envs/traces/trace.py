@@ -1,0 +1,102 @@
+"""A trace that has been read."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..limits import MAX_LEAVES
+from .keys import Numbering, in_sample, scramble
+
+STEP = 1 << 20  # rows at a time, where a whole column's temporaries would be large
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trace:
+    """Requests in time order, with items and clients numbered by first appearance."""
+
+    item: np.ndarray  # of each request
+    sizes: np.ndarray  # of each item
+    item_keys: np.ndarray  # of each item: its id if that is a whole number, or else a hash
+    client: np.ndarray | None = None  # of each request
+    client_keys: np.ndarray | None = None
+    leaf: np.ndarray | None = None  # of each request, as a position in `leaf_names`
+    leaf_names: tuple[str, ...] = ()
+    time_span: float | None = None
+    time_unit: str | None = None  # "seconds", where the times are dates or Unix times
+    reordered: bool = False  # whether the rows were out of time order
+    sample: float = 1.0
+    skipped: dict[str, int] = field(default_factory=dict)  # rows, by cause
+    sources: tuple[dict[str, Any], ...] = ()  # what was recognised in each
+
+    def __repr__(self) -> str:
+        return f"Trace({self.requests:,} requests for {self.items:,} items)"
+
+    @property
+    def requests(self) -> int:
+        return len(self.item)
+
+    @property
+    def items(self) -> int:
+        return len(self.sizes)
+
+    @property
+    def leaves(self) -> int | None:
+        """How many leaves the trace needs, if it names them."""
+        numbers = self._leaf_numbers()
+        return max(numbers) + 1 if 0 in numbers else len(self.leaf_names) or None
+
+    def routes(self, leaves: int) -> tuple[np.ndarray, np.ndarray] | None:
+        """Each request's origin (a named leaf, or else a client) and each origin's leaf, if any."""
+        if self.leaf is not None:
+            return self.leaf, self.leaf_positions(leaves)
+        if self.client is not None and self.client_keys is not None:
+            return self.client, (scramble(self.client_keys) % leaves).astype(np.int16)
+        return None
+
+    def leaf_positions(self, leaves: int) -> np.ndarray:
+        """Which of a cluster's `leaves` each name stands for."""
+        if leaves < (self.leaves or 0):
+            raise InputError(
+                f"cluster.leaves is {leaves}, but the trace names leaves {self.leaf_names[0]} to "
+                f"{self.leaf_names[-1]}, and so needs {self.leaves}; leave cluster.leaves out, or "
+                "ignore the column with workload.columns.leaf=false"
+            )
+        numbers = self._leaf_numbers()
+        if numbers and max(numbers) < leaves:
+            return np.array(numbers, np.int16)
+        return np.arange(len(self.leaf_names), dtype=np.int16)
+
+    def narrowed(self, sample: float = 1.0, requests: int | None = None) -> "Trace":
+        """The first `requests` requests for a share `sample` of the items."""
+        if sample >= self.sample and (requests or self.requests) >= self.requests:
+            return self
+        rows = np.flatnonzero(in_sample(self.item_keys, sample)[self.item])[:requests]
+        if not len(rows):
+            raise InputError(f"workload.sample ({sample:g}) keeps no item; raise it")
+        return replace(self.take(rows), sample=min(sample, self.sample), time_span=None)
+
+    def take(self, rows: np.ndarray) -> "Trace":
+        """The requests at `rows`, in that order, numbered afresh."""
+        item, items = _renumbered(self.item, rows)
+        trace = replace(self, item=item, sizes=self.sizes[items], item_keys=self.item_keys[items])
+        if self.client is not None and self.client_keys is not None:
+            client, clients = _renumbered(self.client, rows)
+            trace = replace(trace, client=client, client_keys=self.client_keys[clients])
+        return trace if self.leaf is None else replace(trace, leaf=self.leaf[rows])
+
+    def _leaf_numbers(self) -> list[int]:
+        """The names as numbers, if every one could be a leaf's own number."""
+        numbers = [int(name) for name in self.leaf_names if name.isdecimal() and len(name) < 9]
+        fit = len(set(numbers)) == len(self.leaf_names) and max(numbers, default=0) < MAX_LEAVES
+        return numbers if fit else []
+
+
+def _renumbered(numbers: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """New numbers for `numbers[rows]`, and the old number behind each new one."""
+    numbering, new = Numbering(), np.empty(len(rows), np.int32)
+    for start in range(0, len(rows), STEP):
+        part = slice(start, start + STEP)
+        new[part] = numbering.number(numbers[rows[part]].astype(np.uint64))
+    return new, numbering.keys

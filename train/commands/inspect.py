@@ -1,0 +1,75 @@
+"""`leafcache inspect`: what a trace holds."""
+
+import json
+from typing import Any
+
+import click
+
+from .options import json_option, set_option
+
+
+@click.command()
+@click.argument("traces", nargs=-1, required=True, metavar="TRACE...")
+@set_option
+@json_option
+def inspect(traces: tuple[str, ...], overrides: tuple[str, ...], as_json: bool) -> None:
+    """Show how a trace is read, and how much caches could save on it.
+
+    Several files make one trace. A scenario file stands for the trace that it names.
+    """
+    from leafcache.envs.traces import inspect_trace
+
+    facts = inspect_trace(list(traces), overrides)
+    click.echo(json.dumps(facts, indent=2) if as_json else _table(facts))
+
+
+def _table(facts: dict[str, Any]) -> str:
+    columns = facts["sources"][0]["columns"]
+    rows = [row for source in facts["sources"] for row in _source_rows(source)]
+    if facts["sample"] < 1:
+        rows.append(("sample", f"{100 * facts['sample']:g}% of the items"))
+    rows += [
+        ("requests", f"{facts['requests']:,}, of which {facts['warmup']:,} are warm-up"),
+        ("items", f"{facts['items']:,}"),
+        ("bytes", _bytes(facts) if "size" in columns else "no sizes: every item has size 1"),
+        ("clients", f"{facts['clients']:,}" if facts["clients"] else "not recorded"),
+        ("leaves", f"{facts['leaves']:,}, {_routing(facts)}"),
+        ("time span", _span(facts) if "time" in columns else "no times: replayed in file order"),
+        ("skipped rows", f"{facts['skipped']:,}"),
+        *(("", f"{count:,} {cause}") for cause, count in facts["skipped_by_cause"].items()),
+        ("requested once", f"{facts['requested_once']:.1%} of the items"),
+        ("unlimited caches", f"save {facts['unlimited_savings']:.4f}: no policy saves more"),
+    ]
+    return "\n".join(f"{name:<18}{fact}" for name, fact in rows)
+
+
+def _source_rows(source: dict[str, Any]) -> list[tuple[str, str]]:
+    form = [source["format"], source["compression"], source["encoding"]]
+    if source["delimiter"]:
+        form.append(f"split at {source['delimiter']!r}")
+    columns = (f"{role}={column!r}" for role, column in source["columns"].items())
+    return [
+        ("file", source["source"]),
+        ("format", ", ".join(filter(None, form))),
+        ("columns", ", ".join(columns)),
+    ]
+
+
+def _bytes(facts: dict[str, Any]) -> str:
+    return f"{facts['bytes']:,.0f} requested, {facts['distinct_bytes']:,.0f} distinct"
+
+
+def _routing(facts: dict[str, Any]) -> str:
+    if names := facts["leaf_names"]:
+        return f"named by the trace ({', '.join(names[:10])}{', ...' if len(names) > 10 else ''})"
+    return "chosen by a hash of the client" if facts["clients"] else "chosen by a seeded draw"
+
+
+def _span(facts: dict[str, Any]) -> str:
+    span = facts["time_span"]
+    text = f"{span:,.10g} in the trace's own unit"
+    if facts["time_unit"]:
+        units = {"days": 86_400, "hours": 3_600, "minutes": 60}
+        unit = next((name for name, seconds in units.items() if span >= 2 * seconds), "seconds")
+        text = f"{span / units.get(unit, 1):,.1f} {unit}"
+    return text + ("; rows were put in time order" if facts["reordered"] else "")
