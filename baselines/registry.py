@@ -33,5 +33,13 @@ BASELINES = {
     "no-replication": Baseline(".replication:no_replication", "One copy each of the most popular items", "known"),
     "lp-optimal": Baseline(".optimum:lp_optimal", "The optimum of the linear program"),
     "lru": Baseline("leafcache.envs.core.lru:Lru", "Independent caches: least recently used"),
+    "fifo": Baseline(".rules.fifo:Fifo", "Independent caches: first in, first out"),
+    "lfu": Baseline(".rules.lfu:Lfu", "Independent caches: least frequently used"),
+    "s3-fifo": Baseline(".rules.s3_fifo:S3Fifo", "Independent caches: a small, a main and a ghost queue"),
+    "random": Baseline(".rules.random_action:RandomAction", "A random legal action of the environment"),
+    "single-copy-lru": Baseline(".rules.single_copy_lru:SingleCopyLru", "LRU that admits only what no peer holds"),
+    "hash-lru": Baseline(".rules.hash_lru:HashLru", "LRU that admits only what hashes to the leaf"),
+    "qlru-delta": Baseline(".rules.qlru_delta:QlruDelta", "LRU that admits and refreshes by marginal gain, tuned", "tuned"),
+    "clairvoyant-bound": Baseline(".clairvoyant:clairvoyant_bound", "No policy can save more on these requests"),
 }
 # fmt: on

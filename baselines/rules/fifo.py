@@ -1,0 +1,10 @@
+"""First in, first out."""
+
+from leafcache.envs.core.compiling import kernel
+from leafcache.envs.core.lru import Lru
+
+
+class Fifo(Lru):
+    @kernel
+    def hit(self, cache: int, slot: int) -> None:
+        """A hit leaves the order of admission as it is."""

@@ -1,0 +1,25 @@
+"""LRU in which each item has one leaf that may hold it."""
+
+import numpy as np
+
+from leafcache.envs.core.compiling import kernel
+from leafcache.envs.custom import labels
+from leafcache.envs.episode import Episode
+
+from .cooperative_lru import CooperativeLru
+
+
+class HashLru(CooperativeLru):
+    """The leaves share the range of the hash in proportion to their capacities."""
+
+    home: np.ndarray  # [item] -> its leaf
+
+    def __init__(self, episode: Episode) -> None:
+        super().__init__(episode)
+        bounds = self.cluster.capacity[:-1].cumsum(dtype=float)
+        position = labels(np.arange(len(episode.sizes)), episode) / 2.0**64 * bounds[-1]
+        self.home = np.searchsorted(bounds[:-1], position, side="right").astype(np.int16)
+
+    @kernel
+    def wants(self, cache: int, item: int) -> bool:
+        return self.home[item] == cache

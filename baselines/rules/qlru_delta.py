@@ -1,0 +1,51 @@
+"""qLRU-Δ (Neglia, Leonardi, Ricardo and Spyropoulos, IEEE/ACM Transactions on Networking, 2021)."""
+
+from leafcache.envs.core.cluster import LOCAL, PEER
+from leafcache.envs.core.compiling import kernel
+from leafcache.envs.core.dice import Dice
+from leafcache.envs.episode import Episode
+
+from ..tuning import Axis
+from .cooperative_lru import CooperativeLru
+
+SEARCH = {
+    "q": Axis([2 ** (-step / 2) for step in range(29)], [1, 2**-2, 2**-4, 2**-6, 2**-9]),
+    "beta": Axis([2 ** (step / 2) for step in range(-8, 9)], [1]),
+}
+
+
+class QlruDelta(CooperativeLru):
+    """A copy is refreshed with probability beta * gain, and admitted with probability q * gain.
+
+    The gain is what the copy saves on this request, given all other copies, as a share of the
+    dearest miss. A cache with room to spare admits at once, so that a small q leaves none empty.
+    """
+
+    admit_chance: float  # for each unit of cost saved
+    refresh_chance: float
+    dice: Dice
+
+    def __init__(self, episode: Episode, q: float = 0.125, beta: float = 1.0) -> None:
+        super().__init__(episode)
+        dearest = episode.network.miss_cost.max()
+        self.admit_chance, self.refresh_chance = q / dearest, beta / dearest
+        self.dice = Dice(episode.seed)
+
+    @kernel
+    def saw(self, leaf: int, item: int, source: int) -> None:
+        """Only the copy that served the request can have gained anything."""
+        if source in (LOCAL, PEER):
+            cache = leaf if source == LOCAL else self.nearest_holder(leaf, item)
+            if self.dice.uniform() < self.refresh_chance * self.cluster.gain(leaf, cache, item):
+                self.unlink(cache, self.cluster.slot_of[item, cache])
+                self.admitted(cache, self.cluster.slot_of[item, cache])
+
+    @kernel
+    def hit(self, cache: int, slot: int) -> None:
+        """`saw` has given the copy its chance."""
+
+    @kernel
+    def wants(self, cache: int, item: int) -> bool:
+        if self.cluster.shortfall(cache, item) <= 0:
+            return True
+        return self.dice.uniform() < self.admit_chance * self.cluster.gain(cache, cache, item)
