@@ -40,8 +40,9 @@ def local_greedy(
     local_weight: float = 0.0,
     oracle: bool = False,
 ) -> LocalGreedy:
-    belief = Truth(episode) if oracle else Estimate(episode, time_constant, local_weight)
-    return LocalGreedy(episode, belief)
+    if oracle:
+        return LocalGreedy(episode, Truth(episode, pooled=True))  # it takes all leaves to be alike
+    return LocalGreedy(episode, Estimate(episode, time_constant, local_weight))
 
 
 def local_greedy_gen(

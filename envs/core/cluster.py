@@ -137,7 +137,7 @@ class Cluster(Record):
 
     @kernel
     def gain(self, leaf: int, cache: int, item: int) -> float:
-        """What a copy in `cache` saves on each byte that `leaf` asks for, given the other copies."""
+        """What a copy in `cache` saves on a byte that `leaf` asks for, given the other copies."""
         if leaf != cache and self.holds(leaf, item):
             return 0.0
         return max(0.0, self.fallback(leaf, item, cache)[1] - self.link_cost[leaf, cache])

@@ -14,7 +14,7 @@ TALLY = np.dtype([("count", "f4", (1,)), ("last", "i4")], align=True)
 
 
 class Belief(Record):
-    """`at` and `total` give an item's demand in a unit of the item's own; `key` undoes that unit."""
+    """`at` and `total` give demand in a unit of each item's own, which `key` undoes."""
 
     version: int  # changes whenever demand may have fallen
 
@@ -113,16 +113,18 @@ class Estimate(Belief):
 
 
 class Truth(Belief):
-    """The workload's true demand."""
+    """The workload's true demand. With `pooled`, every leaf is given the cluster's mean."""
 
     rates: np.ndarray  # [position in the catalogue's window, leaf], and last their sum
     period: int
     stride: int
 
-    def __init__(self, episode: Episode) -> None:
+    def __init__(self, episode: Episode, pooled: bool = False) -> None:
         if (demand := episode.demand) is None:
             raise InputError("an oracle needs true demand, which this workload does not have")
         rates = demand.rates
+        if pooled:
+            rates = np.broadcast_to(rates.mean(axis=0), rates.shape)
         self.rates = np.ascontiguousarray(np.vstack([rates, rates.sum(axis=0)]).T, dtype=float)
         self.period, self.stride, self.version = demand.period, demand.stride, 0
 

@@ -47,7 +47,7 @@ class Hindsight(Record):
 
     @kernel
     def value(self, cache: int, item: int) -> float:
-        """What a copy in the cache will save for each byte, if the other copies stay as they are."""
+        """What a copy in the cache will save for each byte, if the other copies stay put."""
         value = 0.0
         for leaf in range(self.cluster.leaves):
             gain = self.cluster.gain(leaf, cache, item)
