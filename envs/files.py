@@ -1,11 +1,14 @@
 """Writing files so that a crash loses nothing, and reading back what carries a format version."""
 
 import json
+import math
 import os
 import uuid
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from .errors import InputError
 
@@ -23,6 +26,17 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
         draft.unlink(missing_ok=True)
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's own types. JSON has no infinity, so that becomes "inf"."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(entry) for entry in value]
+    return "inf" if isinstance(value, float) and math.isinf(value) else value
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:

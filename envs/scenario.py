@@ -1,6 +1,5 @@
 """A cluster and a workload, from which each seed makes an episode."""
 
-import math
 import warnings
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -9,6 +8,7 @@ import numpy as np
 
 from .episode import Episode, checked_sizes
 from .errors import InputError, InputWarning, unknown
+from .files import plain
 from .network import ClusterSettings
 from .placements import Placement, scheme
 from .workloads import Workload
@@ -66,7 +66,7 @@ class Scenario:
         """Every setting, in the layout of a scenario file and fit for JSON."""
         tables = {"cluster": self.cluster, "workload": self.workload}
         return {"format_version": FORMAT_VERSION} | {
-            name: _plain(table.model_dump(exclude_none=True)) for name, table in tables.items()
+            name: plain(table.model_dump(exclude_none=True)) for name, table in tables.items()
         }
 
     def _start(self, episode: Episode) -> Placement:
@@ -91,11 +91,3 @@ class Scenario:
             else:
                 continue
             warnings.warn(message, InputWarning, stacklevel=1)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(entry) for key, entry in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(entry) for entry in value]
-    return "inf" if isinstance(value, float) and math.isinf(value) else value

@@ -1,1 +1,6 @@
 """Training runs, comparisons, sweeps, reports and the command line."""
+
+import lazy_loader
+
+# The names are listed in __init__.pyi, and imported on first use so that `--help` starts at once.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,5 +1,7 @@
 """Options that several commands share."""
 
+from pathlib import Path
+
 import click
 
 set_option = click.option(
@@ -15,3 +17,25 @@ json_option = click.option(
 overwrite_option = click.option(
     "--overwrite", is_flag=True, help="Replace the results that the folder already holds."
 )
+steps_option = click.option(
+    "--steps", type=click.IntRange(min=0), help="Decisions to train on.  [default: the learner's]"
+)
+hyper_option = click.option(
+    "--hyper",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Set a learner's hyperparameter, as in view=local. Repeatable; overrides --config.",
+)
+config_option = click.option(
+    "--config", type=click.Path(), help="A TOML file of the learner's hyperparameters."
+)
+init_option = click.option(
+    "--init", metavar="POLICY", help='Start training from "pretrained" or a run folder.'
+)
+
+
+def hyperparameters(config: str | None, hyper: tuple[str, ...]) -> dict[str, object]:
+    """What `--config` and `--hyper` say together."""
+    from leafcache.envs.loading import parse_overrides, read_toml
+
+    return (read_toml(Path(config)) if config else {}) | parse_overrides(hyper)

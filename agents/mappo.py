@@ -1,0 +1,27 @@
+"""Multi-agent PPO: the actor sees what its view allows, and the critic the cluster's `state()`."""
+
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+
+from leafcache.envs import vector_env
+
+from .networks import Critic
+from .ppo import Ppo
+
+STATE_SPREAD = 5.0  # the state holds logarithms of up to about 12
+
+
+class Mappo(Ppo):
+    def extra_width(self) -> int:
+        return self.simulation.state_space().shape[0]
+
+    def extras(self, clusters: vector_env, info: dict[str, Any]) -> np.ndarray:
+        return clusters.state()
+
+    def unpack(self, extras: Tensor) -> tuple[None, Tensor]:
+        return None, extras / STATE_SPREAD
+
+    def critic(self) -> Critic:
+        return Critic(self.settings.hidden, context=self.extra_width())

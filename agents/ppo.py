@@ -1,0 +1,129 @@
+"""stable-baselines3's PPO, with one network that acts for every cache."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium.spaces import Box
+from pydantic import Field
+from stable_baselines3 import PPO
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.policies import BasePolicy
+from stable_baselines3.common.vec_env import VecNormalize
+from torch import Tensor
+
+from leafcache.envs import COLUMNS, Scenario, vector_env
+from leafcache.envs.settings import Count, Number
+
+from .learner import STAGGER_TIME_CONSTANT, Learner, RewardHyperparameters
+from .networks import MASKED, Critic, legal
+from .sb3 import Sb3Clusters
+
+
+class PpoHyperparameters(RewardHyperparameters):
+    n_steps: Count = Field(default=256, ge=2, le=1 << 16)
+    n_epochs: Count = Field(default=3, ge=1)
+    ent_coef: Number = 0.01
+    clip_range: Number = Field(default=0.2, gt=0)
+    gae_lambda: Number = Field(default=0.95, le=1)
+
+
+class Ppo(Learner):
+    """Variants add to each observation what only training needs: `extras`, which `unpack` reads."""
+
+    Settings = PpoHyperparameters
+    default_steps = 600_000
+
+    def __init__(self, scenario: Scenario, settings: Any, seed: int, steps: int = 0) -> None:
+        super().__init__(scenario, settings, seed, steps)
+        clusters = WithExtras(self.clusters(), self)
+        clusters.set_options({"stagger": STAGGER_TIME_CONSTANT})
+        self.ppo = PPO(
+            ActorCritic,  # type: ignore[arg-type]
+            VecNormalize(clusters, norm_obs=False, gamma=settings.discount, clip_reward=np.inf),
+            gamma=settings.discount,
+            policy_kwargs={"learner": self},
+            seed=self.next_seed(),
+            device="cpu",
+            **{name: getattr(settings, name) for name in PASSED_ON},
+        )
+        self.ppo.set_logger(Logger(None, []))
+        self.model, self.optimizer = self.ppo.policy, self.ppo.policy.optimizer
+
+    def extra_width(self) -> int:
+        return 0
+
+    def extras(self, clusters: vector_env, info: dict[str, Any]) -> np.ndarray:
+        return np.empty((clusters.num_envs, 0), dtype=np.float32)
+
+    def unpack(self, extras: Tensor) -> tuple[Tensor | None, Tensor | None]:
+        """Whose network decides, and the critic's context."""
+        return None, None
+
+    def critic(self) -> Critic:
+        return Critic(self.settings.hidden, self.networks())
+
+    def learn(self, budget: int) -> dict[str, float]:
+        rate, rollout = self.learning_rate(budget), self.settings.n_steps * self.settings.num_envs
+        self.ppo.lr_schedule = lambda _: rate
+        self.ppo.learn(rollout, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
+        self.steps += rollout
+        logged = self.ppo.logger.name_to_value
+        names = ("policy_gradient_loss", "value_loss", "entropy_loss", "approx_kl")
+        return {name: float(logged[f"train/{name}"]) for name in names}
+
+
+PASSED_ON = ("n_steps", "batch_size", "n_epochs", "ent_coef", "clip_range", "gae_lambda")
+
+
+class WithExtras(Sb3Clusters):
+    """Each observation as one flat vector: the rows, then the learner's extras."""
+
+    def __init__(self, clusters: vector_env, learner: Ppo) -> None:
+        super().__init__(clusters)
+        self.extras = learner.extras
+        width = learner.simulation.choices * len(COLUMNS) + learner.extra_width()
+        self.observation_space = Box(-np.inf, np.inf, (width,), np.float32)
+
+    def observation(self, rows: np.ndarray, info: dict[str, Any]) -> np.ndarray:
+        parts = rows.reshape(self.num_envs, -1), self.extras(self.clusters, info)
+        return np.concatenate(parts, axis=1, dtype=np.float32)
+
+
+class ActorCritic(BasePolicy):
+    """The logits are minus the scores, so the least valuable row is the likeliest to be dropped."""
+
+    def __init__(
+        self, observation_space: Any, action_space: Any, schedule: Any, learner: Ppo, use_sde: bool
+    ) -> None:
+        super().__init__(observation_space, action_space)
+        self.scorer, self.critic, self.unpack = learner.scorer, learner.critic(), learner.unpack
+        self.shape = (int(action_space.n), len(COLUMNS))
+        self.log_sharpness = torch.nn.Parameter(torch.ones(()))
+        self.optimizer = torch.optim.Adam(self.parameters(), schedule(1), eps=1e-5, fused=True)
+
+    def judge(self, observations: Tensor) -> tuple[Tensor, Tensor]:
+        """The log-probability of each action, and the value."""
+        width = self.shape[0] * self.shape[1]
+        rows = observations[:, :width].unflatten(1, self.shape)
+        agent, context = self.unpack(observations[:, width:])
+        logits = torch.where(
+            legal(rows), -self.log_sharpness.exp() * self.scorer(rows, agent), MASKED
+        )
+        return logits.log_softmax(dim=1), self.critic(rows, agent, context)
+
+    def forward(self, observations: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        log_chances, values = self.judge(observations)
+        actions = torch.multinomial(log_chances.exp(), 1)
+        return actions[:, 0], values, log_chances.gather(1, actions)[:, 0]
+
+    def evaluate_actions(self, observations: Tensor, actions: Tensor) -> tuple[Tensor, ...]:
+        log_chances, values = self.judge(observations)
+        entropy = -(log_chances.exp() * log_chances).sum(dim=1)
+        return values, log_chances.gather(1, actions[:, None])[:, 0], entropy
+
+    def predict_values(self, observations: Tensor) -> Tensor:
+        return self.judge(observations)[1]
+
+    def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
+        return self.judge(observation)[0].argmax(dim=1) if deterministic else self(observation)[0]

@@ -1,0 +1,10 @@
+"""Every learner. Adding one is one small file and one line here."""
+
+# name -> ("module:class", summary)
+LEARNERS = {
+    "ppo": (".ppo:Ppo", "PPO with one network shared by all caches"),
+    "ippo": (".ippo:Ippo", "PPO with a network for each cache"),
+    "mappo": (".mappo:Mappo", "PPO with a centralised critic on the cluster's state"),
+    "dqn": (".dqn:Dqn", "Double deep Q-learning with one shared network"),
+    "predict": (".predict:Predict", "Learns future demand, then applies Local-Greedy's rule"),
+}

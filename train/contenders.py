@@ -1,0 +1,114 @@
+"""From what a user calls a policy to something that plays episodes."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from leafcache.agents.policy import Policy, load_policy
+from leafcache.agents.registry import LEARNERS
+from leafcache.baselines.preparing import prepare
+from leafcache.baselines.registry import BASELINES
+from leafcache.envs import InputError, Scenario
+from leafcache.envs.episode import Episode
+from leafcache.envs.errors import unknown
+
+from .catalogue import NETWORKS
+from .own_policy import OwnPolicy, import_object
+from .plan import Plan
+from .training import Run, train
+
+Policies = str | Sequence[Any] | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Contender:
+    kind: str  # "baseline", "learned" or "own"
+    play: Callable[[Episode], Any]  # gives an `Outcome`, or a yardstick's estimate
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+def labelled(policies: Policies) -> dict[str, Any]:
+    """Each policy under the label by which results call it: its name as typed, if it has one."""
+    if isinstance(policies, str):
+        policies = [name.strip() for name in policies.split(",") if name.strip()]
+    if isinstance(policies, Mapping):
+        entries = dict(policies)
+    else:
+        entries = {}
+        for policy in policies if isinstance(policies, Sequence) else [policies]:
+            if (label := _label(policy)) in entries:
+                raise InputError(f"{label} is listed twice; in Python, a dict gives each a label")
+            entries[label] = policy
+    if not entries:
+        raise InputError("there is no policy to compare")
+    return entries
+
+
+def _label(policy: Any) -> str:
+    if isinstance(policy, str | os.PathLike):
+        return os.fspath(policy)
+    if isinstance(policy, Run):
+        return policy.plan.algo
+    return getattr(policy, "__name__", type(policy).__name__)
+
+
+def resolve(
+    policy: Any, scenario: Scenario, seeds: Sequence[int], training: dict[str, Any], progress: bool
+) -> Callable[[], Contender]:
+    """Check a policy now, and return what tunes or trains it: a typo should not wait for those.
+
+    A learner is trained once with each of `seeds`; `training` holds arguments for `train`.
+    """
+    name = policy if isinstance(policy, str) else None
+    if name in BASELINES:
+        return partial(_baseline, name, scenario, progress)
+    if name in LEARNERS or name == "untrained":
+        training = training | ({"algo": name} if name in LEARNERS else UNTRAINED)
+        Plan.make(scenario, seed=seeds[0], **training)
+        return partial(_learner, scenario, seeds, training, progress)
+    label = _label(policy)
+    if name == "pretrained" or (isinstance(policy, str | os.PathLike) and Path(policy).is_dir()):
+        policy = load_policy(policy)
+    elif isinstance(policy, str | os.PathLike):
+        if ":" not in label:
+            if os.sep in label or name is None:
+                raise InputError(f"no such run folder: {label}")
+            raise unknown("policy", label, [*BASELINES, *LEARNERS, *NETWORKS])
+        policy = import_object(label)
+    policy = policy.policy if isinstance(policy, Run) else policy
+    if isinstance(policy, Policy):
+        policy.simulation(scenario)
+        ready = Contender("learned", partial(policy.replay, scenario))
+    else:
+        ready = Contender("own", OwnPolicy(policy, label, scenario))
+    return lambda: ready
+
+
+UNTRAINED = {"algo": "predict", "steps": 0, "init": None, "hyperparameters": None}
+
+
+def _baseline(name: str, scenario: Scenario, progress: bool) -> Contender:
+    prepared = prepare(name, scenario, progress)
+    return Contender("baseline", prepared, {"tuned": prepared.tuned} if prepared.tuned else {})
+
+
+def _learner(
+    scenario: Scenario, seeds: Sequence[int], training: dict[str, Any], progress: bool
+) -> Contender:
+    runs = {seed: train(scenario, seed=seed, progress=progress, **training) for seed in seeds}
+    first = runs[seeds[0]]
+
+    def play(episode: Episode) -> Any:
+        return runs.get(episode.seed, first).policy.replay(scenario, episode)
+
+    details = {
+        "steps": first.plan.steps,
+        "seeds": list(seeds),
+        "init": first.plan.init,
+        "hyperparameters": first.plan.hyperparameters,
+        "seconds": max(run.seconds for run in runs.values()),
+    }
+    return Contender("learned", play, {"training": details})
