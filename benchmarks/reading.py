@@ -106,6 +106,5 @@ def _timed(read: Callable[[Path], object], path: Path) -> float:
 
 if __name__ == "__main__":
     for row in measure():
-        print(
-            f"{row['work']:<52}{row['ours']:>7.3f}  pyarrow {row['peer']:.3f}, ratio {row['ratio']:.2f}"
-        )
+        beside = f"pyarrow {row['peer']:.3f}, ratio {row['ratio']:.2f}"
+        print(f"{row['work']:<52}{row['ours']:>7.3f}  {beside}")

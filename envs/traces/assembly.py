@@ -1,6 +1,5 @@
 """Gathers batches of rows into one compact trace in time order."""
 
-from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +8,7 @@ from ..core.compiling import entry
 from ..errors import InputError
 from ..limits import MAX_ITEMS, MAX_LEAVES, MAX_REQUESTS, memory_limit, require_memory
 from .clock import in_one_unit, unix_ticks
+from .growing import GrowingArray
 from .keys import Numbering, in_sample
 from .options import ReadOptions
 from .rows import Rows
@@ -28,9 +28,7 @@ class Assembly:
         self._items, self._clients, self._leaves = Numbering(), Numbering(), Numbering()
         self._leaf_names: list[str] = []
         self._sizes = np.zeros(0)
-        # A bytearray grows in place and gives its memory back, which a list of arrays does not.
-        self._columns: defaultdict[str, bytearray] = defaultdict(bytearray)
-        self._time_type: np.dtype = np.dtype(np.int64)
+        self._columns: dict[str, GrowingArray] = {}
         self._cutoff: np.number | None = None  # no later row can be among the first `_limit`
         self._next_cutoff = options.requests or np.inf
         self._memory = memory_limit()
@@ -52,19 +50,19 @@ class Assembly:
             columns["size"] = columns["size"].astype(float)
             if self._limit is None:  # or else it is not yet known which rows will count
                 self._raise_sizes(columns["item"], columns.pop("size"))
-        if "time" in columns:
-            columns["time"] = self._as_time(columns["time"])
         for role, values in columns.items():
-            self._columns[role] += np.ascontiguousarray(values).data
+            if role not in self._columns:
+                self._columns[role] = GrowingArray(values.dtype)
+            self._columns[role].extend(values)
         if self._limit and "time" in columns and self.requests >= self._next_cutoff:
-            times = np.frombuffer(self._columns["time"], self._time_type)
+            times = self._columns["time"].values
             self._cutoff = np.partition(times, self._limit - 1)[self._limit - 1]
             self._next_cutoff = 2 * self.requests
 
     def finish(self, dated: bool) -> Trace:
         """The trace. `dated` says that the times are nanoseconds."""
         rows, span, ticks, reordered = None, None, None, False
-        if (times := self._pop("time", self._time_type)) is not None:
+        if (times := self._pop("time")) is not None:
             if not (times[:-1] <= times[1:]).all() or unix_ticks(times[0]) != unix_ticks(times[-1]):
                 times = in_one_unit(times)
                 reordered = not (times[:-1] <= times[1:]).all()
@@ -75,7 +73,7 @@ class Assembly:
             span = (last.item() - first.item()) / (ticks or 1)
             del times
         if rows is None and self._limit and self.requests > self._limit:
-            rows = np.arange(self._limit)
+            rows = np.arange(self._limit, dtype=np.int32)
         trace = self._in_file_order(slice(None) if rows is None else rows)
         return replace(
             trace if rows is None else trace.take(rows),
@@ -85,16 +83,16 @@ class Assembly:
         )
 
     def _in_file_order(self, counted: np.ndarray | slice) -> Trace:
-        item = np.frombuffer(self._columns.pop("item"), np.int32)
-        if (size := self._pop("size", np.float64)) is not None:
+        item = self._columns.pop("item").finish()
+        if (size := self._pop("size")) is not None:
             self._raise_sizes(item[counted], size[counted])
         sizes = np.zeros(self._items.count)
         sizes[: len(self._sizes)] = self._sizes[: len(sizes)]
         sizes[sizes == 0] = 1
         names = sorted(self._leaf_names, key=natural_order)
-        if (leaf := self._pop("leaf", np.int16)) is not None:
+        if (leaf := self._pop("leaf")) is not None:
             leaf = np.array([names.index(name) for name in self._leaf_names], np.int16)[leaf]
-        client = self._pop("client", np.int32)
+        client = self._pop("client")
         trace = Trace(
             item=item,
             sizes=sizes,
@@ -108,8 +106,8 @@ class Assembly:
         del self._items, self._clients, self._sizes
         return trace
 
-    def _pop(self, role: str, dtype: np.dtype | type) -> np.ndarray | None:
-        return np.frombuffer(self._columns.pop(role), dtype) if role in self._columns else None
+    def _pop(self, role: str) -> np.ndarray | None:
+        return self._columns.pop(role).finish() if role in self._columns else None
 
     def _number_leaves(self, rows: Rows, source: str) -> np.ndarray:
         numbers = self._leaves.number(rows.columns["leaf"])
@@ -131,14 +129,6 @@ class Assembly:
         if (missing := self._items.count - len(self._sizes)) > 0:
             self._sizes = np.pad(self._sizes, (0, missing + len(self._sizes) // 2))
         _keep_largest(self._sizes, item, size)
-
-    def _as_time(self, times: np.ndarray) -> np.ndarray:
-        """Times stay integers until one has a fraction: a float cannot hold nanoseconds."""
-        if times.dtype.kind == "f" and self._time_type.kind == "i":
-            self._time_type = times.dtype
-            whole = np.frombuffer(self._columns["time"], np.int64)
-            self._columns["time"] = bytearray(whole.astype(float).data)
-        return times.astype(self._time_type, copy=False)
 
     @staticmethod
     def _too_late(times: np.ndarray, cutoff: np.number) -> np.ndarray:

@@ -13,7 +13,7 @@ def unix_ticks(time: float) -> int | None:
 
 
 def in_one_unit(times: np.ndarray) -> np.ndarray:
-    """Bring Unix times in mixed units, as from two loggers, to the finest. Others stay as they are."""
+    """Bring Unix times in mixed units to the finest of them. Other times stay as they are."""
     coarsest, finest = unix_ticks(times.min()), unix_ticks(times.max())
     if not coarsest or not finest or coarsest == finest:
         return times

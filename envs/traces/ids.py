@@ -1,7 +1,7 @@
 """Ids as 64-bit keys.
 
-An id that is a whole number, written the usual way, is its own key; any other has the FNV-1a hash
-of its text. So 7 and "7" are one id in every format and on every machine, "007" is another, and no
+An id that is a whole number, written the usual way, is its own key; any other has a hash of its
+text. So 7 and "7" are one id in every format and on every machine, "007" is another, and no
 text is kept.
 """
 
@@ -13,10 +13,11 @@ import pyarrow.compute as pc
 
 from ..core.compiling import entry, kernel
 from ..errors import InputError
-from .keys import frozen
+from .keys import mix
 
-FNV_OFFSET, FNV_PRIME = np.uint64(0xCBF29CE484222325), np.uint64(0x100000001B3)
-BLANK = FNV_OFFSET  # the key of no text
+BLANK = mix(np.zeros(1, np.uint64))[0]  # the key of no text
+FIRST_BYTES = np.array([256**count - 1 for count in range(9)], np.uint64)
+HIGH_BITS = np.uint64(0x8080808080808080)
 TEN, LAST_TENTH, LAST_DIGIT = np.uint64(10), np.uint64(2**64 // 10), np.uint64((2**64 - 1) % 10)
 SIGN_BIT = np.uint64(2**63)
 SPACE, MINUS, ZERO = b" -0"
@@ -39,8 +40,8 @@ def keys_of(ids: pa.Array, what: str) -> np.ndarray:
         )
     text = ids.cast(pa.string())
     text = text.fill_null("") if text.null_count else text
-    keys, accented = _text_keys(*_buffers(text))
-    if accented:  # macOS stores an accent apart from its letter
+    keys, foreign = _text_keys(*_buffers(text))
+    if foreign:  # macOS stores an accent apart from its letter
         distinct = text.dictionary_encode()
         composed = [unicodedata.normalize("NFC", name) for name in distinct.dictionary.to_pylist()]
         keys = _text_keys(*_buffers(pa.array(composed)))[0][distinct.indices.to_numpy()]
@@ -54,10 +55,13 @@ def label_keys(labels: pa.Array, what: str) -> np.ndarray:
     return keys_of(labels, what)
 
 
-def _buffers(text: pa.StringArray) -> tuple[np.ndarray, np.ndarray]:
-    _, offsets, data = text.buffers()
+def _buffers(text: pa.StringArray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Where each string starts, the bytes of all, and the 8-byte word that starts at each byte."""
+    _, offsets, content = text.buffers()
     bounds = np.frombuffer(offsets, np.int32)[text.offset : text.offset + len(text) + 1]
-    return frozen(bounds), frozen(np.frombuffer(data or b"", np.uint8))
+    data = np.zeros(bounds[-1] - bounds[0] + 16, np.uint8)  # so that the last words are whole
+    data[:-16] = np.frombuffer(content or b"", np.uint8)[bounds[0] : bounds[-1]]
+    return bounds - bounds[0], data, np.ndarray(len(data) - 8, "<u8", data, strides=(1,))
 
 
 def _as_text(raw: bytes) -> str:
@@ -80,24 +84,24 @@ def _whole_numbers(ids: pa.Array, what: str) -> pa.Array:
 
 
 @entry
-def _text_keys(bounds: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, bool]:
-    """The key of each string, and whether any has a character that may be a loose accent."""
-    keys, accented = np.empty(len(bounds) - 1, np.uint64), False
+def _text_keys(bounds: np.ndarray, data: np.ndarray, words: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The key of each string, trimmed, and whether any string is not ASCII."""
+    keys, bits = np.empty(len(bounds) - 1, np.uint64), np.uint64(0)
     for row in range(len(keys)):
         start, end = bounds[row], bounds[row + 1]
-        while start < end and data[start] <= SPACE:
+        while start < end and data[np.uint64(start)] <= SPACE:
             start += 1
-        while start < end and data[end - 1] <= SPACE:
+        while start < end and data[np.uint64(end - 1)] <= SPACE:
             end -= 1
         key, whole = _whole_number(data, start, end)
         if not whole:
-            key = FNV_OFFSET
-            for at in range(start, end):
-                byte = data[np.uint64(at)]
-                key = (key ^ np.uint64(byte)) * FNV_PRIME
-                accented |= byte >= 0xCC  # combining marks start at U+0300
+            key = mix(np.uint64(end - start))
+            for at in range(start, end, 8):
+                word = words[np.uint64(at)] & FIRST_BYTES[min(end - at, 8)]
+                key = mix(key ^ word)
+                bits |= word
         keys[row] = key
-    return keys, accented
+    return keys, bool(bits & HIGH_BITS)
 
 
 @kernel

@@ -43,8 +43,8 @@ class Report:
         allowed = max(MAX_UNREADABLE * self.rows, min(FEW_ROWS, FEW_ROWS_SHARE * self.rows))
         if self.unreadable > (allowed if max_unreadable is None else max_unreadable * self.rows):
             raise InputError(
-                f"{self.source}: {self.unreadable:,} of {self.rows:,} rows are unreadable (first at "
-                f"{self._first[1]}). If the layout was misjudged, set workload.format, "
+                f"{self.source}: {self.unreadable:,} of {self.rows:,} rows are unreadable (first "
+                f"at {self._first[1]}). If the layout was misjudged, set workload.format, "
                 "workload.columns or workload.time_format; to skip such rows, raise "
                 "workload.max_unreadable"
             )

@@ -79,7 +79,7 @@ class RowReader:
                     pc.match_substring(raw[role].cast("string"), error.value).fill_null(False)
                 )
                 raise InputError(f"{sieve.place(row)}: in {error.value!r}, {error}") from None
-            except (pa.ArrowInvalid, pa.ArrowNotImplementedError, pa.ArrowTypeError):
+            except (pa.ArrowException, UnicodeError):
                 raise InputError(
                     f"{self._what(role)} cannot be read from values of type {raw[role].type}"
                 ) from None
@@ -177,7 +177,7 @@ class _Sieve:
         self._numbers, self._report = batch.numbers, report
 
     def number(self, row: np.intp) -> int:
-        return int(self._numbers[row])
+        return int(self._numbers[int(row)])
 
     def place(self, row: np.intp) -> str:
         return self._report.place(self.number(row))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..limits import MAX_LEAVES
-from .keys import Numbering, in_sample, scramble
+from .keys import Numbering, in_sample, mix
 
 STEP = 1 << 20  # rows at a time, where a whole column's temporaries would be large
 
@@ -52,7 +52,7 @@ class Trace:
         if self.leaf is not None:
             return self.leaf, self.leaf_positions(leaves)
         if self.client is not None and self.client_keys is not None:
-            return self.client, (scramble(self.client_keys) % leaves).astype(np.int16)
+            return self.client, (mix(self.client_keys) % leaves).astype(np.int16)
         return None
 
     def leaf_positions(self, leaves: int) -> np.ndarray:

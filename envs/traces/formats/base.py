@@ -1,4 +1,4 @@
-"""What every format provides. Formats split rows into columns, and know nothing of their meaning."""
+"""What every format provides. A format splits rows into columns, whatever they mean."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -43,6 +43,6 @@ def plain(column: pa.Array) -> pa.Array:
 def sample_of(column: pa.Array) -> list[str]:
     try:
         values = plain(column[:BATCH_ROWS]).drop_null()[:SAMPLE_ROWS].cast("string")
-    except pa.ArrowException:
+        return [value.strip() for value in values.to_pylist()]
+    except (pa.ArrowException, UnicodeError):
         return []
-    return [value.strip() for value in values.to_pylist()]

@@ -78,7 +78,7 @@ def _by_arrow(block: Block, wanted: list[str]) -> Batch | None:
 
 
 def _type(values: list[Any]) -> pa.DataType:
-    """The type that a block's first values suggest. Arrow refuses the block if a later one differs."""
+    """The type of a block's first values. Arrow refuses the block if a later one differs."""
     if any(isinstance(value, float) for value in values):
         return pa.float64()
     if whole := [value for value in values if isinstance(value, int)]:

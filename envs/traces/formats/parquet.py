@@ -23,8 +23,9 @@ def read(content: Content) -> Table:
 
     def parts(positions: list[int], rows: int) -> Iterator[list[pa.Array]]:
         with _sound(content):
-            for part in file.iter_batches(rows, columns=[names[at] for at in positions]):
-                part.validate(full=True)  # compiled code will follow its offsets
+            for part in file.iter_batches(
+                rows, columns=[names[at] for at in positions], use_threads=False
+            ):
                 yield [plain(part[names[at]]) for at in positions]
 
     def sample(at: int) -> list[str]:
@@ -32,7 +33,7 @@ def read(content: Content) -> Table:
 
     def batches(positions: list[int]) -> Iterator[Batch]:
         row = 1
-        for columns in parts(positions, 2 * BATCH_ROWS):
+        for columns in parts(positions, BATCH_ROWS):
             yield Batch(columns, range(row, row := row + len(columns[0])))
 
     return Table("parquet", names, sample, batches)
