@@ -152,7 +152,17 @@ class LocalGreedyGen(Greedy):
 
     @kernel
     def make_room(self, cache: int, item: int, key: float) -> None:
-        """Take victims from the weakest up, passing over any whose loss the item cannot repay."""
+        """Where small victims use up the item's worth in vain, a single large one may yet do."""
+        shortfall = self.cluster.shortfall(cache, item)
+        if self.try_victims(cache, item, key, 0) and self.cluster.shortfall(cache, item) > 0:
+            self.try_victims(cache, item, key, shortfall)
+
+    @kernel
+    def try_victims(self, cache: int, item: int, key: float, smallest: int) -> bool:
+        """Take victims from the weakest up, passing over any whose loss the item cannot repay.
+
+        They go only if they make room. Returns whether there were any.
+        """
         cluster, aside = self.cluster, self.set_aside
         shortfall, victims, spared = cluster.shortfall(cache, item), 0, 0
         budget = float(cluster.items[item].size)  # the item's utility, in bytes as good as its own
@@ -163,7 +173,7 @@ class LocalGreedyGen(Greedy):
             slot = self.keys.winner(cache, 0)
             size = cluster.items[cluster.item_in[cache, slot]].size
             loss = size * np.exp(self.keys.lowest(cache, 0) - key)
-            if loss < budget:
+            if loss < budget and size >= smallest:
                 aside[victims] = slot
                 victims, shortfall, budget = victims + 1, shortfall - size, budget - loss
             else:
@@ -172,10 +182,13 @@ class LocalGreedyGen(Greedy):
             if shortfall > 0:
                 self.keys.enter(cache, slot, np.inf)
         for index in range(-spared, victims):
-            if index < 0 or shortfall > 0:
-                self.admitted(cache, aside[index])
-            else:
+            size = cluster.items[cluster.item_in[cache, aside[index]]].size
+            if index >= 0 and shortfall <= 0 < shortfall + size:
                 cluster.evict(cache, aside[index])
+            else:  # spared, or too few, or made needless by a later and larger victim
+                self.admitted(cache, aside[index])
+                shortfall += size if index >= 0 else 0
+        return victims > 0
 
 
 class HitRateGreedy(Greedy):
