@@ -7,6 +7,7 @@ from .game.features import COLUMNS
 from .game.history import TIME_CONSTANTS
 from .loading import load_scenario
 from .parallel import ParallelClusterEnv as parallel_env
+from .registration import register
 from .scenario import Scenario
 from .single import GymClusterEnv as gym_env
 from .vector import VectorClusterEnv as vector_env
@@ -29,3 +30,5 @@ __all__ = [
     "parallel_env",
     "vector_env",
 ]
+
+register()

@@ -39,12 +39,12 @@ class ClusterEnv(MultiAgentFace, AECEnv):
         self._ask(*self.simulation.first_turn())
 
     def step(self, action: int | None) -> None:
-        agent, simulation = self.agent_selection, self.simulation
-        if self.truncations[agent]:
+        simulation = self.simulation
+        if simulation.over and getattr(self, "agents", None):
             self._was_dead_step(action)
             return
         asked, reward, observation = simulation.step(action)
-        cumulative = self._cumulative_rewards
+        agent, cumulative = self.agent_selection, self._cumulative_rewards
         if simulation.options.reward == "marginal":
             self.rewards = dict.fromkeys(self.agents, 0.0)
             self.rewards[agent] = cumulative[agent] = reward
@@ -71,6 +71,7 @@ class ClusterEnv(MultiAgentFace, AECEnv):
 
     def action_masks(self, agent: str | None = None) -> np.ndarray:
         """The legal actions of `agent`, by default the one whose turn it is."""
+        self.simulation.require_reset()
         return (self._mask if agent in (None, self._asked) else self._idle_mask).astype(bool)
 
     def local_greedy_action(self, time_constant: float) -> int:

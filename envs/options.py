@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Literal
 
 from .custom import Column, Reward
@@ -39,6 +40,8 @@ class Options:
     render_mode: str | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.columns, str) or not isinstance(self.columns, Sequence):
+            raise InputError(f"columns must be a list of names or functions, not {self.columns!r}")
         choices = [
             ("view", self.view, ("cluster", "local")),
             ("listing", self.listing, ("greedy", "random")),
@@ -53,8 +56,9 @@ class Options:
                 raise unknown(what, value, known)
         if not self.columns:
             raise InputError("columns is empty")
-        if self.horizon is not None and not 1 <= self.horizon < math.inf:
-            raise InputError(f"horizon must be finite and at least 1 request, not {self.horizon}")
+        horizon = 1 if self.horizon is None else self.horizon
+        if not (isinstance(horizon, Real) and 1 <= float(horizon) < math.inf):
+            raise InputError(f"horizon must be finite and at least 1 request, not {horizon!r}")
         fewest = len(TIME_CONSTANTS) if self.listing == "greedy" else 1
         if self.candidates != "all" and not (
             type(self.candidates) is int and fewest <= self.candidates <= 10_000

@@ -56,6 +56,7 @@ class ParallelClusterEnv(MultiAgentFace, ParallelEnv):
         return observations, rewards, *ended, infos
 
     def action_masks(self) -> ByAgent:
+        self.simulation.require_reset()
         return dict(zip(self.possible_agents, self._masks.astype(bool), strict=True))
 
     def _gather(self) -> bool:

@@ -19,6 +19,7 @@ from .game.history import TIME_CONSTANTS
 from .limits import require_memory
 from .loading import Overrides, ScenarioLike, load_scenario
 from .options import Options
+from .rendering import render
 
 Observation = tuple[np.ndarray, np.ndarray]  # the rows and the action mask
 HORIZON_PER_ITEM = 4  # the default horizon, in requests for each item that the cluster can hold
@@ -47,7 +48,7 @@ class Simulation:
             "the observations",
             "list fewer candidates",
         )
-        self.seeds = np.random.default_rng()
+        self.seeds: np.random.Generator | None = None  # not yet, or copies would share episodes
         self.over = True
 
     def observation_space(self) -> Box:
@@ -62,6 +63,7 @@ class Simulation:
 
     def reset(self, seed: int | None) -> None:
         """Start the episode of `seed` or, with none, the next one that the last seed leads to."""
+        self.seeds = self.seeds or np.random.default_rng()
         drawn = int(self.seeds.integers(2**63)) if seed is None else seed
         episode = self.scenario.episode(drawn, self.options.split)
         if seed is not None:
@@ -124,6 +126,10 @@ class Simulation:
             pass
         raise InputError(f"action {action!r} is outside Discrete({self.choices})")
 
+    def require_reset(self) -> None:
+        if not hasattr(self, "game"):
+            raise RuntimeError("there has been no episode yet; call reset()")
+
     def idle(self) -> Observation:
         """What an agent with nothing to decide sees: no rows, and only the no-op."""
         mask = np.zeros(self.choices, dtype=np.int8)
@@ -156,6 +162,7 @@ class Simulation:
         while self.load_run(requests):
             self.game.play_local_greedy(self._contest(time_constant))
         self.game.collect()
+        self.served = self.game.cluster.served.copy()
 
     def local_greedy_action(self, cache: int, time_constant: float) -> int:
         return self.game.local_greedy_action(cache, self._contest(time_constant))
@@ -166,6 +173,7 @@ class Simulation:
         return TIME_CONSTANTS.index(time_constant)
 
     def state(self) -> np.ndarray:
+        self.require_reset()
         state = np.empty((len(self.agents), STATE_WIDTH), dtype=np.float32)
         self.game.write_state(state)
         return state.ravel()
@@ -183,8 +191,7 @@ class Simulation:
     def render(self) -> str | np.ndarray | None:
         if self.options.render_mode is None:
             return None
-        from .rendering import render  # matplotlib is slow to import
-
+        self.require_reset()
         return render(self.game.cluster, self.options.render_mode)
 
 

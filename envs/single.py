@@ -41,6 +41,7 @@ class GymClusterEnv(gymnasium.Env):
         return rows, reward, False, False, info
 
     def action_masks(self) -> np.ndarray:
+        self.simulation.require_reset()
         return self._mask.astype(bool)
 
     def local_greedy_action(self, time_constant: float) -> int:

@@ -52,8 +52,6 @@ class VectorClusterEnv(VectorEnv):
             num_envs * cluster_bytes(first), f"{num_envs} clusters", "lower num_envs, or the items"
         )
         self.simulations = [copy.copy(first) for _ in range(num_envs)]
-        for simulation in self.simulations:
-            simulation.seeds = np.random.default_rng()
         self.num_envs, self.threads = num_envs, min(threads, numba.config.NUMBA_NUM_THREADS)
         self.metadata = METADATA | {"autoreset_mode": AutoresetMode(autoreset_mode)}
         self.single_observation_space = first.observation_space()
@@ -121,7 +119,8 @@ class VectorClusterEnv(VectorEnv):
             asked, reward, observation = simulation.step(fleet.actions[index])
             if ended := simulation.over:
                 summary: Info = simulation.summary()
-                final = {"final_obs": observation[0], "final_info": summary}
+                last = {"action_mask": observation[1], "agent": asked} | summary
+                final = {"final_obs": observation[0], "final_info": last}
                 self._add_info(info, final if same_step else summary, index)
         if simulation.over and (same_step or not ended):
             simulation.reset(None)
@@ -141,6 +140,7 @@ class VectorClusterEnv(VectorEnv):
         }
 
     def action_masks(self) -> np.ndarray:
+        self.simulations[0].require_reset()
         return self._masks.astype(bool)
 
     def state(self) -> np.ndarray:

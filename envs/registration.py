@@ -1,0 +1,14 @@
+"""The environment's id in the registries of Gymnasium and PettingZoo."""
+
+import gymnasium
+import pettingzoo
+
+from .options import VERSION
+
+ID = f"leafcache-v{VERSION}"
+
+
+def register() -> None:
+    gymnasium.register(ID, "leafcache.envs:gym_env", vector_entry_point="leafcache.envs:vector_env")
+    pettingzoo.register("aec", ID, "leafcache.envs:env")
+    pettingzoo.register("parallel", ID, "leafcache.envs:parallel_env")
