@@ -1,0 +1,232 @@
+"""Random play of the PettingZoo environments, against the twin."""
+
+import math
+
+import numpy as np
+import pytest
+from clusters import lists, random_cluster
+from twin import PLACES, Twin
+
+from leafcache.envs import COLUMNS, TIME_CONSTANTS, env, parallel_env
+from leafcache.envs.custom import labels
+
+pytestmark = pytest.mark.filterwarnings("ignore::leafcache.envs.InputWarning")
+SEEDS = range(6)
+PARENTS = [None, "agent", "lru"]
+HORIZON = 30
+
+
+class Table:
+    """An environment and its twin. An extra column tells the test which item each row shows."""
+
+    def __init__(self, face, scenario, **options):
+        self.env = face(scenario, columns=[*COLUMNS, self.note_items], horizon=HORIZON, **options)
+        self.twin = Twin(episode := scenario.episode())
+        items = np.arange(len(episode.sizes))
+        self.item_of = dict(zip(labels(items, episode), items.tolist(), strict=True))
+        self.listed, self.rng = {}, np.random.default_rng(0)
+        self.waiting, self.picked = {}, {}  # by cache: the item, and the victims so far
+
+    def note_items(self, decision):
+        cache = self.env.possible_agents.index(decision.agent)
+        self.listed[cache] = [self.item_of[label] for label in decision.items]
+        return decision.time
+
+    def offer(self, cache, item):
+        twin = self.twin
+        if twin.shortfall(cache, item) <= 0:
+            twin.admit(cache, item)
+        elif cache < len(self.env.possible_agents):
+            self.waiting[cache], self.picked[cache] = item, []
+        else:
+            victims = []
+            while twin.shortfall(cache, item, victims) > 0:
+                others = twin.held[cache].keys() - victims
+                victims.append(min(others, key=lambda n: twin.uses(cache, n)[-1]))
+            twin.admit(cache, item, victims)
+
+    def choose(self, cache, rows, mask):
+        """Check what is listed, and pick an action, now and then a masked one."""
+        request, *candidates = self.listed[cache]
+        eligible = self.twin.held[cache].keys() - self.picked[cache]
+        assert (request, rows[0, -1]) == (self.waiting[cache], self.twin.now)
+        assert (
+            len(candidates) == len(eligible & set(candidates)) == min(len(eligible), len(mask) - 1)
+        )
+        assert mask.tolist() == [row <= len(candidates) for row in range(len(mask))]
+        assert not rows[mask == 0].any()
+        return int(self.rng.integers(min(len(mask), len(candidates) + 2)))
+
+    def act(self, cache, action):
+        """Carry out the action in the twin, and return its marginal reward."""
+        twin, item, listed = self.twin, self.waiting[cache], self.listed[cache]
+        if not 0 < action < len(listed):
+            del self.waiting[cache]
+            return 0.0
+        victim = listed[action]
+        traded = min(twin.sizes[item], twin.sizes[victim])
+        reward = traded * (self.hindsight(cache, item) - self.hindsight(cache, victim))
+        self.picked[cache].append(victim)
+        if twin.shortfall(cache, item, self.picked[cache]) <= 0:
+            twin.admit(cache, self.waiting.pop(cache), self.picked[cache])
+        return reward
+
+    def hindsight(self, cache, item):
+        later = enumerate(self.twin.requests[self.twin.now :], start=1)
+        return sum(
+            math.exp(-distance / HORIZON) * self.twin.gain(leaf, cache, item)
+            for distance, (leaf, asked) in later
+            if asked == item
+        )
+
+    def assert_agrees(self):
+        outcome = self.env.simulation.outcome()
+        assert lists(outcome.placement) == self.twin.placement()
+        assert [getattr(outcome, p) for p in PLACES] == [self.twin.served[p] for p in PLACES]
+
+    def turns(self):
+        """Play the AEC environment. Yields each turn's cache and rows, before it acts."""
+        twin, environment = self.twin, self.env
+        environment.reset(seed=0)
+        self.paid = dict.fromkeys(environment.agents, 0.0)
+        self.marginal = self.paid.copy()
+        for agent in environment.agent_iter():
+            while not self.waiting and twin.now < len(twin.requests):
+                request = twin.serve()
+                for cache in twin.may_admit(request):
+                    self.offer(cache, request.item)
+            self.assert_agrees()
+            rows, reward, terminated, truncated, self.info = environment.last()
+            self.paid[agent] += reward
+            assert not terminated and truncated == (not self.waiting)
+            if environment.simulation.options.reward == "marginal":
+                assert self.paid[agent] == pytest.approx(self.marginal[agent], abs=1e-6)
+            if truncated:
+                environment.step(None)
+                continue
+            cache = max(self.waiting)  # the item passes the parent first
+            assert agent == ("parent" if cache == twin.parent else f"leaf_{cache}")
+            action = self.choose(cache, rows, self.info["action_mask"])
+            yield cache, rows[:, :-1]
+            self.marginal[agent] += self.act(cache, action)
+            environment.step(action)
+
+
+def cluster_for(seed, parent, requests=200):
+    # The twin cannot know in which order an LRU parent would drop its starting items.
+    start = {"start": "empty"} if parent == "lru" else {}
+    return random_cluster(seed, parent, requests, **start)
+
+
+@pytest.mark.parametrize("parent", PARENTS)
+@pytest.mark.parametrize("seed", SEEDS)
+def test_each_agents_shared_rewards_add_up_to_the_twins_savings(seed, parent):
+    options = [{}, {"candidates": "all"}, {"candidates": 2, "listing": "random"}][seed // 2]
+    table = Table(env, cluster_for(seed, parent), **options)
+    assert len(list(table.turns())) > 10
+    assert list(table.paid.values()) == pytest.approx([table.twin.saved] * len(table.paid))
+    assert table.info["saved"] == pytest.approx(table.twin.saved)
+    assert table.info["savings"] == pytest.approx(table.twin.saved / table.twin.uncached_cost)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_marginal_reward_is_what_the_swap_will_save(seed):
+    table = Table(env, cluster_for(seed, PARENTS[seed // 2]), reward="marginal")
+    list(table.turns())
+    assert any(table.marginal.values())
+
+
+def plain_row(table, cache, item, view):
+    twin, request = table.twin, table.waiting[cache]
+    row = dict.fromkeys(COLUMNS, 0.0)
+    for constant in TIME_CONSTANTS:
+        row[f"local_count_{constant}"] = math.log1p(twin.count(cache, item, constant))
+        if view == "cluster":
+            row[f"cluster_count_{constant}"] = math.log1p(twin.count(None, item, constant))
+    for prefix, scope in [("local_", cache), ("", None)][: 1 + (view == "cluster")]:
+        times = twin.seen_by(scope, item)
+        *_, third_last, second_last, last = [0, 0, 0, *times]
+        ages = {"first": min(times, default=0), "last": last, "second_last": second_last}
+        ages |= {} if prefix else {"third_last": third_last}
+        row |= {f"{prefix}since_{name}": math.log1p(twin.now - at) for name, at in ages.items()}
+    dearest, held = max(map(twin.miss_cost, twin.leaves)), twin.held[cache]
+    gains = [twin.gain(leaf, cache, item) for leaf in twin.leaves if leaf != cache]
+    row |= {
+        "elapsed": math.log1p(twin.now),
+        "is_request": item == request,
+        "sole_copy": twin.is_sole(cache, item),
+        "own_worth": 0 if cache == twin.parent else twin.gain(cache, cache, item) / dearest,
+        "peer_worth": np.mean(gains or [0]) / dearest,
+        "frees": min(1, twin.sizes[item] / twin.shortfall(cache, request, table.picked[cache])),
+        "size": math.log(twin.sizes[item] * len(held) / twin.size_of(held)),
+        "held": math.log(len(held)),
+        "leaves": math.log(len(twin.leaves)),
+    }
+    return list(row.values())
+
+
+@pytest.mark.parametrize("view", ["cluster", "local"])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_columns_and_the_state_hold_what_their_names_say(seed, view):
+    table = Table(env, cluster_for(seed, PARENTS[seed // 2], requests=120), view=view)
+    twin = table.twin
+    for cache, rows in table.turns():
+        expected = [plain_row(table, cache, item, view) for item in table.listed[cache]]
+        np.testing.assert_allclose(rows[: len(expected)], expected, atol=2e-5)
+        for other, state in enumerate(table.env.state().reshape(len(table.paid), -1)):
+            held, request = twin.held[other], table.waiting.get(other)
+            row = (
+                [0] * len(COLUMNS)
+                if request is None
+                else plain_row(table, other, request, "cluster")
+            )
+            capacity = twin.network.capacity[other]
+            if len(set(twin.sizes)) == 1:  # room for a part of an item is no room
+                capacity //= twin.sizes[0]
+            head = [request is not None, twin.size_of(held) / capacity, math.log1p(len(held))]
+            assert np.allclose(state, head + row, atol=2e-5)
+
+
+@pytest.mark.parametrize("reward", ["shared", "marginal"])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_round_closes_when_a_waiting_cache_misses_again_or_all_leaves_wait(seed, reward):
+    table = Table(parallel_env, cluster_for(seed, PARENTS[seed // 2]), reward=reward)
+    twin, environment, agents = table.twin, table.env, table.env.possible_agents
+    fetched_again = {}
+
+    def offer(cache, item):
+        if cache in table.waiting:
+            fetched_again[cache] = item
+        elif item not in twin.held[cache]:
+            table.offer(cache, item)
+
+    def gather():
+        for cache in sorted(fetched_again, reverse=True):
+            offer(cache, fetched_again.pop(cache))
+        while twin.now < len(twin.requests) and not fetched_again:
+            if table.waiting.keys() >= set(twin.leaves):
+                return
+            for cache in twin.may_admit(request := twin.serve()):
+                offer(cache, request.item)
+
+    observations, infos = environment.reset(seed=0)
+    gather()
+    paid = 0.0
+    while environment.agents:
+        actions, marginal = dict.fromkeys(agents, 1), [0.0] * len(agents)
+        for cache, agent in enumerate(agents):
+            mask = infos[agent]["action_mask"]
+            if cache in table.waiting:
+                actions[agent] = table.choose(cache, observations[agent], mask)
+            else:
+                assert not observations[agent].any() and np.flatnonzero(mask).tolist() == [0]
+        for cache in sorted(table.waiting):
+            marginal[cache] = table.act(cache, actions[agents[cache]])
+        gather()
+        observations, rewards, _, truncations, infos = environment.step(actions)
+        table.assert_agrees()
+        expected = marginal if reward == "marginal" else [twin.saved - paid] * len(agents)
+        assert list(rewards.values()) == pytest.approx(expected, abs=1e-6)
+        assert set(truncations.values()) == {not table.waiting}
+        paid = twin.saved
+    assert twin.now == len(twin.requests)

@@ -1,0 +1,110 @@
+"""The model as docs/model.md states it: slow, obvious, and sharing no code with the core."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+PLACES = ("local_hits", "peer_hits", "parent_hits", "misses")
+LOCAL, PEER, PARENT, ROOT = PLACES
+
+
+@dataclass
+class Request:
+    time: int  # from 1
+    leaf: int
+    item: int
+    place: str
+    server: int | None  # the cache that served it
+
+
+class Twin:
+    def __init__(self, episode):
+        self.network, self.sizes = episode.network, episode.sizes.tolist()
+        self.leaves = range(self.network.leaves)
+        self.parent = self.network.leaves
+        self.requests = list(zip(*(part.tolist() for part in episode.all_requests()), strict=True))
+        # For each cache, when each of its items was admitted.
+        self.held = [dict.fromkeys(map(int, items), 0) for items in episode.start]
+        self.held = self.held or [{} for _ in range(self.parent + 1)]
+        self.now, self.saved, self.uncached_cost, self.served = 0, 0.0, 0.0, Counter()
+        self.past = [[] for _ in self.sizes]  # the requests for each item
+
+    def miss_cost(self, leaf):
+        return self.network.root_cost + self.network.leaf_cost[leaf]
+
+    def holders(self, item):
+        return {cache for cache, items in enumerate(self.held) if item in items}
+
+    def cheapest(self, leaf, holders):
+        """The cost, the place and the cache. Of equal costs the first listed wins."""
+        offers = [(0.0, LOCAL, leaf)] if leaf in holders else []
+        for peer in sorted(holders - {leaf, self.parent}):
+            offers.append((self.network.peer_cost[leaf][peer], PEER, peer))
+        if self.parent in holders:
+            offers.append((self.network.leaf_cost[leaf], PARENT, self.parent))
+        offers.append((self.miss_cost(leaf), ROOT, None))
+        return min(offers, key=lambda offer: offer[0])
+
+    def serve(self):
+        leaf, item = self.requests[self.now]
+        cost, place, server = self.cheapest(leaf, self.holders(item))
+        self.now += 1
+        self.served[place] += 1
+        self.saved += self.sizes[item] * (self.miss_cost(leaf) - cost)
+        self.uncached_cost += self.sizes[item] * self.miss_cost(leaf)
+        self.past[item].append(request := Request(self.now, leaf, item, place, server))
+        return request
+
+    def may_admit(self, request):
+        """The caches that the item passes through and could fit, in the order in which it does."""
+        passed = {LOCAL: [], ROOT: [self.parent, request.leaf]}.get(request.place, [request.leaf])
+        size = self.sizes[request.item]
+        return [
+            c
+            for c in passed
+            if size <= self.network.capacity[c] and request.item not in self.held[c]
+        ]
+
+    def size_of(self, items):
+        return sum(self.sizes[item] for item in items)
+
+    def shortfall(self, cache, item, victims=()):
+        kept = self.held[cache].keys() - set(victims)
+        return self.size_of([*kept, item]) - self.network.capacity[cache]
+
+    def admit(self, cache, item, victims=()):
+        assert self.shortfall(cache, item, victims) <= 0, "the cache would be over capacity"
+        for victim in victims:
+            del self.held[cache][victim]
+        self.held[cache][item] = self.now
+
+    def placement(self):
+        return [sorted(items) for items in self.held]
+
+    def uses(self, cache, item, by_peers=False):
+        """When the copy was admitted, and when it has served since."""
+        admitted = self.held[cache][item]
+        return [admitted] + [
+            request.time
+            for request in self.past[item]
+            if request.time > admitted
+            and request.server == cache
+            and (by_peers or request.place != PEER)
+        ]
+
+    def seen_by(self, cache, item):
+        """When the item's requests reached the cache or, for None, the cluster."""
+        if cache == self.parent:
+            return [r.time for r in self.past[item] if r.place in (PARENT, ROOT)]
+        return [r.time for r in self.past[item] if cache in (None, r.leaf)]
+
+    def count(self, cache, item, time_constant):
+        return sum(math.exp((t - self.now) / time_constant) for t in self.seen_by(cache, item))
+
+    def gain(self, leaf, cache, item):
+        """What the leaf pays for a byte of the item without a copy in the cache, less with one."""
+        holders = self.holders(item)
+        return self.cheapest(leaf, holders - {cache})[0] - self.cheapest(leaf, holders | {cache})[0]
+
+    def is_sole(self, cache, item):
+        return self.holders(item) <= {cache}
