@@ -32,7 +32,7 @@ def marked_encoding(head: bytes) -> str | None:
 def is_binary(head: bytes) -> bool:
     """Whether a file has more control bytes than a stray one in text explains."""
     controls = len(head) - len(head.translate(None, CONTROLS))
-    return not marked_encoding(head) and controls > max(2, 0.04 * len(head))
+    return not marked_encoding(head) and controls > max(1, 0.04 * len(head))
 
 
 def read_text(path: Path, limit: int) -> tuple[str, bool]:

@@ -50,6 +50,8 @@ class Assembly:
             columns["size"] = columns["size"].astype(float)
             if self._limit is None:  # or else it is not yet known which rows will count
                 self._raise_sizes(columns["item"], columns.pop("size"))
+        if "time" in columns:
+            columns["time"] = _compact(columns["time"])
         for role, values in columns.items():
             if role not in self._columns:
                 self._columns[role] = GrowingArray(values.dtype)
@@ -146,6 +148,12 @@ class Assembly:
             require_memory(
                 need, f"reading the first {self.requests:,} requests of {source}", ADVICE
             )
+
+
+def _compact(times: np.ndarray) -> np.ndarray:
+    """Times take the most memory of all columns, and whole seconds fit into half of it."""
+    fits = times.dtype.kind == "i" and not np.bitwise_or.reduce(times) >> 32
+    return times.astype(np.uint32) if fits else times
 
 
 def _where(columns: dict[str, np.ndarray], keep: np.ndarray) -> dict[str, np.ndarray]:

@@ -40,7 +40,7 @@ _RANKS = {
         name + unit: rank
         for rank, name in reversed(list(enumerate(names)))
         for unit in ("", *_UNITS.get(role, ()), *(f"in{unit}" for unit in _UNITS.get(role, ())))
-        if len(name) > 2 or not unit
+        if len(name) > 1 or not unit
     }
     for role, names in NAMES.items()
 }

@@ -94,9 +94,10 @@ def parse_distinct(
 class NumberReader:
     """Reads the numeric columns of one file, and learns the decimal mark of each on the way."""
 
-    def __init__(self, decimal: str | None, semicolons: bool) -> None:
+    def __init__(self, decimal: str | None, delimiter: str | None) -> None:
         self._stated = decimal
-        self._semicolons = semicolons  # a sign of a locale in which 1.234 is a whole number
+        # Where 1.234 may be a whole number: spreadsheets that write it so split with ; or tabs.
+        self._doubtful = {";": ("time", "size"), "\t": ("size",)}.get(delimiter or "", ())
         self._marks: dict[str, str] = {}
 
     def read(self, column: pa.Array, role: str) -> Parsed:
@@ -120,7 +121,7 @@ class NumberReader:
         mark = self._stated or self._marks.get(role)
         if mark == "," and not pc.any(pc.match_substring(text, ".")).as_py():
             return try_cast(pc.replace_substring(text, ",", "."), pa.float64())
-        if mark == "." or not (mark or self._semicolons or "," in self._marks.values()):
+        if mark == "." or not (mark or role in self._doubtful or "," in self._marks.values()):
             return try_cast(text, pa.float64())
         return None
 
@@ -131,10 +132,10 @@ class NumberReader:
         failures = {mark: reading.count(None) for mark, reading in readings.items()}
         if failures["."] != failures[","]:
             self._marks[role] = min(failures, key=failures.__getitem__)
-        if mark := self._marks.get(role) or next(iter(self._marks.values()), None):
+        if mark := self._marks.get(role) or ("," if "," in self._marks.values() else None):
             return readings[mark]
         for value, point, comma in zip(values, *readings.values(), strict=True):
-            if str(point) != str(comma) and ("," in value or self._semicolons):
+            if str(point) != str(comma) and ("," in value or role in self._doubtful):
                 raise AmbiguityError(
                     value, 'the decimal mark is unclear; set workload.decimal to "." or ","'
                 )

@@ -4,6 +4,7 @@ import os
 import warnings
 from collections import Counter
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -50,6 +51,8 @@ def read_trace(
         trace, reports = _assemble(_tables(source, settings), settings)
     finally:
         pa.default_memory_pool().release_unused()
+    if trace.items == trace.requests >= 100:
+        reports[0].note("item", "no item is requested twice; is workload.columns.item right?")
     for report in reports:
         for message in filter(None, [report.summary(), *report.notes.values()]):
             warnings.warn(message, InputWarning, stacklevel=2)
@@ -77,7 +80,7 @@ def _assemble(
 ) -> tuple[Trace, list[Report]]:
     assembly, reports, sources, dated = Assembly(options), [], [], False
     for leaf, (report, opening) in enumerate(tables):
-        with opening as table:
+        with opening as table, ThreadPoolExecutor(1) as reading:
             reader = RowReader(table, options, report)
             reports.append(report)
             sources.append(_describe(reader))
@@ -85,7 +88,8 @@ def _assemble(
             timed = "time" in reader.roles
             # Without times, file order is final, and the rest need not be read.
             enough = options.requests if not timed and options.files == "sequence" else None
-            for rows in _at_leaf(reader, leaf) if options.files == "per-leaf" else reader:
+            batches = reader.rows(reading)
+            for rows in _at_leaf(batches, leaf) if options.files == "per-leaf" else batches:
                 assembly.add(rows, report.source)
                 if enough and assembly.requests >= enough:
                     break
@@ -104,10 +108,10 @@ def _assemble(
     return trace if timed else replace(trace, time_span=None, reordered=False), reports
 
 
-def _at_leaf(reader: RowReader, leaf: int) -> Iterator[Rows]:
+def _at_leaf(batches: Iterator[Rows], leaf: int) -> Iterator[Rows]:
     """The rows of one leaf's file. Files without times take turns, a request each."""
     done = 0
-    for rows in reader:
+    for rows in batches:
         count = len(rows.columns["item"])
         added = {"leaf": np.full(count, leaf, np.uint64), "time": np.arange(done, done + count)}
         yield Rows(added | rows.columns)

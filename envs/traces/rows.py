@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,7 +41,7 @@ class RowReader:
         self.roles = assign_roles(table.names, table.sample, given, report.source)
         self.web_log = "method" in self.roles or "status" in self.roles
         self.dated: bool | None = True if options.time_format else None
-        self._numbers = NumberReader(options.decimal, semicolons=table.delimiter == ";")
+        self._numbers = NumberReader(options.decimal, table.delimiter)
         self._dates = DateReader(options.time_format)
         for doubt in doubts(table.names, self.roles, given):
             report.note(doubt, doubt)
@@ -49,9 +50,13 @@ class RowReader:
                 "rounded ids", f"ids such as {rounded} were rounded, so items may have been merged"
             )
 
-    def __iter__(self) -> Iterator[Rows]:
+    def rows(self, reading: Executor) -> Iterator[Rows]:
+        """The table's rows. `reading` splits the next batch while the caller works on this one."""
         positions = sorted(set(self.roles.values()))
-        for batch in self.table.batches(positions):
+        batches = self.table.batches(positions)
+        coming = reading.submit(next, batches, None)
+        while batch := coming.result():
+            coming = reading.submit(next, batches, None)
             self.report.rows += len(batch.numbers) + len(batch.broken)
             if batch.broken:
                 self.report.reject("malformed row", len(batch.broken), *batch.broken[0])
@@ -140,6 +145,7 @@ class RowReader:
     def _leaf(self, sieve: "_Sieve") -> np.ndarray:
         keys = label_keys(sieve.raw["leaf"], self._what("leaf"))
         sieve.reject("no leaf", keys == BLANK, "leaf")
+        self._refuse(sieve, "leaf", "NaN", np.isin(keys, keys_of(pa.array(["nan", "NaN"]), "")))
         # Keys of text are spread over all 64 bits, so these are small negative numbers.
         self._refuse(sieve, "leaf", "negative", keys >= 2**64 - 2**16)
         return keys
@@ -194,6 +200,6 @@ class _Sieve:
             self._report.reject(cause, len(dropped), self.number(dropped[0]), value or "")
 
     def _drop(self, rows: np.ndarray) -> np.ndarray:
-        dropped = np.flatnonzero(rows & self.kept)
+        dropped = np.flatnonzero(rows & self.kept if rows.any() else [])
         self.kept[dropped] = False
         return dropped

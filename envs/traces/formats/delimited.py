@@ -38,6 +38,9 @@ def read(text: Text, format: str) -> Table:
         format, names = "delimited", layout.header
     else:
         format, names = _by_position(text, format, columns, layout)
+    titles = list(filter(is_content, text.head[: layout.start]))
+    if titles and layout.delimiter is None and not layout.header:
+        text.report.note("title", f"{titles[-1]!r:.80} was taken as a title, not as an id")
     if format == "delimited":
         format = FORMAT_NAMES.get(layout.delimiter, format)
 

@@ -1,5 +1,6 @@
 """What the columns of a file without a header hold, where their values show it."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
@@ -22,7 +23,7 @@ def guess(
     text: Text, columns: list[Sequence[str]], delimiter: str | None
 ) -> tuple[str, Sequence[str]]:
     """The format and the names of its columns. `columns` has the first values of each."""
-    if delimiter is None and _mostly([" " not in value for value in columns[0]]):
+    if delimiter is None and _are_ids(columns[0]):
         return "ids", NAMES["ids"]
     if len(columns) == 4 and (delimiter == "::" or _are_ratings(text, columns)):
         return "movielens", NAMES["movielens"]
@@ -57,6 +58,12 @@ def _mostly(facts: list[bool]) -> bool:
 def _numbers(values: Sequence[str]) -> list[float]:
     numbers = (parse_number(value) or parse_number(value, ",") for value in values)
     return [number for number in numbers if number is not None]
+
+
+def _are_ids(values: Sequence[str]) -> bool:
+    """Prose has spaces, and what is left of a damaged table has numbers before delimiters."""
+    odd = [value for value in values if re.search(r"\s|^[\d.]+([,;|]|::)", value)]
+    return len(odd) <= 0.1 * len(values)
 
 
 def _are_times(values: Sequence[str]) -> bool:

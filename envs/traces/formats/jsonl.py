@@ -13,7 +13,9 @@ from .base import SAMPLE_ROWS, Batch, Table, text_batch
 from .lines import PADDING, Block, Text, is_content
 
 # Numbers stay as they were written, so that no id passes through a float.
-_AS_TEXT = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
+_AS_TEXT = json.JSONDecoder(
+    parse_int=str, parse_float=lambda text: text.removesuffix(".0"), parse_constant=str
+)
 PROBE_LINES = 20
 
 
@@ -45,7 +47,7 @@ def read(text: Text, format: str) -> Table:
 
 def _record(line: str, decoder: json.JSONDecoder = _AS_TEXT) -> dict[str, Any] | None:
     try:
-        record = decoder.decode(line.strip(PADDING))
+        record = decoder.decode(line.strip(PADDING + ","))
     except (ValueError, RecursionError):
         return None
     return record if isinstance(record, dict) else None

@@ -51,7 +51,6 @@ def _known_headers(
         bare = _COMMENT_MARK.sub("", line)
         commented = bare != line
         for own in delimiters:
-            # A lone "#" before the first delimiter is the name of a column of row numbers.
             names = split(bare, own)
             roles = named_roles(names, given)
             if not roles or (own and len(names) == 1 and len(delimiters) > 1):
@@ -62,7 +61,7 @@ def _known_headers(
             # A comment may list the names in another way than the rows list their values.
             for delimiter in dict.fromkeys([own, *delimiters] if commented else [own]):
                 fits = _fits(names, below[:EVIDENCE], delimiter, commented)
-                if fits or (len(roles) > 1 and not commented and own != SPACES):
+                if fits or (len(names) > 1 and not commented and own != SPACES):
                     merit = (
                         len(roles),
                         fits,
@@ -122,4 +121,5 @@ def _without_known_header(head: list[str], delimiter: str | None, width: int) ->
     above = [fields for at, fields in rows.items() if at < start]
     if len(above) > MAX_TITLE_LINES or sum(len(f) == width and all(f) for f in above) > 2:
         return Layout(delimiter, None, top)
-    return Layout(delimiter, above[-1] if above and len(above[-1]) == width else None, start)
+    headed = above and len(above[-1]) == width and sum(map(bool, above[-1])) > 1
+    return Layout(delimiter, above[-1] if headed else None, start)
