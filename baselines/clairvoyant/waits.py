@@ -7,6 +7,7 @@ import numpy as np
 from leafcache.envs.episode import Episode
 from leafcache.envs.limits import require_memory
 from leafcache.envs.network import Network
+from leafcache.envs.placements import Placement, scheme
 
 NEVER = -1
 SLACK = 1 + 1e-9  # more than any rounding by which the core lets an item fit
@@ -32,10 +33,12 @@ def scored_waits(episode: Episode) -> Waits:
     network, (leaf, item) = episode.network, episode.all_requests()
 
     # What a cache holds at the start counts as requested there, before all else.
-    held = [len(items) for items in episode.start]
-    cache = np.concatenate([np.repeat(np.arange(len(held)), held), leaf])
-    item = np.concatenate([*episode.start, item]).astype(np.int64)
-    first = sum(held) + episode.warmup
+    held = [pair for start in _starts(episode) for pair in enumerate(start)]
+    cache = np.concatenate([*(np.full(len(items), at) for at, items in held), leaf]).astype(
+        np.int64
+    )
+    item = np.concatenate([*(items for _, items in held), item]).astype(np.int64)
+    first = len(item) - episode.requests + episode.warmup
 
     order = np.argsort(item, kind="stable")
     order = order[order >= first]
@@ -56,6 +59,14 @@ def scored_waits(episode: Episode) -> Waits:
         leaf_since=leaf_since,
         spanned=np.arange(len(time)) - np.searchsorted(stamp + time, stamp + leaf_since),
     )
+
+
+def _starts(episode: Episode) -> list[Placement]:
+    """The scenario's start and, under static demand, those that the fixed schemes bring along."""
+    if (demand := episode.demand) is None or not demand.static:
+        return [episode.start]
+    setting = episode.network, episode.sizes, demand.rates
+    return [episode.start, scheme("full-replication", *setting), scheme("no-replication", *setting)]
 
 
 def _previous(key: np.ndarray) -> np.ndarray:

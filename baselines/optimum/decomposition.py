@@ -2,16 +2,18 @@
 
 import numpy as np
 
-from .merging import Groups
+from .grouping import alike, tidy
 from .pricing import clear_market
 from .problem import Plan, Problem, Worth
 
 
 def solve_decomposed(problem: Problem) -> Plan:
-    groups = Groups(problem.rates, problem.sizes)
-    layouts = _Layouts(Worth.of(problem.network, groups.rates))
-    market = clear_market(layouts.best, groups.sizes, problem.network.capacity)
-    return Plan(groups.placement(market), market.prices, market.bound)
+    rates, merged = alike(problem.rates)
+    layouts = _Layouts(Worth.of(problem.network, rates))
+    market = clear_market(
+        layouts.best, np.bincount(merged, problem.sizes), problem.network.capacity
+    )
+    return Plan(tidy(market.moves.apply(merged, problem.sizes)), market.prices, market.bound)
 
 
 class _Layouts:

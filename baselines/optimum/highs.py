@@ -1,5 +1,7 @@
 """HiGHS, set up the same way for every method."""
 
+from typing import Any
+
 import highspy
 import numpy as np
 from scipy import sparse
@@ -24,9 +26,9 @@ def add_rows(highs: highspy.Highs, limits: np.ndarray) -> None:
 
 
 def add_columns(
-    highs: highspy.Highs, gains: np.ndarray, limits: np.ndarray | float, entries: sparse.sparray
+    highs: highspy.Highs, gains: np.ndarray, limits: np.ndarray | float, entries: Any
 ) -> None:
-    """Add variables that run from 0 to their limit."""
+    """Add variables that run from 0 to their limit. `entries` is a dense or sparse matrix."""
     count, entries = len(gains), sparse.csc_array(entries)
     bounds = np.zeros(count), np.full(count, limits, dtype=float)
     highs.addCols(

@@ -22,8 +22,8 @@ def solve_integer(
     deadline = time.monotonic() + time_limit
     relaxed = relax(problem)
     prices = relaxed.prices
-    if (trimmed := _without_unusable_room(problem)) is not problem:
-        problem, relaxed = trimmed, relax(trimmed)
+    if (tighter := _tightened(problem)) is not problem:
+        problem, relaxed = tighter, relax(tighter)
 
     placement, bound = _rounded(problem, relaxed.placement), relaxed.bound
     if (gap := bound - problem.objective(placement)) > CLOSED * bound:
@@ -37,13 +37,18 @@ def solve_integer(
     return Plan(placement, prices, bound)
 
 
-def _without_unusable_room(problem: Problem) -> Problem:
-    """Items of one size cannot use what is left of a cache after the last whole one."""
+def _tightened(problem: Problem) -> Problem:
+    """The problem without what whole items cannot use, so that its relaxation bounds them better.
+
+    That is the demand for items that fit no cache and, with one size, the room after the last item.
+    """
     size, capacity = problem.sizes[0], problem.network.capacity
+    if (too_large := problem.sizes > capacity.max() * (1 + 1e-13)).any():
+        return replace(problem, rates=problem.rates * ~too_large)
     usable = np.floor(capacity / size * (1 + 1e-13)) * size
-    if (problem.sizes != size).any() or (usable >= capacity).all():
-        return problem
-    return replace(problem, network=replace(problem.network, capacity=usable))
+    if (problem.sizes == size).all() and (usable < capacity).any():
+        return replace(problem, network=replace(problem.network, capacity=usable))
+    return problem
 
 
 def _rounded(problem: Problem, shares: np.ndarray) -> np.ndarray:

@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from .merging import Groups, cut, tidy
+from .grouping import alike, cut, tidy
 from .pricing import clear_market
 from .problem import Plan, Problem
 
 
 def solve_knapsack(problem: Problem) -> Plan:
     network, leaves = problem.network, problem.network.leaves
-    groups = Groups(problem.rates[:1], problem.sizes)
-    demand = groups.rates[0]
+    (demand,), merged = alike(problem.rates[:1])
 
     # The vertex configurations: no copy, one leaf, every leaf, the parent. Whether the second or
     # the fourth is worth more is all that sets case A apart from case B.
@@ -23,16 +22,12 @@ def solve_knapsack(problem: Problem) -> Plan:
         return copies[:, best], demand * values[best]
 
     capacity = np.array([network.capacity[:-1].sum(), network.capacity[-1]])
-    market = clear_market(choose, groups.sizes, capacity)
-    single, replicated, parent = groups.placement(
-        market._replace(layout=_shares(market.layout), moved_layout=_shares(market.moved_layout))
-    )
+    market = clear_market(choose, np.bincount(merged, problem.sizes), capacity)
+    in_leaves, parent = market.moves.apply(merged, problem.sizes)
+    replicated = np.maximum(in_leaves + parent - 1, 0) / max(leaves - 1, 1)  # the paper's q
+    single = tidy(in_leaves - leaves * replicated)
     placement = np.vstack([replicated + _deal(single, problem.sizes, leaves), parent])
     return Plan(tidy(placement), np.repeat(market.prices, [leaves, 1]), market.bound)
-
-
-def _shares(copies: np.ndarray) -> np.ndarray:
-    return np.array([copies[0] == 1, copies[0] > 1, copies[1]], dtype=float)
 
 
 def _deal(single: np.ndarray, sizes: np.ndarray, leaves: int) -> np.ndarray:

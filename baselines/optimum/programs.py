@@ -1,7 +1,7 @@
 """The problem written out for HiGHS: in full, or in a compact form where peers cost the same."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +9,7 @@ from scipy import sparse
 from leafcache.envs.errors import InputError
 
 from . import highs
-from .merging import tidy
+from .grouping import tidy
 from .problem import Plan, Problem, Worth
 
 MAX_VARIABLES = 600_000  # a few minutes and under 2 GB
@@ -23,7 +23,7 @@ class TooLarge(InputError):
 class Block(NamedTuple):
     """One item's rows, `entries @ variables <= limits`. Its share in each cache comes first."""
 
-    entries: sparse.sparray
+    entries: sparse.csr_array
     limits: np.ndarray
     gains: Callable[[np.ndarray], np.ndarray]  # rates (leaves, items) -> (variables, items)
 
@@ -33,8 +33,8 @@ def full_block(problem: Problem) -> Block:
     savings, leaves = problem.savings_by_source, problem.network.leaves
     local = np.eye(leaves, leaves + 1)
     leaf, source = np.nonzero(savings * (1 - local))
-    only_what_is_held = [-_unit_rows(source, leaves + 1), sparse.eye_array(len(leaf))]
-    served_once = [sparse.csr_array(local), _unit_rows(leaf, leaves).T]
+    only_what_is_held: list[Any] = [-_unit_rows(source, leaves + 1), sparse.eye_array(len(leaf))]
+    served_once: list[Any] = [sparse.csr_array(local), _unit_rows(leaf, leaves).T]
     gains = sparse.vstack(
         [
             sparse.csr_array(local * savings).T,
@@ -42,7 +42,7 @@ def full_block(problem: Problem) -> Block:
         ]
     )
     return Block(
-        sparse.block_array([only_what_is_held, served_once]),
+        sparse.csr_array(sparse.block_array([only_what_is_held, served_once])),
         np.r_[np.zeros(len(leaf)), np.ones(leaves)],
         lambda rates: gains @ rates,
     )
@@ -90,7 +90,7 @@ class Program:
         earlier_rows = sparse.csr_array(
             (self.lp.getNumRow() - self.caches, self.width * len(items))
         )
-        entries = [
+        entries: list[Any] = [
             sparse.kron(sparse.csr_array(sizes[None]), sparse.eye_array(self.caches, self.width)),
             earlier_rows,
             sparse.kron(sparse.eye_array(len(items)), self.block.entries, format="coo"),

@@ -13,6 +13,7 @@ from leafcache.baselines.clairvoyant.ledger import open_ledger, room_taken
 from leafcache.baselines.clairvoyant.rent import rent_bound
 from leafcache.baselines.clairvoyant.waits import NEVER, scored_waits
 from leafcache.baselines.local_greedy import hit_rate_greedy, local_greedy, local_greedy_gen
+from leafcache.baselines.replication import full_replication, no_replication
 from leafcache.envs.core.lru import Lru
 from leafcache.envs.core.replay import Replay
 from leafcache.envs.core.rule import Fixed
@@ -91,6 +92,13 @@ def test_no_rule_beats_the_bound(kind):
         bound = clairvoyant_bound(episode)
         for rule in (Fixed, Lru, local_greedy, local_greedy_gen, hit_rate_greedy):
             assert Replay(episode, rule(episode)).run().savings <= bound + 1e-9
+
+
+@pytest.mark.parametrize("rule", [full_replication, no_replication])
+def test_the_schemes_that_start_full_do_not_beat_the_bound(rule):
+    episode = load_scenario("paper", {"workload.requests": 200, "workload.warmup": 0}).episode()
+    savings = Replay(episode, rule(episode, oracle=True)).run().savings
+    assert 0.3 < savings <= clairvoyant_bound(episode) < 1
 
 
 def test_first_requests_miss_unless_the_warm_up_or_the_start_brought_the_item():

@@ -109,11 +109,11 @@ def _placement_csv(solution: "Solution") -> str:
 
 
 def _table(summary: dict[str, Any]) -> str:
-    gap = summary["gap"]
+    gap, advice = summary["gap"], "; a longer --time-limit may close it" * summary["integer"]
     facts = {
         "savings": f"{summary['savings']:.6f}",
         "objective": f"{summary['objective']:.10g}",
-        "gap": f"{100 * gap:.2g}%: a longer --time-limit may close it" if gap else "none: optimal",
+        "gap": f"{100 * gap:.2g}%{advice}" if gap else "none: optimal",
         "demand": summary["demand"],
         "items": ", ".join(
             f"{count:,} {where.replace('_', ' ')}" for where, count in summary["items"].items()

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -31,7 +31,7 @@ class Experiment(NamedTuple):
     x_label: str
     x_scale: Literal["linear", "log"]
     y_label: str
-    panels: dict[str, Callable[[], list[Row]]]  # by title; a row's first value is its x
+    panels: Mapping[str, Callable[[], list[Row]]]  # by title; a row's first value is its x
 
 
 def write_figures(out: str | Path, *, seeds: int = 5, overwrite: bool = False) -> list[Path]:

@@ -117,6 +117,25 @@ def test_decomposition_equals_the_compact_lp_on_thousands_of_items(scenario):
     assert fits(fast)
 
 
+def test_like_demand_with_unlike_capacities_splits_no_more_items_than_there_are_caches():
+    overrides = {"cluster.leaves": 4, "cluster.leaf_capacity": ["1%", "3%", "8%", "15%"]}
+    overrides |= {"workload.items": 400, "workload.size_tail": 1.5}
+    fast, slow = (solve("paper", method=name, overrides=overrides) for name in ("auto", "full"))
+    assert fast.objective == pytest.approx(slow.objective, rel=1e-9)
+    assert fits(fast)
+    assert (fast.placement % 1).any(axis=0).sum() <= 4
+
+
+@pytest.mark.parametrize("alpha", [0, 6, 200])
+def test_flat_and_very_steep_popularity_are_solved(alpha):
+    overrides = {"workload.alpha": alpha, "workload.shift": 0, "workload.items": 60}
+    overrides |= {"cluster.leaves": 3, "cluster.leaf_capacity": ["2%", "5%", "30%"]}
+    solution = solve(
+        "regional", overrides=overrides | {"workload.item_size": 1, "workload.rate": 1}
+    )
+    assert solution.objective == pytest.approx(full_lp(solution.problem), rel=1e-7)
+
+
 def test_expected_savings_serve_each_request_from_its_cheapest_source():
     for seed in range(40):
         rng = np.random.default_rng(seed)
