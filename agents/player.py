@@ -8,8 +8,9 @@ import numpy as np
 from leafcache.envs.core.cluster import NOBODY
 from leafcache.envs.core.compiling import kernel
 from leafcache.envs.core.lanes import load, multiply_add, store, where
+from leafcache.envs.core.memory import zeros
 from leafcache.envs.core.progress import Outcome
-from leafcache.envs.core.record import Record, aligned_zeros, method
+from leafcache.envs.core.record import Record, method
 from leafcache.envs.game.features import WIDTH
 from leafcache.envs.game.game import Game
 from leafcache.envs.simulation import Simulation
@@ -24,9 +25,9 @@ class Layer(Record):
 
     def __init__(self, weight: np.ndarray, bias: np.ndarray, rows: int, lowest: float) -> None:
         networks, inputs, outputs = weight.shape
-        self.weights = aligned_zeros((networks, inputs + 1), [("value", "f4", (outputs,))])
+        self.weights = zeros((networks, inputs + 1), [("value", "f4", (outputs,))])
         self.weights["value"] = np.concatenate([weight, bias[:, None]], axis=1)
-        self.lowest, self.outputs = lowest, aligned_zeros((rows, outputs), np.float32)
+        self.lowest, self.outputs = lowest, zeros((rows, outputs), np.float32)
 
     @kernel
     def apply(self, network: int, inputs: np.ndarray, rows: int) -> None:
@@ -36,8 +37,8 @@ class Layer(Record):
             upper = lower = load(weights[-1].value)
             for index in range(inputs.shape[1]):
                 weight = load(weights[index].value)
-                upper = multiply_add(inputs[row, index], weight, upper)
-                lower = multiply_add(inputs[row + 1, index], weight, lower)
+                upper = multiply_add(weight, inputs[row, index], upper)
+                lower = multiply_add(weight, inputs[row + 1, index], lower)
             store(self.outputs[row], 0, where(upper < self.lowest, self.lowest, upper))
             store(self.outputs[row + 1], 0, where(lower < self.lowest, self.lowest, lower))
 
@@ -60,7 +61,7 @@ class Player(Record):
         )
         slope = weights["slope"][..., None]
         self.slope = Layer(slope, np.zeros((len(slope), 1)), rows, -np.inf)
-        self.rows, self.mask = aligned_zeros((rows, WIDTH), np.float32), np.zeros(rows, np.int8)
+        self.rows, self.mask = zeros((rows, WIDTH), np.float32), zeros(rows, np.int8)
 
     def run(self) -> Outcome:
         """Play the simulation's episode to its end."""

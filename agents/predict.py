@@ -1,5 +1,6 @@
 """Learn each item's future demand by regression, and then apply Local-Greedy's rule to it."""
 
+import math
 from collections import deque
 from typing import Any
 
@@ -9,7 +10,7 @@ from pydantic import Field
 from torch import Tensor
 
 from leafcache.envs import Scenario
-from leafcache.envs.settings import Count
+from leafcache.envs.settings import Count, Number
 from leafcache.envs.simulation import Simulation
 
 from .examples import Examples, collect
@@ -17,10 +18,10 @@ from .learner import Hyperparameters, Learner
 
 
 class PredictHyperparameters(Hyperparameters):
-    learning_rate: float = Field(default=0.004, gt=0)
+    learning_rate: Number = Field(default=0.004, gt=0)
     examples: Count = Field(default=150_000, ge=1, le=10**7)  # rows kept from each episode, about
     memory: Count = Field(default=6, ge=1, le=1000)  # the episodes whose rows are trained on
-    gradient_steps: Count = Field(default=400, ge=1)  # after each episode
+    reuse: Number = Field(default=2.0, gt=0)  # how often, on average, a row is trained on
 
 
 class Predict(Learner):
@@ -28,7 +29,7 @@ class Predict(Learner):
     fits the network to that, and plays again. A step is one decision played."""
 
     Settings = PredictHyperparameters
-    default_steps = 3_000_000
+    default_steps = 2_000_000
 
     def __init__(self, scenario: Scenario, settings: Any, seed: int, steps: int = 0) -> None:
         super().__init__(scenario, settings, seed, steps)
@@ -50,7 +51,7 @@ class Predict(Learner):
             torch.from_numpy(np.concatenate(p)) for p in zip(*self.memory, strict=True)
         )
         losses = []
-        for _ in range(settings.gradient_steps if len(rows) else 0):
+        for _ in range(math.ceil(settings.reuse * len(examples.rows) / settings.batch_size)):
             batch = torch.randint(len(rows), (settings.batch_size,))
             predicted = self.scorer.log_demand(rows[batch])
             losses.append(

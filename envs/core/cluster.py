@@ -8,7 +8,8 @@ from ..limits import require_memory
 from ..placements import Placement
 from .compiling import kernel
 from .lanes import prefetch
-from .record import Record, aligned_zeros, method
+from .memory import packed, zeros
+from .record import Record, method
 
 LOCAL, PEER, PARENT, ROOT = range(4)  # where a request was served; a tie in cost goes to the first
 NOBODY = -1
@@ -62,7 +63,7 @@ class Cluster(Record):
 
         self.leaves = self.parent = network.leaves
         self.has_parent = network.has_parent
-        self.root_cost, self.leaf_cost = network.root_cost, network.leaf_cost.astype(float)
+        self.root_cost, self.leaf_cost = network.root_cost, packed(network.leaf_cost.astype(float))
         self.link_cost = np.column_stack([network.peer_cost, self.leaf_cost])
         self.one_peer_cost = network.common_peer_cost is not None
         self.peer_cost = network.common_peer_cost or 0.0
@@ -70,14 +71,14 @@ class Cluster(Record):
         self_first = network.peer_cost - np.eye(self.leaves)
         self.nearest = np.argsort(self_first, axis=1, kind="stable")[:, 1:].copy()
 
-        self.items = aligned_zeros((items,), ITEM)
+        self.items = zeros((items,), ITEM)
         self.items["size"] = sizes
-        self.slot_of = np.zeros((items, caches), dtype=np.int32)
-        self.item_in, self.spare = (np.zeros((caches, self.slots), np.int32) for _ in range(2))
-        self.room = self.capacity.copy()
-        self.held, self.top_slot = (np.zeros(caches, dtype=np.int64) for _ in range(2))
-        self.moves, self.move_count = np.zeros((self.slots + 1, 2), dtype=np.int32), 0
-        self.now, self.served = 0, np.zeros(4, dtype=np.int64)
+        self.slot_of = zeros((items, caches), dtype=np.int32)
+        self.item_in, self.spare = (zeros((caches, self.slots), np.int32) for _ in range(2))
+        self.room = packed(self.capacity)
+        self.held, self.top_slot = (zeros(caches) for _ in range(2))
+        self.moves, self.move_count = zeros((self.slots + 1, 2), dtype=np.int32), 0
+        self.now, self.served = 0, zeros(4)
         self.saved = self.uncached_cost = 0.0
 
     def placement(self) -> Placement:

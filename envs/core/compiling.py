@@ -14,7 +14,7 @@ OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 def kernel(function: Function) -> Function:
     """Mark a function or a `Record` method that compiled code calls."""
-    return register_jitable(**OPTIONS)(function)
+    return register_jitable(forceinline=True, **OPTIONS)(function)
 
 
 def entry(function: Function, parallel: bool = False) -> Function:

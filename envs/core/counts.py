@@ -8,7 +8,8 @@ import numpy as np
 
 from .compiling import kernel
 from .lanes import load, log, store, widen
-from .record import Record, aligned_zeros
+from .memory import zeros
+from .record import Record
 
 
 class Fading(Record):
@@ -48,9 +49,9 @@ class Fading(Record):
 @cache
 def _tables(time_constants: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
     width = (len(time_constants),)
-    rates = np.zeros(1, dtype=[("value", "f8", width)])
+    rates = zeros(1, [("value", "f8", width)])
     rates["value"] = 1 / np.array(time_constants)
-    factors = aligned_zeros((4, 256), [("value", "f4", width)])
+    factors = zeros((4, 256), [("value", "f4", width)])
     elapsed = np.outer(256 ** np.arange(4), np.arange(256))
     # The floor keeps products clear of subnormal numbers, on which some processors crawl.
     factors["value"] = np.maximum(np.exp(-elapsed[..., None] * rates["value"]), 1e-9)

@@ -8,6 +8,7 @@ from .cluster import require_size
 from .compiling import kernel
 from .counts import Fading
 from .lanes import prefetch
+from .memory import zeros
 from .record import Record
 
 TALLY = np.dtype([("count", "f4", (1,)), ("last", "i4")], align=True)
@@ -71,8 +72,8 @@ class Estimate(Belief):
         self.fading, self.local_weight, self.version = Fading([time_constant]), local_weight, 0
         traffic = np.full(self.leaves, 1.0 if traffic is None else traffic, dtype=float)
         self.traffic = traffic / traffic.mean()
-        self.cluster_tallies = np.zeros(items, dtype=TALLY)
-        self.local_tallies = np.zeros((local_items, self.leaves), dtype=TALLY)
+        self.cluster_tallies = zeros(items, dtype=TALLY)
+        self.local_tallies = zeros((local_items, self.leaves), dtype=TALLY)
 
     @kernel
     def saw(self, leaf: int, item: int, now: int) -> None:

@@ -9,6 +9,7 @@ from ..network import Network
 from .cluster import NOBODY, PARENT, Cluster
 from .compiling import kernel
 from .estimates import Belief, Truth
+from .memory import zeros
 from .rule import Rule
 from .tournament import Tournament
 
@@ -32,8 +33,8 @@ class Greedy(Rule):
         super().__init__(episode, cluster)
         caches, slots = self.cluster.item_in.shape
         self.belief, self.for_parent = belief, cluster is not None
-        self.keys, self.versions = Tournament(caches, slots), np.zeros(caches, dtype=np.int64)
-        self.set_aside = np.zeros(slots, dtype=np.int64)
+        self.keys, self.versions = Tournament(caches, slots), zeros(caches)
+        self.set_aside = zeros(slots)
 
     @kernel
     def key(self, cache: int, item: int) -> float:

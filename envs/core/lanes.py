@@ -1,7 +1,7 @@
 """Short vectors for compiled code, which the processor works on in one instruction.
 
 numba vectorises only long loops; the core has many short ones, such as one step for each time
-constant. Lanes take + - * / < and <=, with each other or with a number, and `lanes[k]`.
+constant. Lanes take + - * / < <= and ==, with each other or with a number, and `lanes[k]`.
 """
 
 import operator
@@ -126,13 +126,33 @@ def spread(typing: Any, number: Any, like: Lanes) -> Any:
 
 
 @intrinsic
-def multiply_add(typing: Any, factor: Any, lanes: Lanes, term: Lanes) -> Any:
+def multiply_add(typing: Any, lanes: Lanes, factor: Any, term: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _call(
-            builder, "fmuladd", term, _operands(context, builder, term, args, signature.args)
+            builder, "fmuladd", lanes, _operands(context, builder, lanes, args, signature.args)
         )
 
-    return term(factor, lanes, term), emit
+    return lanes(lanes, factor, term), emit
+
+
+@intrinsic
+def join(typing: Any, left: Lanes, right: Lanes) -> Any:
+    """Lanes of twice the width."""
+    kind = Lanes(left.dtype, 2 * left.width)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.shuffle_vector(*args, ir.VectorType(INDEX, kind.width)([*range(kind.width)]))
+
+    return kind(left, left), emit
+
+
+@intrinsic
+def any_of(typing: Any, condition: Lanes) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = ir.IntType(condition.width)
+        return builder.icmp_unsigned("!=", builder.bitcast(args[0], bits), bits(0))
+
+    return types.boolean(condition), emit
 
 
 def _conversion(dtype: Any, instruction: str) -> Any:
@@ -175,7 +195,8 @@ def log(lanes: Any) -> Any:
     mantissa, exponent = _split(lanes)
     s = (mantissa - 1) / (mantissa + 1)
     square = s * s
-    return exponent * np.log(2) + s * (2 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7))))
+    series = multiply_add(square, multiply_add(square, 2 / 7, 2 / 5), 2 / 3)
+    return multiply_add(s, multiply_add(square, series, 2), exponent * np.log(2))
 
 
 @intrinsic
@@ -186,7 +207,9 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
         address = _pointer(context, builder, array, *args, ir.IntType(8))
         hint = ir.FunctionType(ir.VoidType(), [address.type, INDEX, INDEX, INDEX])
         function = cgutils.get_or_insert_function(builder.module, hint, "llvm.prefetch.p0")
-        builder.call(function, [address, INDEX(0), INDEX(3), INDEX(1)])
+        for offset in range(0, context.get_abi_sizeof(context.get_data_type(array.dtype)), 64):
+            line = builder.gep(address, [INDEX(offset)])
+            builder.call(function, [line, INDEX(0), INDEX(3), INDEX(1)])
 
     return types.none(array, types.int64), emit
 
@@ -208,7 +231,7 @@ def _getitem(lanes: Any, index: Any) -> Any:
 
 
 def _define(operation: Any, instruction: str) -> None:
-    compares = instruction in ("<", "<=")
+    compares = instruction in ("<", "<=", "==")
 
     @type_callable(operation)
     def typer(context: Any) -> Any:
@@ -226,10 +249,10 @@ def _define(operation: Any, instruction: str) -> None:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = next(kind for kind in signature.args if isinstance(kind, Lanes))
         operands = _operands(context, builder, kind, args, signature.args)
+        real = isinstance(kind.dtype, types.Float)
         if compares:
-            return builder.fcmp_ordered(instruction, *operands)
-        prefix = "f" if isinstance(kind.dtype, types.Float) else ""
-        return getattr(builder, prefix + instruction)(*operands)
+            return (builder.fcmp_ordered if real else builder.icmp_signed)(instruction, *operands)
+        return getattr(builder, "f" * real + instruction)(*operands)
 
 
 _define(operator.add, "add")
@@ -238,3 +261,4 @@ _define(operator.mul, "mul")
 _define(operator.truediv, "div")
 _define(operator.lt, "<")
 _define(operator.le, "<=")
+_define(operator.eq, "==")

@@ -5,6 +5,7 @@ import numpy as np
 from ..episode import Episode
 from .cluster import Cluster
 from .compiling import kernel
+from .memory import zeros
 from .rule import Rule
 
 LINK = np.dtype([("older", "i4"), ("newer", "i4")], align=True)
@@ -15,7 +16,7 @@ class Lru(Rule):
 
     def __init__(self, episode: Episode, cluster: Cluster | None = None) -> None:
         super().__init__(episode, cluster)
-        self.links = np.zeros(self.cluster.item_in.shape, dtype=LINK)
+        self.links = zeros(self.cluster.item_in.shape, dtype=LINK)
 
     @kernel
     def admitted(self, cache: int, slot: int) -> None:

@@ -14,10 +14,10 @@ from types import FunctionType, MethodType
 from typing import Any, cast
 
 import numba
-import numpy as np
 
 from . import record_type
 from .compiling import Function, entry
+from .memory import zeros
 from .record_type import RecordType
 
 SCALARS = {bool: numba.boolean, int: numba.int64, float: numba.float64}
@@ -41,7 +41,7 @@ class Record(metaclass=_Sealing):
         values = {name: self.__dict__.pop(name) for name in _annotations(type(self))}
         kinds = tuple(_kind(_annotations(type(self))[name], v) for name, v in values.items())
         layout = _layout(type(self), kinds)
-        table = np.zeros(layout.words, dtype=np.int64)
+        table = zeros(layout.words)
         self.__dict__.update(
             _numba_type_=layout, _table=table, _floats=table.view(float), address=table.ctypes.data
         )
@@ -99,14 +99,6 @@ class _Method:
 def method(function: Function, parallel: bool = False) -> Function:
     """Mark a `Record` method that runs compiled, whether Python or a kernel calls it."""
     return cast(Function, _Method(function, parallel))
-
-
-def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
-    """Zeros that start on a cache line, so that a 64-byte row is one fetch from memory."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    buffer = np.zeros(size + 64, dtype=np.uint8)
-    start = -buffer.ctypes.data % 64
-    return buffer[start : start + size].view(dtype).reshape(shape)
 
 
 @cache

@@ -20,6 +20,7 @@ from numba.np.arrayobj import populate_array
 from .compiling import OPTIONS
 
 WORD = ir.IntType(64)
+SMALL_METHOD = 420  # bytes of bytecode
 CLASSES: dict[str, type] = {}  # by the name of their RecordType
 
 
@@ -74,16 +75,25 @@ def _word(builder: Any, table: Any, index: int, kind: Any) -> Any:
     return builder.bitcast(builder.gep(table, [WORD(index)]), kind.as_pointer())
 
 
+def _constant(builder: Any, table: Any, index: int, kind: Any) -> Any:
+    """Load a word that only Python can change, so that LLVM need not load it again."""
+    value = builder.load(_word(builder, table, index, kind))
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
+
+
 @lower_getattr_generic(RecordType)
 def _get(context: Any, builder: Any, record: RecordType, table: Any, name: str) -> Any:
     kind, index = record.fields[name]
     if kind == types.boolean:
         return builder.icmp_signed("!=", builder.load(_word(builder, table, index, WORD)), WORD(0))
-    if not isinstance(kind, types.Array):
+    if isinstance(kind, types.Number):
         return builder.load(_word(builder, table, index, context.get_value_type(kind)))
+    if isinstance(kind, RecordType):
+        return _constant(builder, table, index, WORD.as_pointer())
     array = context.make_array(kind)(context, builder)
-    data = builder.load(_word(builder, table, index, array.data.type))
-    shape = [builder.load(_word(builder, table, index + 1 + d, WORD)) for d in range(kind.ndim)]
+    data = _constant(builder, table, index, array.data.type)
+    shape = [_constant(builder, table, index + 1 + axis, WORD) for axis in range(kind.ndim)]
     strides = [WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], length))
@@ -105,7 +115,10 @@ def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> No
 @cache
 def _compile(name: str, argument_types: tuple[Any, ...]) -> Any:
     function = inspect.unwrap(getattr(CLASSES[argument_types[0].name], name))
-    dispatcher = numba.njit(argument_types, no_cpython_wrapper=True, **OPTIONS)(function)
+    # Inlining large methods gains little and compiles slowly. With no runtime, none may allocate.
+    inline = len(function.__code__.co_code) < SMALL_METHOD
+    options = OPTIONS | {"no_cpython_wrapper": True, "forceinline": inline, "_nrt": False}
+    dispatcher = numba.njit(argument_types, **options)(function)
     return dispatcher.overloads[argument_types]
 
 

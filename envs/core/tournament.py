@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from .compiling import kernel
-from .lanes import load, prefetch, spread, store, where
-from .record import Record, aligned_zeros
+from .lanes import any_of, load, prefetch, spread, store, where
+from .memory import zeros
+from .record import Record
 
 
 class Tournament(Record):
@@ -22,7 +23,7 @@ class Tournament(Record):
     def __init__(self, caches: int, slots: int, width: int = 1) -> None:
         size = 1 << (slots - 2).bit_length()
         node = np.dtype([("key", "f8", (width,)), ("slot", "i4", (width,))], align=True)
-        self.nodes, self.base = aligned_zeros((caches, 2 * size), node), size - 1
+        self.nodes, self.base = zeros((caches, 2 * size), node), size - 1
         self.nodes["key"] = np.inf
 
     @kernel
@@ -30,16 +31,19 @@ class Tournament(Record):
         """Give the slot a key, as one number or as lanes, and replay its matches."""
         nodes, node = self.nodes[cache], self.base + slot
         keys, slots = spread(key, load(nodes[1].key)), spread(slot, load(nodes[1].slot))
-        while True:
+        store(nodes[node].key, 0, keys)
+        store(nodes[node].slot, 0, slots)
+        while node > 1:
+            rival, side = nodes[node ^ 1], node & 1
+            rival_keys, rival_slots = load(rival.key), load(rival.slot)
+            tie_break = where(rival_keys == keys, rival_slots if side else slots, slots)
+            slots = where(rival_keys < keys, rival_slots, tie_break)
+            keys = where(rival_keys < keys, rival_keys, keys)
+            node >>= 1
+            if not (any_of(slots == slot) or any_of(load(nodes[node].slot) == slot)):
+                return  # it has lost here, and had lost here before, so nothing above changes
             store(nodes[node].key, 0, keys)
             store(nodes[node].slot, 0, slots)
-            if node == 1:
-                return
-            rival = nodes[node ^ 1]
-            rival_keys = load(rival.key)
-            beaten = rival_keys <= keys if node & 1 else rival_keys < keys
-            keys, slots = where(beaten, rival_keys, keys), where(beaten, load(rival.slot), slots)
-            node >>= 1
 
     @kernel
     def winner(self, cache: int, contest: int) -> int:
@@ -51,12 +55,16 @@ class Tournament(Record):
 
     @kernel
     def expect(self, cache: int, slot: int) -> None:
-        """Start fetching from memory the nodes that `enter` will need."""
+        """Start fetching from memory the first nodes that `enter` will need."""
         node, first = self.base + slot, cache * self.nodes.shape[1]
-        while node > 1:
+        for _ in range(5):
             prefetch(self.nodes, first + node)
             prefetch(self.nodes, first + (node ^ 1))
             node >>= 1
+
+    @kernel
+    def expect_final(self, cache: int) -> None:
+        prefetch(self.nodes, cache * self.nodes.shape[1] + 1)
 
     @kernel
     def seed(self, cache: int, slot: int, key: Any) -> None:

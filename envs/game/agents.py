@@ -4,6 +4,7 @@ import numpy as np
 
 from ..core.cluster import NOBODY
 from ..core.compiling import kernel
+from ..core.memory import packed, zeros
 from ..core.rule import Rule
 from ..episode import Episode
 from .shortlist import Shortlist
@@ -27,9 +28,9 @@ class Agents(Rule):
         network, (caches, slots) = episode.network, self.cluster.item_in.shape
         self.shortlist = Shortlist(episode, self.cluster, length, local_view, with_victims)
         self.parent_is_agent = network.has_parent and network.parent_policy == "agent"
-        self.waiting, self.queued = (np.full(caches, NOBODY) for _ in range(2))
-        self.victims = np.zeros((caches, slots), dtype=np.int32)
-        self.shortfall = np.zeros(caches, dtype=np.int64)
+        self.waiting, self.queued = (packed(np.full(caches, NOBODY)) for _ in range(2))
+        self.victims = zeros((caches, slots), dtype=np.int32)
+        self.shortfall = zeros(caches)
 
     def parent_rule(self, episode: Episode) -> Rule | None:
         return ParentAgent(episode, self) if self.parent_is_agent else None
@@ -77,6 +78,14 @@ class Agents(Rule):
         """The slot that an action evicts, or 0 if it declines or is masked."""
         shortlist = self.shortlist
         return shortlist.slots[cache, action - 1] if 0 < action <= shortlist.length[cache] else 0
+
+    @kernel
+    def expect_action(self, cache: int, action: int) -> None:
+        """Prefetch what `act` will read."""
+        slot = self.slot_for(cache, action)
+        if slot:
+            self.shortlist.keys.expect(cache, slot)
+            self.cluster.expect(cache, self.cluster.item_in[cache, slot])
 
     @kernel
     def act(self, cache: int, action: int) -> None:

@@ -4,7 +4,8 @@ import numpy as np
 
 from ..core.cluster import NOBODY, Cluster
 from ..core.compiling import kernel
-from ..core.lanes import floats, integers, log, store, to_floats
+from ..core.lanes import floats, integers, join, log, multiply_add, store, to_floats
+from ..core.memory import packed
 from ..core.record import Record
 from .agents import Agents
 from .history import TIME_CONSTANTS, History
@@ -13,8 +14,8 @@ COLUMNS = (
     *(f"cluster_count_{constant}" for constant in TIME_CONSTANTS),
     *(f"local_count_{constant}" for constant in TIME_CONSTANTS),
     *("since_first", "since_last", "since_second_last", "since_third_last"),
-    *("local_since_first", "local_since_last", "local_since_second_last", "elapsed"),
-    *("is_request", "sole_copy", "own_worth", "peer_worth", "frees", "size", "held", "leaves"),
+    *("local_since_first", "local_since_last", "local_since_second_last", "size"),
+    *("is_request", "sole_copy", "own_worth", "peer_worth", "frees", "elapsed", "held", "leaves"),
 )
 WIDTH = len(COLUMNS)
 BOUND = 64.0  # no logarithm of a time, a count or a ratio of sizes reaches this
@@ -25,10 +26,13 @@ class Features(Record):
     agents: Agents
     history: History
     per_cost: float  # 1 / the highest cost of a miss
+    usual_worth: np.ndarray  # `worth` of a duplicate and of a sole copy, among alike leaves alone
 
     def __init__(self, agents: Agents) -> None:
         self.cluster, self.agents, self.history = agents.cluster, agents, agents.shortlist.history
         self.per_cost = 1 / (self.cluster.root_cost + self.cluster.leaf_cost.max())
+        peer_cost = min(1.0, self.cluster.peer_cost * self.per_cost)
+        self.usual_worth = packed(np.array([[peer_cost, 0], [1, 1 - peer_cost]]))
 
     @kernel
     def item_of(self, cache: int, row: int) -> int:
@@ -45,39 +49,48 @@ class Features(Record):
         """Prefetch what `observe` will read."""
         shortlist = self.agents.shortlist
         for index in range(shortlist.length[cache]):
-            item = self.cluster.item_in[cache, shortlist.slots[cache, index]]
-            self.history.expect(cache, item)
-            self.cluster.expect(self.cluster.parent, item)
+            shortlist.expect_item(cache, shortlist.slots[cache, index])
 
     @kernel
     def observe(self, cache: int, rows: np.ndarray, mask: np.ndarray) -> None:
+        shortlist = self.agents.shortlist
+        count = 0 if self.agents.waiting[cache] == NOBODY else 1 + shortlist.length[cache]
+        self.describe(cache, count, shortlist.local_view, rows)
         for row in range(len(rows)):
-            item = self.item_of(cache, row)
-            mask[row] = (item != NOBODY) | (row == 0)
-            if item == NOBODY:
-                rows[row] = 0
-            else:
-                self.describe(cache, item, self.agents.shortlist.local_view, rows[row])
+            mask[row] = row < max(1, count)
+        rows[count:] = 0
 
     @kernel
-    def describe(self, cache: int, item: int, local_view: bool, row: np.ndarray) -> None:
+    def describe(self, cache: int, count: int, local_view: bool, rows: np.ndarray) -> None:
+        """Write the first `count` rows of the cache's observation."""
         cluster, fading, now = self.cluster, self.history.fading, self.cluster.now
-        whole, local = self.history.cluster_tallies[item], self.history.local_tallies[item, cache]
-        shown = 0.0 if local_view else 1.0
-        store(row, 0, log(fading.at(whole, now) * shown + 1))
-        store(row, 8, log(fading.at(local, now) + 1))
+        wholes, locals_ = self.history.cluster_tallies, self.history.local_tallies
+        held, shown = cluster.held[cache], 0.0 if local_view else 1.0
+        per_size = held / (cluster.capacity[cache] - cluster.room[cache])
+        per_shortfall = 1 / self.agents.shortfall[cache]
+        setting = log(floats((1, 1, 1, 1, 1, now + 1, held, cluster.leaves)))
+        times_shown, ones = (
+            floats((shown, shown, shown, shown, 1, 1, 1, 0)),
+            floats((1, 1, 1, 1, 1, 1, 1, 0)),
+        )
+        for row in range(count):
+            item = self.item_of(cache, row)
+            whole, local, entry = wholes[item], locals_[item, cache], cluster.items[item]
+            store(rows[row], 0, log(join(fading.at(whole, now) * shown, fading.at(local, now)) + 1))
 
-        times = (whole.first, whole.last, whole.second_last, whole.third_last)
-        ages = to_floats(now - integers((*times, local.first, local.last, local.second_last, 0)))
-        store(row, 16, log(ages * floats((shown, shown, shown, shown, 1, 1, 1, 1)) + 1))
+            times = (whole.first, whole.last, whole.second_last, whole.third_last)
+            local_times = (local.first, local.last, local.second_last, local.third_last)
+            ages = multiply_add(to_floats(now - integers(times + local_times)), times_shown, ones)
+            store(rows[row], 16, log(multiply_add(1 - ones, entry.size * per_size, ages)))
 
-        size, held = float(cluster.items[item].size), cluster.held[cache]
-        is_request = item == self.agents.waiting[cache]
-        own, peer = self.worth(cache, item)
-        frees = min(1.0, size / self.agents.shortfall[cache])
-        relative_size = size * held / (cluster.capacity[cache] - cluster.room[cache])
-        plain = floats((is_request, cluster.is_sole(cache, item), own, peer, frees, 0, 0, 0))
-        store(row, 24, plain + log(floats((1, 1, 1, 1, 1, relative_size, held, cluster.leaves))))
+            if cluster.alike and not cluster.has_parent:
+                sole = entry.copies == (row > 0)
+                own, peer = self.usual_worth[0 + sole, 0], self.usual_worth[0 + sole, 1]
+            else:
+                sole = cluster.is_sole(cache, item)
+                own, peer = self.worth(cache, item)
+            frees = min(1.0, entry.size * per_shortfall)
+            store(rows[row], 24, setting + floats((row == 0, sole, own, peer, frees, 0, 0, 0)))
 
     @kernel
     def worth(self, cache: int, item: int) -> tuple[float, float]:

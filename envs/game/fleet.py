@@ -61,7 +61,23 @@ class Fleet(Record):
     def step_squad(self, start: int, rows: np.ndarray, masks: np.ndarray) -> None:
         end = min(start + SQUAD, len(rows))
         for index in range(start, end):
-            self.game(index).take_turn(self.actions[index])
+            game = self.game(index)
+            if game.asked != NOBODY:
+                game.agents.expect_action(game.asked, self.actions[index])
+        for index in range(start, end):
+            game = self.game(index)
+            game.advance(self.actions[index])
+            game.agents.shortlist.keys.expect_final(max(0, game.asked))
+        for index in range(start, end):
+            self.game(index).agents.shortlist.expect_slots(max(0, self.game(index).asked))
+        for index in range(start, end):
+            self.game(index).agents.shortlist.expect_victims(max(0, self.game(index).asked))
+        for index in range(start, end):
+            game = self.game(index)
+            if game.asked != NOBODY:
+                game.agents.shortlist.draw_up(game.asked)
+        for index in range(start, end):
+            self.game(index).features.expect(max(0, self.game(index).asked))
         for index in range(start, end):
             game = self.game(index)
             self.asked[index] = game.asked
@@ -80,7 +96,10 @@ class Fleet(Record):
 
     @kernel
     def is_valid(self, choices: int) -> bool:
-        return self.actions.min() >= 0 and self.actions.max() < choices
+        valid = True
+        for action in self.actions:
+            valid &= 0 <= action < choices
+        return valid
 
     @kernel
     def stalled(self) -> int:

@@ -56,9 +56,17 @@ class Game(Record):
 
     @kernel
     def take_turn(self, action: int) -> None:
+        self.advance(action)
+        self.list_candidates()
+
+    @kernel
+    def advance(self, action: int) -> None:
         if self.asked != NOBODY:
             self.owed = self.act(self.asked, action)
         self.asked = self.next_decision()
+
+    @kernel
+    def list_candidates(self) -> None:
         if self.asked != NOBODY:
             self.agents.shortlist.draw_up(self.asked)
             self.features.expect(self.asked)
@@ -160,4 +168,4 @@ class Game(Record):
             state[cache, 1] = 1 - cluster.room[cache] / max(1, cluster.capacity[cache])
             state[cache, 2] = np.log1p(cluster.held[cache])
             if item != NOBODY:
-                self.features.describe(cache, item, False, state[cache, 3:])
+                self.features.describe(cache, 1, False, state[cache : cache + 1, 3:])

@@ -8,13 +8,14 @@ from ..core.cluster import PARENT, require_size
 from ..core.compiling import kernel
 from ..core.counts import Fading
 from ..core.lanes import prefetch
-from ..core.record import Record, aligned_zeros
+from ..core.memory import zeros
+from ..core.record import Record
 from ..episode import Episode
 
 TIME_CONSTANTS = (60, 250, 1_000, 4_000, 16_000, 64_000, 256_000, np.inf)
 
 # One cache line. Times are request numbers from 1; 0 stands for "not since the start".
-TIMES = ("last", "second_last", "third_last", "first")
+TIMES = ("first", "last", "second_last", "third_last")
 TALLY = np.dtype(
     {
         "names": ["count", *TIMES],
@@ -36,8 +37,8 @@ class History(Record):
         items, caches = len(episode.sizes), episode.network.leaves + self.has_parent
         require_size(episode, items * (caches + 1) * (TALLY.itemsize + 8))
         self.fading = Fading(TIME_CONSTANTS)
-        self.cluster_tallies = aligned_zeros((items,), TALLY)
-        self.local_tallies = aligned_zeros((items, caches), TALLY)
+        self.cluster_tallies = zeros((items,), TALLY)
+        self.local_tallies = zeros((items, caches), TALLY)
 
     @kernel
     def saw(self, leaf: int, item: int, source: int, now: int) -> None:

@@ -8,6 +8,8 @@ from ..core.cluster import NOBODY, Cluster, require_size
 from ..core.compiling import kernel
 from ..core.dice import Dice
 from ..core.greedy import copy_weights
+from ..core.lanes import prefetch
+from ..core.memory import zeros
 from ..core.record import Record
 from ..core.tournament import Tournament
 from ..episode import Episode
@@ -44,10 +46,10 @@ class Shortlist(Record):
         self.local_view, self.with_victims = local_view, with_victims
         self.weights = copy_weights(episode.network) * (cluster.leaves if local_view else 1)
         self.keys = Tournament(caches, slots, CONTESTS)
-        self.stamps = np.zeros((caches, slots), dtype=np.int64)
-        self.withdrawn = np.zeros((caches, slots), dtype=bool)
-        self.withdrawn_count, self.length = (np.zeros(caches, dtype=np.int64) for _ in range(2))
-        self.dice, self.slots = Dice(episode.seed), np.zeros((caches, length), dtype=np.int32)
+        self.stamps = zeros((caches, slots))
+        self.withdrawn = zeros((caches, slots), dtype=bool)
+        self.withdrawn_count, self.length = (zeros(caches) for _ in range(2))
+        self.dice, self.slots = Dice(episode.seed), zeros((caches, length), dtype=np.int32)
 
     @kernel
     def tally(self, cache: int, item: int) -> Any:
@@ -63,8 +65,12 @@ class Shortlist(Record):
 
     @kernel
     def stamp(self, cache: int, item: int) -> int:
-        """A number that changes whenever the key does."""
-        return 2 * self.tally(cache, item).last + self.cluster.is_sole(cache, item)
+        """A number that changes whenever the key of an item in the cache does."""
+        cluster = self.cluster
+        sole = (
+            cluster.is_sole(cache, item) if cluster.has_parent else cluster.items[item].copies == 1
+        )
+        return 2 * self.tally(cache, item).last + sole
 
     @kernel
     def renew(self, cache: int, slot: int) -> None:
@@ -96,19 +102,41 @@ class Shortlist(Record):
                 slot = 1 + self.dice.below(top)
                 if all_eligible or self.is_eligible(cache, slot):
                     length = self.add(cache, slot, length)
+                    prefetch(cluster.item_in, cache * cluster.slots + slot)
         self.length[cache] = length
 
     @kernel
     def list_victims(self, cache: int) -> int:
-        length = 0
+        length, previous = 0, 0
         for contest in range(CONTESTS):
-            while True:
-                slot = self.keys.winner(cache, contest)
-                if self.stamps[cache, slot] == self.stamp(cache, self.cluster.item_in[cache, slot]):
-                    break
+            slot = self.keys.winner(cache, contest)
+            if slot == previous:
+                continue
+            while self.stamps[cache, slot] != self.stamp(cache, self.cluster.item_in[cache, slot]):
                 self.renew(cache, slot)
-            length = self.add(cache, slot, length)
+                slot = self.keys.winner(cache, contest)
+            length, previous = self.add(cache, slot, length), slot
         return length
+
+    @kernel
+    def expect_slots(self, cache: int) -> None:
+        """The first of two rounds of prefetching for `draw_up`; `expect_victims` is the second."""
+        for contest in range(CONTESTS):
+            place = cache * self.cluster.slots + self.keys.winner(cache, contest)
+            prefetch(self.stamps, place)
+            prefetch(self.cluster.item_in, place)
+
+    @kernel
+    def expect_victims(self, cache: int) -> None:
+        if self.with_victims:
+            for contest in range(CONTESTS):
+                self.expect_item(cache, self.keys.winner(cache, contest))
+
+    @kernel
+    def expect_item(self, cache: int, slot: int) -> None:
+        item = self.cluster.item_in[cache, slot]
+        self.history.expect(cache, item)
+        prefetch(self.cluster.items, item)
 
     @kernel
     def add(self, cache: int, slot: int, length: int) -> int:
