@@ -152,6 +152,12 @@ def _workload_type(table: dict[str, Any]) -> type[Workload]:
     kind = known_spelling(table.get("kind", "trace" if recorded else "zipf"), KINDS)
     if not isinstance(kind, str) or kind not in KINDS:
         raise unknown("workload.kind", kind, KINDS)
+    for key in sorted(table.keys() - KINDS[kind].model_fields.keys(), key=str):
+        if owners := [name for name, other in KINDS.items() if key in other.model_fields]:
+            raise InputError(
+                f"workload.{key} is no key of a {kind} workload; "
+                f"it needs workload.kind to be {' or '.join(owners)}"
+            )
     table["kind"] = kind
     return KINDS[kind]
 
