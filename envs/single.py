@@ -11,7 +11,7 @@ from .simulation import Simulation
 
 
 class GymClusterEnv(gymnasium.Env):
-    """The decisions of `env`, in the same order. `info["agent"]` numbers the cache that is asked."""
+    """The decisions of `env`, in the same order. `info["agent"]` numbers the cache asked."""
 
     metadata = METADATA
 

@@ -13,7 +13,7 @@ FACES = [env, parallel_env, gym_env, two_clusters]
 
 
 def step(face, action):
-    """Give everyone the same action. Returns observations, rewards, and whether the episode ended."""
+    """Give everyone the same action. Returns observations, rewards, and whether that was all."""
     if isinstance(face, env):
         face.step(action)
         observations = [face.observe(agent) for agent in face.agents]
