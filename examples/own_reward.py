@@ -1,0 +1,20 @@
+"""A reward of your own is a function of what happened since the last decision."""
+
+from leafcache.envs import Step, env
+
+
+def spare_the_root(step: Step) -> float:
+    """Every request that leaves the cluster costs 1, whatever its size."""
+    return -step.misses
+
+
+if __name__ == "__main__":
+    short = {"workload.requests": 10_000, "workload.warmup": 0}
+    cluster = env("aging-small", short, reward=spare_the_root)
+    cluster.reset(seed=0)
+    returns = dict.fromkeys(cluster.agents, 0.0)
+    for agent in cluster.agent_iter():
+        observation, reward, terminated, truncated, info = cluster.last()
+        returns[agent] += reward
+        cluster.step(None if truncated else cluster.local_greedy_action(4_000))
+    print(f"return {returns['leaf_0']:.0f}, misses {info['misses']}, savings {info['savings']:.3f}")

@@ -1,0 +1,83 @@
+"""Each example runs, briefly, against the real library."""
+
+import re
+import runpy
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def needs(library, extra):
+    reason = f'needs {library}: pip install ".[{extra}]"'
+    return pytest.mark.skipif(find_spec(library) is None, reason=reason)
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    def output_of(name, *arguments):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", [name, *arguments])
+        runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    return output_of
+
+
+def savings(table, policy):
+    return float(re.search(rf"^\S*{policy} +(0\.\d+)", table, re.MULTILINE)[1])
+
+
+@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.py")), ids=lambda path: path.name)
+def test_every_example_is_short_and_is_run_here(path):
+    assert len(path.read_text().splitlines()) < 40
+    assert f'"{path.name}"' in Path(__file__).read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "policy"),
+    [
+        ("own_policy.py", "keep_the_young"),
+        ("own_column.py", "KeepTheRecent"),
+        ("own_workload.py", "local-greedy"),
+    ],
+)
+def test_an_own_idea_is_compared_with_the_baselines(run, name, policy):
+    table = run(name)
+    assert savings(table, policy) > savings(table, "lru")
+
+
+def test_an_own_reward_adds_up_to_what_it_counts(run):
+    returned, misses = re.match(r"return -(\d+), misses (\d+)", run("own_reward.py")).groups()
+    assert returned == misses
+
+
+@needs("supersuit", "dev")
+def test_stock_ppo_trains_through_supersuit_and_is_scored(run):
+    assert savings(run("sb3_supersuit.py", "2000"), "stock-ppo") > 0
+
+
+@needs("sb3_contrib", "dev")
+def test_maskable_ppo_trains_and_is_scored(run):
+    assert savings(run("sb3_maskable.py", "1000"), "maskable-ppo") > 0
+
+
+@needs("torchrl", "torchrl")
+@pytest.mark.filterwarnings("ignore:PettingZoo in TorchRL is tested")
+def test_torchrl_plays_whole_episodes(run):
+    assert re.search(r"episode 1: \d{3} rounds, mean reward -?\d", run("torchrl_wrapper.py", "2"))
+
+
+@pytest.mark.rllib
+@pytest.mark.skipif(
+    not (find_spec("ray") and find_spec("tree")), reason='needs RLlib: pip install ".[rllib]"'
+)
+def test_rllib_trains_one_policy_for_all_leaves(tmp_path):
+    # In a process of its own, because Ray reads its settings on import.
+    command = [sys.executable, EXAMPLES / "rllib_ppo.py", "1"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+    assert re.search(r"mean return -?\d", result.stdout), result.stderr
