@@ -13,7 +13,7 @@ from leafcache.envs.files import output_folder, plain, read_json, write_json
 
 from .measuring import SOURCES, Measurement
 from .provenance import versions
-from .statistics import CONFIDENCE, block_samples, interval, verdict
+from .statistics import CONFIDENCE, block_interval, block_samples, correlation, interval, verdict
 from .table import text_table
 
 FORMAT_VERSION = 1
@@ -89,8 +89,12 @@ class Comparison:
         return {"format_version": FORMAT_VERSION} | dataclasses.asdict(self)
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
-        """Write `results.json`."""
-        write_json(output_folder(folder, overwrite) / "results.json", self.to_dict())
+        """Write `results.json`, and then `plot.png`, `table.csv`, `table.tex`, `report.html`."""
+        folder = output_folder(folder, overwrite)
+        write_json(folder / "results.json", self.to_dict())
+        from .report import write_report  # matplotlib is slow to import
+
+        write_report(self, folder)
 
 
 def load_comparison(path: str | os.PathLike[str]) -> Comparison:
@@ -106,15 +110,16 @@ def load_comparison(path: str | os.PathLike[str]) -> Comparison:
 def _summary(one: Measurement, by_blocks: bool) -> Result:
     savings, first = one.each("savings"), one.episodes[0]
     result = {"kind": one.kind, "savings": savings.mean(), "savings_by_seed": savings}
+    if "copies_by_rank" in first:
+        result["copies_by_rank"] = one.copies_by_rank()
     if not one.replayed:
         return result | {"is_bound": first["is_bound"], "note": first["note"]}
     saved, cost = one.each("block_saved").mean(axis=0), one.each("block_cost").mean(axis=0)
     return result | {
-        "savings_interval": interval(block_samples(saved, cost) if by_blocks else savings),
+        **_uncertainty("savings", block_samples(saved, cost) if by_blocks else savings, by_blocks),
         **{source: one.each(source).mean() for source in SOURCES},
         "requests_per_second": one.each("requests").sum() / max(one.each("seconds").sum(), 1e-9),
         "savings_over_time": [first["block_ends"], saved / np.where(cost > 0, cost, 1)],
-        "copies_by_rank": first["copies_by_rank"],
         **one.details,
     }
 
@@ -125,9 +130,14 @@ def _against(one: Measurement, opponent: Measurement, by_blocks: bool) -> Result
     if by_blocks:
         gained = (one.each("block_saved") - opponent.each("block_saved")).mean(axis=0)
         samples = block_samples(gained, one.each("block_cost").mean(axis=0))
-    bounds = interval(samples)
+    result = {"difference": differences.mean(), **_uncertainty("difference", samples, by_blocks)}
+    return result | {"verdict": verdict(result["difference_interval"])}
+
+
+def _uncertainty(name: str, samples: np.ndarray, by_blocks: bool) -> Result:
+    if not by_blocks:
+        return {f"{name}_interval": interval(samples)}
     return {
-        "difference": differences.mean(),
-        "difference_interval": bounds,
-        "verdict": verdict(bounds),
+        f"{name}_interval": block_interval(samples),
+        f"{name}_correlation": correlation(samples),
     }

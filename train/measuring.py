@@ -27,16 +27,25 @@ class Measurement:
     def replayed(self) -> bool:
         return "misses" in self.episodes[0]
 
+    def copies_by_rank(self) -> np.ndarray:
+        """The mean over seeds, at the first seed's ranks: catalogues may differ in length."""
+        curves = [episode["copies_by_rank"] for episode in self.episodes]
+        ranks = curves[0][0]
+        return np.array([ranks, np.mean([np.interp(ranks, *curve) for curve in curves], axis=0)])
+
 
 def measure(result: Any, episode: Episode) -> dict[str, Any]:
     """The figures of an `Outcome`, of the LP's `Estimate`, or of a bare bound."""
     if isinstance(result, float):
         return {"savings": result, "is_bound": True, "note": BOUND_NOTE}
     if not isinstance(result, Outcome):
-        return {"savings": result.savings, "is_bound": result.is_bound, "note": result.note}
+        figures = {name: getattr(result, name) for name in ("savings", "is_bound", "note")}
+        return figures | {"copies_by_rank": copies_by_rank(result.copies, episode)}
     figures = {name: getattr(result, name) for name in ("savings", *SOURCES, "block_saved")}
     figures |= {"block_cost": result.block_cost, "block_ends": result.block_ends}
     copies = np.bincount(_held(result.placement), minlength=len(episode.sizes))
+    if episode.demand is not None:
+        copies = copies[episode.demand.window(episode.requests - 1)]
     figures["copies_by_rank"] = copies_by_rank(copies, episode)
     return figures | {"requests": episode.requests, "seconds": result.seconds}
 
@@ -48,17 +57,17 @@ def _held(placement: Placement) -> np.ndarray:
 def copies_by_rank(copies: np.ndarray, episode: Episode) -> np.ndarray:
     """The mean of `copies` over items of like popularity: a row of ranks, and one of means.
 
-    Popularity is the true demand at the episode's end, or else the count of scored requests.
+    `copies` covers the catalogue at the episode's end. Popularity is the true demand then, or else
+    the count of scored requests.
     """
     if (demand := episode.demand) is not None:
-        copies, popularity = copies[demand.window(episode.requests - 1)], demand.rates.sum(axis=0)
+        popularity = demand.rates.sum(axis=0)
     else:
         popularity = np.zeros(len(copies))
         for index, (_, items) in enumerate(episode.blocks()):
-            np.add.at(
-                popularity, items[max(0, episode.warmup - index * episode.stream.block_size) :], 1.0
-            )
+            unscored = max(0, episode.warmup - index * episode.stream.block_size)
+            np.add.at(popularity, items[unscored:], 1.0)
     ranked = copies[np.argsort(-popularity, kind="stable")]
     edges = np.unique(np.geomspace(1, len(ranked) + 1, RANK_BINS + 1).round().astype(int)) - 1
-    means = np.add.reduceat(ranked, edges[:-1]) / np.diff(edges)
+    means = np.add.reduceat(ranked, edges[:-1], dtype=float) / np.diff(edges)
     return np.array([np.sqrt((edges[:-1] + 1) * edges[1:]), means])

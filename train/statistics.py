@@ -4,17 +4,15 @@ import numpy as np
 from scipy.special import stdtrit
 
 CONFIDENCE = 0.95
+FEWEST_BLOCKS = 3  # what a trace's blocks are worth, however alike their neighbours are
+RESAMPLES = 2_000
 
 Interval = tuple[float, float]
 
 
 def interval(samples: np.ndarray) -> Interval | None:
     """Student's interval for the mean of independent samples; None for a single one."""
-    if len(samples) < 2:
-        return None
-    error = np.std(samples, ddof=1) / np.sqrt(len(samples))
-    mean, margin = np.mean(samples), stdtrit(len(samples) - 1, (1 + CONFIDENCE) / 2) * error
-    return float(mean - margin), float(mean + margin)
+    return _mean_interval(samples, len(samples))
 
 
 def block_samples(saved: np.ndarray, cost: np.ndarray) -> np.ndarray:
@@ -28,6 +26,23 @@ def block_samples(saved: np.ndarray, cost: np.ndarray) -> np.ndarray:
     return share + (saved - share * cost) / cost.mean()
 
 
+def block_interval(samples: np.ndarray) -> Interval | None:
+    """The interval for the mean of consecutive blocks, widened where neighbours are alike.
+
+    The blocks count as the number of independent samples that an AR(1) series would be worth.
+    """
+    count, measured = len(samples), correlation(samples)
+    alike = np.clip(measured + (1 + 3 * measured) / count, 0, 1)  # a short series understates it
+    worth = count * (1 - alike) / (1 + alike)
+    return _mean_interval(samples, min(count, max(worth, FEWEST_BLOCKS)))
+
+
+def correlation(samples: np.ndarray) -> float:
+    """How much each sample resembles the next: the autocorrelation at lag 1."""
+    centred = samples - samples.mean()
+    return float(centred[1:] @ centred[:-1] / spread) if (spread := centred @ centred) else 0.0
+
+
 def verdict(difference: Interval | None) -> str:
     """A win or a loss is claimed only where the interval of the paired difference excludes 0."""
     if difference and difference[0] > 0:
@@ -35,3 +50,37 @@ def verdict(difference: Interval | None) -> str:
     if difference and difference[1] < 0:
         return "worse"
     return "no clear difference"
+
+
+def interquartile_mean(scores: np.ndarray) -> tuple[float, Interval | None]:
+    """The mean of the middle half of `scores[scenario, seed]`, and its bootstrap interval.
+
+    Seeds are redrawn within each scenario. Like scenarios share the luck of a seed, so they are
+    also redrawn for all scenarios at once, and the larger error counts. Student's quantile stands
+    in for the bootstrap's own, which is far too near with a handful of seeds.
+    """
+    from scipy.stats import bootstrap, trim_mean  # slow to import
+
+    def middle(*strata: np.ndarray, axis: int = -1) -> np.ndarray:
+        return trim_mean(np.concatenate(strata, axis), 0.25, axis)
+
+    estimate, seeds = float(middle(*scores)), scores.shape[1]
+    if seeds < 2:
+        return estimate, None
+    options = {"n_resamples": RESAMPLES, "batch": 1 + 2**22 // scores.size, "rng": 0}
+    error = max(
+        bootstrap(list(scores), middle, paired=at_once, method="basic", **options).standard_error
+        for at_once in (False, True)
+    )
+    return estimate, _around(estimate, error * np.sqrt(seeds / (seeds - 1)), seeds)
+
+
+def _mean_interval(samples: np.ndarray, worth: float) -> Interval | None:
+    if len(samples) < 2:
+        return None
+    return _around(np.mean(samples), np.std(samples, ddof=1) / np.sqrt(worth), worth)
+
+
+def _around(estimate: float, error: float, samples: float) -> Interval:
+    margin = stdtrit(samples - 1, (1 + CONFIDENCE) / 2) * error
+    return float(estimate - margin), float(estimate + margin)

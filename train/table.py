@@ -1,5 +1,6 @@
 """A comparison as rows of text, for the terminal and for the report."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from .measuring import SOURCES
@@ -36,8 +37,12 @@ def _verdict(result: dict[str, Any]) -> str:
     return result.get("verdict", "")
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def title(comparison: "Comparison") -> str:
-    seeds = f"{len(comparison.seeds)} seed{'s' * (len(comparison.seeds) > 1)}"
+    seeds = counted(len(comparison.seeds), "seed")
     return f"{comparison.scenario}: {comparison.requests:,} scored requests, {seeds}"
 
 
@@ -63,12 +68,17 @@ def notes(comparison: "Comparison") -> list[str]:
 
 
 def text_table(comparison: "Comparison") -> str:
-    rows = [list(HEADINGS), *cells(comparison)]
+    lines = aligned([HEADINGS, *cells(comparison)])
+    return "\n".join([title(comparison), "", *lines, "", *notes(comparison)])
+
+
+def aligned(rows: Sequence[Sequence[str]], names: int = 1) -> list[str]:
+    """The first `names` columns and the last one are set flush left, and the figures right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
+    pads = [str.ljust] * names + [str.rjust] * (len(widths) - names - 1) + [str.ljust]
+    return [
         "  ".join(
-            [row[0].ljust(widths[0]), *map(str.rjust, row[1:-1], widths[1:]), row[-1]]
+            pad(text, width) for pad, text, width in zip(pads, row, widths, strict=True)
         ).rstrip()
         for row in rows
     ]
-    return "\n".join([title(comparison), "", *lines, "", *notes(comparison)])

@@ -1,7 +1,7 @@
 """`lp-optimal`: the yardstick beside which policies are shown."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ INSTANTS = 32  # solved under aging, where sizes make the instants differ
 QUICK_VARIABLES = 150_000  # what the full LP may have, over all instants, for a comparison
 REMEMBERED = 256
 
-_objectives: dict[bytes, float] = {}
+_objectives: dict[bytes, tuple[float, np.ndarray]] = {}  # each with its copies of every item
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Estimate:
     savings: float
     is_bound: bool  # whether no policy can expect to save more
     note: str
+    copies: np.ndarray = field(repr=False, compare=False)  # of each item in the last catalogue
 
 
 def lp_optimal(episode: Episode) -> Estimate:
@@ -41,13 +42,14 @@ def lp_optimal(episode: Episode) -> Estimate:
 
     problems = [problem_at(episode, time) for time in weights]
     try:
-        saved = [_objective(problem, QUICK_VARIABLES // len(problems)) for problem in problems]
+        optima = [_optimum(problem, QUICK_VARIABLES // len(problems)) for problem in problems]
     except TooLarge:
-        saved = [_objective(_with_cheapest_links(problem)) for problem in problems]
+        optima = [_optimum(_with_cheapest_links(problem)) for problem in problems]
         note += "; the full LP is too large, so every peer link counts as the cheapest"
+    saved, copies = zip(*optima, strict=True)
     cost = np.dot([problem.no_cache_cost for problem in problems], list(weights.values()))
     savings = np.dot(saved, list(weights.values())) / cost if cost else 0.0
-    return Estimate(float(savings), demand is not None, note)
+    return Estimate(float(savings), demand is not None, note, copies[-1])
 
 
 def _instants(episode: Episode, period: int) -> tuple[dict[int, int], bool]:
@@ -58,7 +60,10 @@ def _instants(episode: Episode, period: int) -> tuple[dict[int, int], bool]:
         starts = [first, *changes]
         return dict(zip(starts, np.diff([*starts, end]).tolist(), strict=True)), False
     middles = first + (np.arange(INSTANTS) + 0.5) * (end - first) / INSTANTS
-    return dict.fromkeys(middles.astype(int).tolist(), 1), True
+    # The last instant is wanted for its copies, whether or not the sample has it.
+    weights = dict.fromkeys(middles.astype(int).tolist(), 1)
+    weights.setdefault(end - 1, 0)
+    return weights, True
 
 
 def _with_cheapest_links(problem: Problem) -> Problem:
@@ -67,17 +72,18 @@ def _with_cheapest_links(problem: Problem) -> Problem:
     return replace(problem, network=replace(problem.network, peer_cost=peer_cost))
 
 
-def _objective(problem: Problem, limit: int = QUICK_VARIABLES) -> float:
+def _optimum(problem: Problem, limit: int = QUICK_VARIABLES) -> tuple[float, np.ndarray]:
     """Seeds often pose the very same problem, so answers are remembered by its content."""
     digest = hashlib.sha256(repr(problem.rates.shape).encode())
     for part in (problem.network.capacity, problem.savings_by_source, problem.sizes, problem.rates):
         digest.update(np.ascontiguousarray(part, dtype=float).data)
-    if (objective := _objectives.get(key := digest.digest())) is None:
+    if (optimum := _objectives.get(key := digest.digest())) is None:
         if (method := fitting_method(problem)) == "full":
             plan = solve_program(problem, full_block(problem), limit)
         else:
             plan = METHODS[method](problem)
         if len(_objectives) >= REMEMBERED:
             _objectives.clear()
-        objective = _objectives[key] = problem.objective(plan.placement)
-    return objective
+        copies = plan.placement.sum(axis=0, dtype=np.float32)
+        optimum = _objectives[key] = problem.objective(plan.placement), copies
+    return optimum

@@ -1,0 +1,97 @@
+"""`report.html`: one file, with no scripts, that asks the network for nothing."""
+
+import base64
+import json
+from pathlib import Path
+
+import jinja2
+
+from ..comparison import FORMAT_VERSION, Comparison
+from ..table import HEADINGS, cells, notes, title
+from .charts import WIDTH, Chart, charts
+from .drawing import picture
+from .escaping import printable
+
+FINDINGS = {
+    "better": "Better than tuned Local-Greedy",
+    "no clear difference": "No clear difference from tuned Local-Greedy",
+    "worse": "Worse than tuned Local-Greedy",
+}
+
+
+def page(comparison: Comparison) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+    verdicts = [result.get("verdict", "") for result in comparison.results.values()]
+    return environment.get_template("report.html.jinja").render(
+        comparison=comparison,
+        format_version=FORMAT_VERSION,
+        title=title(comparison),
+        headline=headline(comparison),
+        findings=_findings(comparison),
+        headings=HEADINGS,
+        rows=zip(cells(comparison), verdicts, strict=True),
+        notes=notes(comparison),
+        charts=[(chart, _embedded(chart)) for chart in charts(comparison)],
+        settings=_settings(comparison),
+    )
+
+
+def headline(comparison: Comparison) -> str:
+    """The verdict on the best policy other than the opponent, or why there is none."""
+    results = comparison.results
+    replayed = [label for label in results if "misses" in results[label]]
+    rivals = [label for label in replayed if label != comparison.opponent]
+    if not replayed:
+        return "No verdict: these are yardsticks, and no policy was replayed."
+    best = max(rivals or replayed, key=lambda label: results[label]["savings"])
+    result = results[best]
+    saves = f"{best} saves {result['savings']:.1%} of the no-cache cost"
+    if comparison.opponent is None:
+        return f"{saves}. A verdict needs local-greedy among the policies."
+    if not rivals:
+        return f"{saves}. A verdict needs another policy."
+    if not result["difference_interval"]:
+        return f"{saves}. A verdict needs more {comparison.intervals_over} than one."
+    if result["verdict"] != "better":
+        if any(results[label]["verdict"] == "better" for label in rivals):
+            return f"{saves}, which is not clearly more than tuned Local-Greedy."
+        return "No policy is clearly better than tuned Local-Greedy."
+    ratio = result["ratio_to_local_greedy"]
+    return f"{saves}, and beats tuned Local-Greedy" + (f" by {ratio - 1:.1%}." if ratio else ".")
+
+
+def _findings(comparison: Comparison) -> list[tuple[str, str, list[str]]]:
+    """Each verdict that was reached, its wording, and the policies that got it."""
+    judged = {
+        label: result["verdict"]
+        for label, result in comparison.results.items()
+        if result.get("difference_interval")
+    }
+    return [
+        (verdict, wording, [label for label in judged if judged[label] == verdict])
+        for verdict, wording in FINDINGS.items()
+        if verdict in judged.values()
+    ]
+
+
+def _embedded(chart: Chart) -> str:
+    svg = picture(chart.draw, (WIDTH, chart.height), "svg")
+    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+
+
+def _settings(comparison: Comparison) -> dict[str, str]:
+    values = {
+        f"{section}.{key}": value
+        for section in ("cluster", "workload")
+        for key, value in comparison.settings[section].items()
+    }
+    values["seeds"] = comparison.seeds
+    texts = {key: json.dumps(value, ensure_ascii=False) for key, value in values.items()}
+    return {key: text if len(text) <= 300 else text[:300] + "…" for key, text in texts.items()}

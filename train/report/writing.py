@@ -1,0 +1,21 @@
+"""The files that stand beside `results.json`."""
+
+from pathlib import Path
+
+from leafcache.envs.files import write_atomically
+
+from ..comparison import Comparison
+from .charts import overview
+from .page import page
+from .tables import comparison_csv, comparison_latex
+
+
+def write_report(comparison: Comparison, folder: Path) -> None:
+    makers = {
+        "plot.png": overview,
+        "table.csv": comparison_csv,
+        "table.tex": comparison_latex,
+        "report.html": page,
+    }
+    for name, make in makers.items():
+        write_atomically(folder / name, make(comparison))
