@@ -11,6 +11,7 @@ from .commands.inspect import inspect
 from .commands.listing import listing
 from .commands.paper import paper
 from .commands.solve import solve
+from .commands.sweep import sweep
 from .commands.train import train
 
 
@@ -40,7 +41,7 @@ class Commands(click.Group):
             sys.exit(2 if isinstance(error, InputError) else 1)
 
 
-@click.group(cls=Commands, commands=[compare, train, solve, inspect, paper, listing])
+@click.group(cls=Commands, commands=[compare, train, solve, inspect, paper, sweep, listing])
 @click.version_option(package_name="leafcache")
 def main() -> None:
     """Train cooperative caching agents, and hold them against Local-Greedy and the LP optimum.
