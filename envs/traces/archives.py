@@ -21,8 +21,8 @@ CHUNK = MAX_LINE_BYTES  # so that only a line which spans chunks can be too long
 
 CODECS: dict[str, tuple[bytes, Callable[[Any], Any]]] = {
     "gz": (rb"\x1f\x8b\x08", gzip.open),
-    "bz2": (rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", bz2.open),
-    "xz": (rb"\xfd7zXZ\x00", lzma.open),
+    "bz2": (rb"BZh[1-9](1A|\x17r)", bz2.open),
+    "xz": (rb"\xfd7z", lzma.open),
     # The parallel compressor starts with a skippable frame.
     "zst": (rb"\x28\xb5\x2f\xfd|\x50\x2a\x4d\x18", lambda f: pa.CompressedInputStream(f, "zstd")),
 }

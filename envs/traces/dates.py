@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import pyarrow as pa
 
-from .numbers import AmbiguityError, Parsed, is_number, parse_distinct, try_cast
+from .numbers import LONGEST_VALUE, AmbiguityError, Parsed, is_number, parse_distinct, try_cast
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -83,6 +83,8 @@ class DateReader:
 
 
 def _parts(text: str) -> dict[str, str] | None:
+    if len(text) > LONGEST_VALUE:
+        return None
     text = text.strip("[] ").lower()
     for spelling in _SPELLINGS:
         if match := spelling.fullmatch(text):
@@ -114,7 +116,7 @@ def _by_parts(parts: dict[str, str], day_first: bool) -> int | None:
 
 def _by_format(text: str, time_format: str) -> int | None:
     try:
-        moment = datetime.strptime(text, time_format)
+        moment = datetime.strptime(text[: 4 * LONGEST_VALUE], time_format)
     except (ValueError, re.error):
         return None
     return _nanoseconds(moment if moment.tzinfo else moment.replace(tzinfo=UTC))

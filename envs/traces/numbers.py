@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from ..settings import BYTE_UNITS
 
 BLANKS = ("", "-")
+LONGEST_VALUE = 64  # characters of a number or date; patterns would be slow on far more
 PROBE = 8  # Arrow is slow to fail, so a cast is tried on this many values first
 
 _NOTATIONS = {
@@ -49,7 +50,7 @@ class AmbiguityError(Exception):
 
 def parse_number(text: str, mark: str = ".") -> int | float | None:
     """The number that `text` spells if `mark` is the decimal mark. A size may have a unit."""
-    if len(text) > 64:
+    if len(text) > LONGEST_VALUE:
         return None
     match = _NOTATIONS[mark].fullmatch(unicodedata.normalize("NFKC", text).strip().lower())
     if not match:

@@ -15,6 +15,7 @@ from .fields import SPACES, single, split, split_row
 from .layout import DELIMITERS, Layout, find_layout
 from .lines import COMMENTS, PADDING, Block, Text, count_byte, is_content
 
+MAX_COLUMNS = 10_000
 FORMAT_DELIMITERS: dict[str, Sequence[str | None]] = {
     "csv": (";", ",", None),
     "tsv": ("\t", None),
@@ -24,6 +25,11 @@ FORMAT_NAMES = {",": "csv", ";": "csv", "\t": "tsv", None: "ids"}
 
 
 def read(text: Text, format: str) -> Table:
+    if any(text.content[0].count(delimiter) >= MAX_COLUMNS for delimiter in DELIMITERS):
+        raise InputError(
+            f"{text.path} starts with more than {MAX_COLUMNS:,} columns; a trace has one request "
+            "on each line"
+        )
     stated = {"\\t": "\t", "tab": "\t", "space": SPACES}.get(d := text.options.delimiter or "", d)
     layout = find_layout(
         text, [stated] if stated else FORMAT_DELIMITERS.get(format, (*DELIMITERS, None))

@@ -10,6 +10,8 @@ import pyarrow as pa
 from ...errors import InputError
 from .base import BATCH_ROWS, Batch, Table, plain, sample_of
 
+GAPS = ("None", "nan", "<NA>", "NaT")  # how missing values print
+
 
 def memory_table(data: Any, source: str) -> Table:
     named = _columns(data)
@@ -72,6 +74,5 @@ def _as_arrow(values: Any, what: str) -> pa.Array:
 
 
 def _as_text(value: object) -> str | None:
-    if value is None or (isinstance(value, float) and np.isnan(value)):
-        return None
-    return str(value).encode(errors="backslashreplace").decode()
+    text = str(value).encode(errors="backslashreplace").decode()
+    return None if text in GAPS and not isinstance(value, str) else text

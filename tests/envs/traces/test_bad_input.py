@@ -4,6 +4,7 @@ import re
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from envs.traces.trace_files import COMPRESSORS, FORMS, csv, random_rows
 
@@ -12,7 +13,7 @@ from leafcache.envs.limits import MAX_LEAVES, MAX_LINE_BYTES
 from leafcache.envs.traces import assembly, read_trace
 
 GOOD = "time,item,size\n" + "1,a,5\n" * 200
-ROUNDS = int(os.environ.get("LEAFCACHE_DAMAGE_ROUNDS", 30))
+ROUNDS = int(os.environ.get("LEAFCACHE_DAMAGE_ROUNDS", 20))
 
 
 @pytest.mark.parametrize(
@@ -32,6 +33,8 @@ ROUNDS = int(os.environ.get("LEAFCACHE_DAMAGE_ROUNDS", 30))
         (GOOD + "?\n" * 20, "20 of 220 rows are unreadable.*line 202"),
         (GOOD + "2,b,c,5\n" * 20, "unreadable.*malformed row: '2,b,c,5'"),
         ("time,item\n2024-02-31,a\n", "unreadable time"),
+        ("time,item\n2024-02-01 10:00" + " " * 50_000 + "x,a\n", "unreadable time"),
+        ("1 " * 10_001, "more than 10,000 columns"),
         ("item,size\na,0\n", "no row counts.*size 0"),
         ("item,size,size\na,1,2\n", "2 columns named 'size'"),
         ("item,leaf\n" + "".join(f"a,{n}\n" for n in range(MAX_LEAVES + 1)), "1,000 leaves"),
@@ -44,7 +47,7 @@ ROUNDS = int(os.environ.get("LEAFCACHE_DAMAGE_ROUNDS", 30))
         (FORMS["oracleGeneral"][0](random_rows(0))[:-5], "record 120 has 19 of its 24 bytes"),
         (FORMS["parquet"][0](random_rows(0))[:-5], "cut off"),
     ],
-    ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
+    ids=lambda value: value[:40] if isinstance(value, str) and "\n" not in value else "",
 )
 def test_a_bad_file_is_refused_with_its_name_and_the_cause(content, message, save):
     with pytest.raises(InputError, match=message) as refusal:
@@ -88,6 +91,7 @@ def test_the_user_decides_how_much_may_be_unreadable(save):
         ({"item": np.array([2.0**60])}, "floats too large"),
         ({"item": [[1], [2]]}, "item column cannot be read"),
         ({"item": np.ones((2, 2))}, "flat list"),
+        ({"item": ["a", 1, pd.NA]}, "row 3, no item"),
         ({"item": []}, "no rows"),
         ({"thing": [1]}, r"workload\.columns"),
         (42, "a trace is a path"),

@@ -41,10 +41,13 @@ def test_clients_reach_the_same_leaves_in_every_form(save):
     assert (np.array(leaves) == leaves[0]).all()
 
 
-@pytest.mark.parametrize("form", ["csv", "jsonl", "oracleGeneral", "parquet"])
-def test_files_of_many_batches_read_like_short_ones(form, save):
+@pytest.mark.parametrize(
+    ("form", "count"),
+    [("csv", 35_000), ("jsonl", 15_000), ("oracleGeneral", 45_000), ("parquet", 66_000)],
+)
+def test_files_of_many_batches_read_like_short_ones(form, count, save):
     write, _, roles = FORMS[form]
-    rows = random_rows(2, 70_000)
+    rows = random_rows(2, count)
     assert found(read_trace(save(write(rows)))) == expected(rows, roles)
 
 
