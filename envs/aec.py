@@ -35,7 +35,9 @@ class ClusterEnv(MultiAgentFace, AECEnv):
         self.terminations = dict.fromkeys(self.agents, False)
         self.truncations = dict.fromkeys(self.agents, False)
         self._idle_mask = self.simulation.idle()[1]
-        self.infos = {agent: {"action_mask": self._idle_mask} for agent in self.agents}
+        self.infos: dict[str, dict[str, Any]] = {
+            agent: {"action_mask": self._idle_mask} for agent in self.agents
+        }
         self._ask(*self.simulation.first_turn())
 
     def step(self, action: int | None) -> None:
