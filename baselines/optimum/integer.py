@@ -25,7 +25,9 @@ def solve_integer(
     if (tighter := _tightened(problem)) is not problem:
         problem, relaxed = tighter, relax(tighter)
 
-    placement, bound = _rounded(problem, relaxed.placement), relaxed.bound
+    # Rounding loses a large item that is split between caches, which filling from empty may keep.
+    fillings = (_rounded(problem, shares) for shares in (relaxed.placement, 0 * relaxed.placement))
+    placement, bound = max(fillings, key=problem.objective), relaxed.bound
     if (gap := bound - problem.objective(placement)) > CLOSED * bound:
         # An item whose rent exceeds its worth by more than the gap is in no better placement.
         loss = (relaxed.prices[:, None] - problem.sole_copy_worth).min(axis=0) * problem.sizes

@@ -12,7 +12,7 @@ from . import highs
 from .grouping import tidy
 from .problem import Plan, Problem, Worth
 
-MAX_VARIABLES = 600_000  # a few minutes and under 2 GB
+MAX_VARIABLES = 600_000  # HiGHS's time grows about with the square: 110,000 can take 25 s
 SLIVER = 1e-6  # of a typical item
 
 

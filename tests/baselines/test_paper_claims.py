@@ -197,7 +197,7 @@ def test_theorem_5_1_is_tight(leaves):
 
 
 def test_theorem_5_1_fails_for_whole_items_of_unlike_sizes():
-    # In each cache a small item with more requests keeps out the large one that would save more.
-    problem = cluster([[3, 2, 1, 1]] * 2, 10, sizes=[1, 1, 10, 10], parent=10, peer_cost=np.inf)
-    assert ratio(hit_rate_greedy, problem) == pytest.approx(0.7)
+    # In each leaf, small items with more requests keep out a large one that would save more.
+    problem = cluster([[3, 2, 1, 1]] * 2, 100, sizes=[1, 1, 100, 100], parent=100, peer_cost=np.inf)
+    assert ratio(hit_rate_greedy, problem) == pytest.approx(0.43)
     assert theorem_5_1(problem.network) == pytest.approx(5 / 7)

@@ -69,7 +69,7 @@ def test_the_command_writes_every_panel_as_picture_and_numbers(folder):
     ("speed", "ratio"), [("slow", 0.979), ("moderate", 0.964), ("fast", 0.894)]
 )
 def test_under_aging_local_greedy_settles_below_the_optimum(speed, ratio):
-    rows = convergence(f"aging-{speed}", range(30_000, 100_001, 2_000), seeds=1)
+    rows = convergence(f"aging-{speed}", range(30_000, 100_001, 10_000), seeds=1)
     settled = [row["no-replication"] for row in rows]
     assert sum(settled) / len(settled) == pytest.approx(ratio, abs=0.01)
 

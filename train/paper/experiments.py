@@ -21,6 +21,7 @@ ALPHAS = tuple(step / 10 for step in range(21))
 SCHEMES: tuple[Start, ...] = ("full-replication", "no-replication")
 STARTS: tuple[Start, ...] = (*SCHEMES, "random")
 GIGABITS_PER_BYTE = 8e-9
+INSTANTS = 4  # behind each point of an aging curve, for each seed
 
 
 def checkpoints(first: int, last: int) -> list[int]:
@@ -77,12 +78,20 @@ def _episodes(preset: str, start: Start, last: int, seeds: int) -> list[Episode]
 
 
 def _track(episode: Episode, replay: Replay, times: Sequence[int]) -> np.ndarray:
-    """The expected savings of the replay's placement after each request, at its demand."""
-    savings = []
-    for time in times:
-        replay.run(until=time)
-        savings.append(_savings_at(episode, time - 1, replay.placement()))
-    return np.array(savings)
+    """The expected savings of the replay's placement after each number of requests.
+
+    Under aging they drop at each arrival and then recover, so one instant would mislead: each
+    point is the mean of several, drawn from the last tenth of the requests so far.
+    """
+    instants = np.array(times)[:, None]
+    if episode.demand and not episode.demand.static:
+        rng = np.random.default_rng(episode.seed)
+        instants = instants - rng.integers(instants // 10 + 1, size=(len(times), INSTANTS))
+    savings = np.empty(instants.size)
+    for index in np.argsort(instants.ravel()):
+        replay.run(until=(served := int(instants.flat[index])))
+        savings[index] = _savings_at(episode, served - 1, replay.placement())
+    return savings.reshape(instants.shape).mean(axis=1)
 
 
 def _savings_at(episode: Episode, time: int, placement: Placement) -> float:
