@@ -14,17 +14,17 @@ def scheme(
     ranking = np.argsort(-rates.sum(axis=0), kind="stable")
     capacities = network.capacity[:-1]
     if name == "full-replication":
-        leaves = [_fill(ranking, sizes, capacity) for capacity in capacities]
+        leaves = [fill(ranking, sizes, capacity) for capacity in capacities]
     elif name == "no-replication":
         leaves = _deal(ranking, sizes, capacities)
     else:
         rng = np.random.default_rng(seed)
-        leaves = [_fill(rng.permutation(ranking), sizes, capacity) for capacity in capacities]
+        leaves = [fill(rng.permutation(ranking), sizes, capacity) for capacity in capacities]
     rest = ranking[~np.isin(ranking, np.concatenate(leaves))]
-    return (*leaves, _fill(rest, sizes, network.capacity[-1]))
+    return (*leaves, fill(rest, sizes, network.capacity[-1]))
 
 
-def _fill(order: np.ndarray, sizes: np.ndarray, room: float) -> np.ndarray:
+def fill(order: np.ndarray, sizes: np.ndarray, room: float) -> np.ndarray:
     """Take items in `order`, passing over those that no longer fit."""
     taken = [order[:0]]
     room *= 1 + 1e-13  # ten tenths fill a capacity of one

@@ -7,7 +7,7 @@ from dataclasses import replace
 import highspy
 import numpy as np
 
-from leafcache.envs.placements import _fill
+from leafcache.envs.placements import fill
 
 from .problem import Plan, Problem
 from .programs import Block, Program
@@ -62,7 +62,7 @@ def _rounded(problem: Problem, shares: np.ndarray) -> np.ndarray:
     for cache, capacity in enumerate(problem.network.capacity):
         gain = (np.maximum(savings[:, [cache]] - served, 0) * problem.rates).sum(axis=0)
         order = np.lexsort((-problem.sole_copy_worth[cache], -gain, ~holds[cache]))
-        items = _fill(order[(holds[cache] | (gain > 0))[order]], problem.sizes, capacity)
+        items = fill(order[(holds[cache] | (gain > 0))[order]], problem.sizes, capacity)
         holds[cache] = np.isin(np.arange(len(gain)), items)
         served[:, items] = np.maximum(served[:, items], savings[:, [cache]])
     return holds.astype(float)
