@@ -16,6 +16,7 @@ from leafcache.envs.settings import Count, Number
 
 from .learner import STAGGER_TIME_CONSTANT, Learner, RewardHyperparameters
 from .networks import MASKED, Critic, Scorer, legal
+from .policy import Policy
 
 
 class DqnHyperparameters(RewardHyperparameters):
@@ -61,20 +62,20 @@ class Dqn(Learner):
         if self.target is None:  # made late, so that it copies resumed or pretrained weights
             self.target = copy.deepcopy(self.model)
         epsilon = settings.epsilon * max(0.1, 1 - 2 * self.steps / budget)
+        policy = self.policy()
         for _ in range(settings.n_steps):
-            self.explore(epsilon)
+            self.explore(policy, epsilon)
         losses = [
             self.descend(self.loss(self.target), budget) for _ in range(settings.gradient_steps)
         ]
         polyak_update(self.model.parameters(), self.target.parameters(), settings.tau)
         return {"td_loss": float(np.mean(losses))}
 
-    @torch.no_grad()
-    def explore(self, epsilon: float) -> None:
-        rows = torch.from_numpy(self.rows)
-        at_random = torch.rand(len(rows), 1) < epsilon
-        scores = torch.where(at_random, torch.rand(rows.shape[:2]), self.scorer(rows))
-        actions = torch.where(legal(rows), scores, torch.inf).argmin(dim=1).numpy()
+    def explore(self, policy: Policy, epsilon: float) -> None:
+        rows = self.rows
+        at_random = self.seeds.random((len(rows), 1)) < epsilon
+        scores = np.where(at_random, self.seeds.random(rows.shape[:2]), policy.scores(rows))
+        actions = np.where(self.env.action_masks(), scores, np.inf).argmin(axis=1)
         before, (self.rows, rewards, terminated, _, _) = self.rows, self.env.step(actions)
         self.buffer.add(before, self.rows, actions, rewards, terminated, [{}] * len(rows))
         self.steps += len(rows)

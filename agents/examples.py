@@ -1,30 +1,27 @@
 """Rows of observations, each with the demand that its item went on to have."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
 from leafcache.envs.core.compiling import kernel
 from leafcache.envs.core.dice import Dice
 from leafcache.envs.game.features import WIDTH
+from leafcache.envs.limits import require_memory
 from leafcache.envs.simulation import Simulation
 
 from .player import Player
 
-
-class Examples(NamedTuple):
-    rows: np.ndarray
-    demand: np.ndarray  # at the cache, and at an average other leaf; both times the leaves
-    exposure: np.ndarray  # the share of the horizon that lay inside the episode
+# An example is a row of an observation; then the later demand at the cache and at an average other
+# leaf, both times the number of leaves; then the share of the horizon that lay inside the episode.
+PARTS = [WIDTH, 2, 1]
+ROWS_KEPT = 3  # of a decision: the request's, and two candidates'
 
 
 class Collector(Player):
     """A player that keeps a random sample of the rows that it sees, spread over the episode."""
 
     kept: np.ndarray
-    demand: np.ndarray
-    times: np.ndarray
     count: int
     decisions: int
     chance: float
@@ -34,8 +31,8 @@ class Collector(Player):
         self, simulation: Simulation, weights: Mapping[str, np.ndarray], most: int
     ) -> None:
         super().__init__(simulation, weights)
-        self.kept, self.demand = np.empty((most, WIDTH), "f4"), np.empty((most, 2), "f4")
-        self.times, self.count, self.decisions = np.empty(most, dtype=np.int64), 0, 0
+        self.kept = np.empty((most, sum(PARTS)), dtype=np.float32)
+        self.count = self.decisions = 0
         self.chance = min(1.0, most / (ROWS_KEPT * simulation.episode.requests))
         self.dice = Dice(simulation.episode.seed + 1)
 
@@ -58,24 +55,35 @@ class Collector(Player):
                 own = game.hindsight.demand(leaf, item)
             else:
                 others += game.hindsight.demand(leaf, item)
+        example = self.kept[self.count]
         for column in range(WIDTH):
-            self.kept[self.count, column] = self.rows[row, column]
-        self.demand[self.count, 0] = own * leaves
-        self.demand[self.count, 1] = others * leaves / max(1, leaves - 1)
-        self.times[self.count] = game.cluster.now
+            example[column] = self.rows[row, column]
+        remaining = len(game.hindsight.items) - game.cluster.now
+        example[WIDTH] = own * leaves
+        example[WIDTH + 1] = others * leaves / max(1, leaves - 1)
+        example[WIDTH + 2] = -np.expm1(-remaining / game.hindsight.horizon)
         self.count += 1
-
-
-ROWS_KEPT = 3  # of a decision: the request's, and two candidates'
 
 
 def collect(
     simulation: Simulation, weights: Mapping[str, np.ndarray], most: int
-) -> tuple[Examples, int]:
+) -> tuple[np.ndarray, int]:
     """Play the simulation's episode. Returns at most `most` examples, and the decisions made."""
     collector = Collector(simulation, weights, most)
     collector.run()
-    count, horizon = collector.count, simulation.game.hindsight.horizon
-    remaining = simulation.episode.requests - collector.times[:count, None]
-    exposure = -np.expm1(-remaining / horizon, dtype=np.float32)
-    return Examples(collector.kept[:count], collector.demand[:count], exposure), collector.decisions
+    return collector.kept[: collector.count], collector.decisions
+
+
+class Memory:
+    """The latest `size` examples."""
+
+    def __init__(self, size: int) -> None:
+        require_memory(4 * size * sum(PARTS), "predict", "lower its examples or memory")
+        self.ring, self.added = np.zeros((size, sum(PARTS)), dtype=np.float32), 0
+
+    def add(self, examples: np.ndarray) -> None:
+        self.ring[(self.added + np.arange(len(examples))) % len(self.ring)] = examples
+        self.added += len(examples)
+
+    def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return self.ring.take(rng.integers(min(self.added, len(self.ring)), size=count), axis=0)

@@ -27,7 +27,7 @@ CENTRE, SPREAD = torch.tensor([_usual(column) for column in COLUMNS]).T.contiguo
 
 
 def standardise(rows: Tensor) -> Tensor:
-    return (rows - CENTRE) / SPREAD
+    return (rows - CENTRE).div_(SPREAD)
 
 
 def legal(rows: Tensor) -> Tensor:
@@ -47,10 +47,9 @@ class Linear(nn.Module):
         self.bias = nn.Parameter(torch.empty(networks, outputs).uniform_(-bound, bound))
 
     def forward(self, rows: Tensor, agent: Tensor | None) -> Tensor:
-        """`rows` is [decision, row, input], and `agent` says whose each decision is."""
+        """`rows` is [row, input] or, where `agent` says whose each is, [decision, row, input]."""
         if agent is None:
-            flat = torch.addmm(self.bias[0], rows.flatten(0, -2), self.weight[0])
-            return flat.unflatten(0, rows.shape[:-1])
+            return torch.addmm(self.bias[0], rows, self.weight[0])
         bias, weight = self.bias.index_select(0, agent), self.weight.index_select(0, agent)
         return torch.baddbmm(bias[:, None], rows, weight)
 
@@ -61,8 +60,9 @@ class Mlp(nn.ModuleDict):
         super().__init__({n: Linear(networks, *w) for n, w in zip(LAYERS, widths, strict=True)})
 
     def forward(self, rows: Tensor, agent: Tensor | None = None) -> Tensor:
-        hidden = self["second"](self["first"](rows, agent).relu(), agent).relu()
-        return self["last"](hidden, agent)
+        inputs = rows.flatten(0, -2) if agent is None else rows
+        hidden = self["second"](self["first"](inputs, agent).relu_(), agent).relu_()
+        return self["last"](hidden, agent).view(*rows.shape[:-1], -1)
 
 
 class Scorer(nn.Module):

@@ -58,17 +58,20 @@ class Policy:
     def __call__(self, observation: np.ndarray, action_mask: np.ndarray, agent: int = 0) -> int:
         return int(np.where(action_mask, self.scores(observation, agent), np.inf).argmin())
 
-    def scores(self, rows: np.ndarray, agent: int = 0) -> np.ndarray:
-        """How much each row is worth keeping. `agent` picks the network, if there are several."""
+    def scores(self, rows: np.ndarray, agent: int | np.ndarray = 0) -> np.ndarray:
+        """How much each row is worth keeping, in one observation or in a batch of them.
+
+        `agent` picks the network if there are several; for a batch, one for each observation.
+        """
         weights = {name: w[agent if self.networks > 1 else 0] for name, w in self.weights.items()}
         values = rows
         for layer in LAYERS:
-            values = values @ weights[f"{layer}.weight"] + weights[f"{layer}.bias"]
+            values = values @ weights[f"{layer}.weight"] + weights[f"{layer}.bias"][..., None, :]
             values = np.maximum(values, 0) if layer != "last" else np.minimum(values, CEILING)
         other_leaves = np.maximum(1, np.expm1(rows[..., LEAVES]))
         utility = rows[..., OWN_WORTH] * np.exp(values[..., 0])
         utility += rows[..., PEER_WORTH] * other_leaves * np.exp(values[..., 1])
-        return np.log(utility + FLOOR) + rows @ weights["slope"]
+        return np.log(utility + FLOOR) + (rows @ weights["slope"][..., None])[..., 0]
 
     def simulation(self, scenario: Scenario) -> Simulation:
         """The environment in which this policy plays the scenario."""

@@ -1,15 +1,14 @@
 """stable-baselines3's PPO, with one network that acts for every cache."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import torch
 from gymnasium.spaces import Box
 from pydantic import Field
-from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.policies import BasePolicy
-from stable_baselines3.common.vec_env import VecNormalize
 from torch import Tensor
 
 from leafcache.envs import COLUMNS, Scenario, vector_env
@@ -17,7 +16,10 @@ from leafcache.envs.settings import Count, Number
 
 from .learner import STAGGER_TIME_CONSTANT, Learner, RewardHyperparameters
 from .networks import MASKED, Critic, legal
+from .policy import Policy
+from .rollouts import BatchedPPO
 from .sb3 import Sb3Clusters
+from .scoring import FREES
 
 
 class PpoHyperparameters(RewardHyperparameters):
@@ -38,9 +40,9 @@ class Ppo(Learner):
         super().__init__(scenario, settings, seed, steps)
         clusters = WithExtras(self.clusters(), self)
         clusters.set_options({"stagger": STAGGER_TIME_CONSTANT})
-        self.ppo = PPO(
+        self.ppo = BatchedPPO(
             ActorCritic,  # type: ignore[arg-type]
-            VecNormalize(clusters, norm_obs=False, gamma=settings.discount, clip_reward=np.inf),
+            clusters,
             gamma=settings.discount,
             policy_kwargs={"learner": self},
             seed=self.next_seed(),
@@ -99,23 +101,36 @@ class ActorCritic(BasePolicy):
         super().__init__(observation_space, action_space)
         self.scorer, self.critic, self.unpack = learner.scorer, learner.critic(), learner.unpack
         self.shape = (int(action_space.n), len(COLUMNS))
+        self.dice = learner.seeds
+        self.register_buffer("return_scale", torch.zeros(()))
         self.log_sharpness = torch.nn.Parameter(torch.ones(()))
         self.optimizer = torch.optim.Adam(self.parameters(), schedule(1), eps=1e-5, fused=True)
 
+    def parts(self, observations: Tensor) -> tuple[Tensor, Tensor | None, Tensor | None]:
+        width = self.shape[0] * self.shape[1]
+        return observations[:, :width].unflatten(1, self.shape), *self.unpack(
+            observations[:, width:]
+        )
+
+    def sampler(self) -> Callable[[np.ndarray], np.ndarray]:
+        """Draws actions with the present weights, by the Gumbel-max trick."""
+        policy, sharpness = Policy(self.scorer.export()), self.log_sharpness.exp().item()
+
+        def draw(observations: np.ndarray) -> np.ndarray:
+            rows, agent, _ = self.parts(torch.from_numpy(observations))
+            logits = -sharpness * policy.scores(rows.numpy(), 0 if agent is None else agent.numpy())
+            noisy = logits + self.dice.gumbel(size=logits.shape)
+            return np.where(rows.numpy()[..., FREES] > 0, noisy, -np.inf).argmax(axis=1)
+
+        return draw
+
     def judge(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         """The log-probability of each action, and the value."""
-        width = self.shape[0] * self.shape[1]
-        rows = observations[:, :width].unflatten(1, self.shape)
-        agent, context = self.unpack(observations[:, width:])
+        rows, agent, context = self.parts(observations)
         logits = torch.where(
             legal(rows), -self.log_sharpness.exp() * self.scorer(rows, agent), MASKED
         )
         return logits.log_softmax(dim=1), self.critic(rows, agent, context)
-
-    def forward(self, observations: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        log_chances, values = self.judge(observations)
-        actions = torch.multinomial(log_chances.exp(), 1)
-        return actions[:, 0], values, log_chances.gather(1, actions)[:, 0]
 
     def evaluate_actions(self, observations: Tensor, actions: Tensor) -> tuple[Tensor, ...]:
         log_chances, values = self.judge(observations)
@@ -126,4 +141,7 @@ class ActorCritic(BasePolicy):
         return self.judge(observations)[1]
 
     def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
-        return self.judge(observation)[0].argmax(dim=1) if deterministic else self(observation)[0]
+        log_chances = self.judge(observation)[0]
+        return (
+            log_chances.argmax(dim=1) if deterministic else log_chances.exp().multinomial(1)[:, 0]
+        )

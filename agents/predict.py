@@ -1,7 +1,6 @@
 """Learn each item's future demand by regression, and then apply Local-Greedy's rule to it."""
 
 import math
-from collections import deque
 from typing import Any
 
 import numpy as np
@@ -13,15 +12,17 @@ from leafcache.envs import Scenario
 from leafcache.envs.settings import Count, Number
 from leafcache.envs.simulation import Simulation
 
-from .examples import Examples, collect
+from .examples import PARTS, Memory, collect
 from .learner import Hyperparameters, Learner
+from .search import improve_slope
 
 
 class PredictHyperparameters(Hyperparameters):
     learning_rate: Number = Field(default=0.004, gt=0)
-    examples: Count = Field(default=150_000, ge=1, le=10**7)  # rows kept from each episode, about
-    memory: Count = Field(default=6, ge=1, le=1000)  # the episodes whose rows are trained on
+    examples: Count = Field(default=150_000, ge=1, le=10**7)  # rows kept from each episode, at most
+    memory: Count = Field(default=6, ge=1, le=1000)  # rows trained on, in units of `examples`
     reuse: Number = Field(default=2.0, gt=0)  # how often, on average, a row is trained on
+    search: Number = Field(default=0.0, le=1)  # the last share of the steps, spent on `search.py`
 
 
 class Predict(Learner):
@@ -35,28 +36,32 @@ class Predict(Learner):
         super().__init__(scenario, settings, seed, steps)
         self.model = self.scorer
         self.optimizer = torch.optim.Adam(self.model.parameters(), fused=True)
-        self.memory: deque[Examples] = deque(maxlen=settings.memory)
+        self.memory = Memory(settings.memory * settings.examples)
 
     def next_scenario(self) -> Scenario:
         return self.scenario
 
     def learn(self, budget: int) -> dict[str, float]:
+        if self.steps < (regression_steps := round(budget * (1 - self.settings.search))):
+            return self.regress(regression_steps)
+        slope, savings, decisions = improve_slope(self.policy(), self.scenario, self.next_seed())
+        self.scorer.slope.copy_(torch.from_numpy(slope))
+        self.steps += decisions
+        return {"training_savings": savings}
+
+    def regress(self, budget: int) -> dict[str, float]:
         settings = self.settings
         options = {"reward": "marginal", "horizon": settings.horizon, "split": "train"}
         simulation = Simulation(self.next_scenario(), **settings.env_options, **options)
         simulation.reset(self.next_seed())
         examples, decisions = collect(simulation, self.scorer.export(), settings.examples)
-        self.memory.append(examples)
-        rows, demand, exposure = (
-            torch.from_numpy(np.concatenate(p)) for p in zip(*self.memory, strict=True)
-        )
+        self.memory.add(examples)
         losses = []
-        for _ in range(math.ceil(settings.reuse * len(examples.rows) / settings.batch_size)):
-            batch = torch.randint(len(rows), (settings.batch_size,))
-            predicted = self.scorer.log_demand(rows[batch])
-            losses.append(
-                self.descend(poisson_loss(predicted, demand[batch], exposure[batch]), budget)
-            )
+        for _ in range(math.ceil(settings.reuse * len(examples) / settings.batch_size)):
+            batch = self.memory.sample(settings.batch_size, self.seeds)
+            rows, demand, exposure = torch.from_numpy(batch).split(PARTS, dim=1)
+            loss = poisson_loss(self.scorer.log_demand(rows), demand, exposure)
+            losses.append(self.descend(loss, budget))
         self.steps += max(decisions, simulation.episode.requests // 10, 1)
         return {"poisson_loss": float(np.mean(losses or [0]))}
 

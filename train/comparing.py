@@ -6,6 +6,7 @@ from typing import Any
 
 from tqdm import tqdm
 
+from leafcache.agents.registry import LEARNERS
 from leafcache.envs import InputError, Scenario
 from leafcache.envs.cores import on_every_core
 from leafcache.envs.files import output_folder
@@ -59,6 +60,11 @@ def compare(
             f"the labels {', '.join(OPPONENTS)} and lp-optimal are kept for themselves"
         )
     training = {"steps": steps, "hyperparameters": hyperparameters, "init": init}
+    learns = any(isinstance(policy, str) and policy in LEARNERS for policy in entries.values())
+    if not learns and (steps is not None or hyperparameters or init):
+        raise InputError(
+            "steps, hyperparameters and init are given, but there is no learner to train"
+        )
     training_seeds = seeds if retrain else seeds[:1]
     pending = {
         label: resolve(policy, scenario, training_seeds, training, progress)

@@ -52,6 +52,10 @@ class Plan:
     def resumed_with(self, scenario: Scenario, **given: Any) -> "Plan":
         """This plan, once it is clear that nothing `given` departs from it. Only `steps` may."""
         given = {name: value for name, value in given.items() if value is not None}
+        if given.get("algo", self.algo) != self.algo:
+            raise InputError(
+                f"cannot resume: the run has algo = {self.algo!r}, not {given['algo']!r}"
+            )
         given["hyperparameters"] = self.hyperparameters | dict(given.get("hyperparameters", {}))
         init = given.pop("init", self.init)  # its weights are in the checkpoint, and may be gone
         kept = {"algo": self.algo, "steps": self.steps, "seed": self.seed}
