@@ -18,6 +18,7 @@ from .policy import ENV_OPTIONS, MAX_HIDDEN, Policy
 from .registry import LEARNERS
 
 STAGGER_TIME_CONSTANT = 16_000  # of the Local-Greedy that brings each cluster to its own phase
+TRACE_PASSES = 8
 
 
 class Hyperparameters(Settings):
@@ -67,6 +68,14 @@ class Learner(ABC):
         torch.manual_seed(self.next_seed())
         self.simulation = Simulation(scenario, **settings.env_options, split="train")
         self.scorer = Scorer(settings.hidden, self.networks())
+
+    @classmethod
+    def budget(cls, scenario: Scenario) -> int:
+        """The default number of steps. More passes over a short trace would learn it by heart."""
+        requests = scenario.episode(split="train").requests
+        if scenario.workload.recorded:
+            return min(cls.default_steps, max(100_000, TRACE_PASSES * requests))
+        return cls.default_steps
 
     def networks(self) -> int:
         return 1

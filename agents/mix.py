@@ -29,7 +29,7 @@ def random_scenario(rng: np.random.Generator) -> Scenario:
     }
     workload = {
         "kind": str(
-            rng.choice(["zipf", "regional", "aging", "shot-noise"], p=[0.2, 0.15, 0.25, 0.4])
+            rng.choice(["zipf", "regional", "aging", "shot-noise"], p=[0.17, 0.15, 0.33, 0.35])
         ),
         "requests": round(between(max(20_000, 40 * pooled), 500_000)),
         "warmup": 0,

@@ -16,6 +16,10 @@ MASKED = -1e9  # the logit, or Q-value, of an action that is not legal
 
 def _usual(column: str) -> tuple[float, float]:
     """The centre and the spread of a column's usual values."""
+    if column == "recent_new":
+        return 0.1, 0.15
+    if column.startswith("recent"):
+        return (8.0, 2.0) if "since" in column else (2.0, 1.5)
     if "count" in column:
         return (0.5, 0.6) if column.startswith("local") else (1.2, 1.0)
     if "since" in column or column == "elapsed":

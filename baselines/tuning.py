@@ -45,7 +45,7 @@ def tune(
     def ranked(points: Iterable[Point], on: Sequence[Episode]) -> list[Point]:
         points = list(dict.fromkeys(points))
         jobs = [job for job in itertools.product(points, on) if job not in savings]
-        progress.total += len(jobs)
+        progress.total = progress.n + len(jobs)
         for job, result in zip(jobs, on_every_core(replay, jobs, on[0]), strict=True):
             savings[job] = result
             progress.update()

@@ -34,7 +34,7 @@ class Plan:
 
         algo = algo or "ppo"
         learner = learner_class(algo)
-        steps, seed = learner.default_steps if steps is None else steps, seed or 0
+        steps, seed = learner.budget(scenario) if steps is None else steps, seed or 0
         for name, value in (("steps", steps), ("seed", seed)):
             if type(value) is not int or value < 0:
                 raise InputError(f"{name} must be a whole number from 0 up, not {value!r}")
@@ -58,7 +58,7 @@ class Plan:
             )
         given["hyperparameters"] = self.hyperparameters | dict(given.get("hyperparameters", {}))
         init = given.pop("init", self.init)  # its weights are in the checkpoint, and may be gone
-        kept = {"algo": self.algo, "steps": self.steps, "seed": self.seed}
+        kept: dict[str, Any] = {"algo": self.algo, "steps": self.steps, "seed": self.seed}
         plan = dataclasses.replace(
             Plan.make(scenario, **kept | given), init=init and os.fspath(init)
         )
@@ -73,7 +73,7 @@ class Plan:
 
 
 def _flat(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         flat |= (
             _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}

@@ -83,7 +83,9 @@ def store(typing: Any, array: Any, start: Any, lanes: Lanes) -> Any:
     """Write `lanes` to a contiguous array of their type, from index `start` on."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _pointer(context, builder, array, *args[:2], args[2].type), align=1)
+        builder.store(
+            args[2], _pointer(context, builder, array, args[0], args[1], args[2].type), align=1
+        )
 
     return (types.none(array, types.int64, lanes), emit) if array.dtype == lanes.dtype else None
 
@@ -204,7 +206,7 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Ask the processor to fetch `array.flat[index]` from memory. It changes no result."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = _pointer(context, builder, array, *args, ir.IntType(8))
+        address = _pointer(context, builder, array, args[0], args[1], ir.IntType(8))
         hint = ir.FunctionType(ir.VoidType(), [address.type, INDEX, INDEX, INDEX])
         function = cgutils.get_or_insert_function(builder.module, hint, "llvm.prefetch.p0")
         for offset in range(0, context.get_abi_sizeof(context.get_data_type(array.dtype)), 64):

@@ -4,11 +4,11 @@ import numpy as np
 
 from ..core.cluster import NOBODY, Cluster
 from ..core.compiling import kernel
-from ..core.lanes import floats, integers, join, log, multiply_add, store, to_floats
+from ..core.lanes import floats, integers, join, load, log, multiply_add, store, to_floats
 from ..core.memory import packed
 from ..core.record import Record
 from .agents import Agents
-from .history import TIME_CONSTANTS, History
+from .history import CLIMATE_COLUMNS, TIME_CONSTANTS, History
 
 COLUMNS = (
     *(f"cluster_count_{constant}" for constant in TIME_CONSTANTS),
@@ -16,6 +16,7 @@ COLUMNS = (
     *("since_first", "since_last", "since_second_last", "since_third_last"),
     *("local_since_first", "local_since_last", "local_since_second_last", "size"),
     *("is_request", "sole_copy", "own_worth", "peer_worth", "frees", "elapsed", "held", "leaves"),
+    *CLIMATE_COLUMNS,
 )
 WIDTH = len(COLUMNS)
 BOUND = 64.0  # no logarithm of a time, a count or a ratio of sizes reaches this
@@ -73,6 +74,7 @@ class Features(Record):
             floats((shown, shown, shown, shown, 1, 1, 1, 0)),
             floats((1, 1, 1, 1, 1, 1, 1, 0)),
         )
+        climate = load(self.history.climates[cache if local_view else -1].means)
         for row in range(count):
             item = self.item_of(cache, row)
             whole, local, entry = wholes[item], locals_[item, cache], cluster.items[item]
@@ -91,6 +93,7 @@ class Features(Record):
                 own, peer = self.worth(cache, item)
             frees = min(1.0, entry.size * per_shortfall)
             store(rows[row], 24, setting + floats((row == 0, sole, own, peer, frees, 0, 0, 0)))
+            store(rows[row], 32, climate)
 
     @kernel
     def worth(self, cache: int, item: int) -> tuple[float, float]:

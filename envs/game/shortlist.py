@@ -42,7 +42,7 @@ class Shortlist(Record):
     ) -> None:
         caches, slots = cluster.item_in.shape
         require_size(episode, caches * slots * 400)
-        self.cluster, self.history = cluster, History(episode)
+        self.cluster, self.history = cluster, History(episode, local_view)
         self.local_view, self.with_victims = local_view, with_victims
         self.weights = copy_weights(episode.network) * (cluster.leaves if local_view else 1)
         self.keys = Tournament(caches, slots, CONTESTS)

@@ -136,9 +136,28 @@ def test_the_marginal_reward_is_what_the_swap_will_save(seed):
     assert any(table.marginal.values())
 
 
+def plain_climate(twin, scope):
+    """The `recent_` columns: means over the requests that reached the cache, or the cluster."""
+
+    def log_count(times, now, constant):
+        return math.log(sum(math.exp((t - now) / constant) for t in times if t <= now))
+
+    arrivals = []
+    for item, requests in twin.past.items():
+        times, leaf_at = twin.seen_by(scope, item), {r.time: r.leaf for r in requests}
+        for before, now in zip([0, *times], times, strict=False):
+            local = twin.seen_by(leaf_at[now] if scope is None else scope, item)
+            counts = [log_count(times, now, constant) for constant in (250, 4000, 64000, math.inf)]
+            ages = [math.log1p(now - times[0]), math.log1p(now - before)]
+            arrivals.append([*counts, log_count(local, now, 16000), *ages, before == 0])
+    return dict(zip(COLUMNS[-8:], np.mean(arrivals, axis=0), strict=True))
+
+
 def plain_row(table, cache, item, view):
     twin, request = table.twin, table.waiting[cache]
-    row = dict.fromkeys(COLUMNS, 0.0)
+    if (key := (twin.now, None if view == "cluster" else cache)) not in table.climates:
+        table.climates[key] = plain_climate(twin, key[1])
+    row = dict.fromkeys(COLUMNS, 0.0) | table.climates[key]
     for constant in TIME_CONSTANTS:
         row[f"local_count_{constant}"] = math.log1p(twin.count(cache, item, constant))
         if view == "cluster":
@@ -169,7 +188,7 @@ def plain_row(table, cache, item, view):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_columns_and_the_state_hold_what_their_names_say(seed, view):
     table = Table(env, cluster_for(seed, PARENTS[seed // 2], requests=120), view=view)
-    twin = table.twin
+    twin, table.climates = table.twin, {}
     for cache, rows in table.turns():
         expected = [plain_row(table, cache, item, view) for item in table.listed[cache]]
         np.testing.assert_allclose(rows[: len(expected)], expected, atol=2e-5)
