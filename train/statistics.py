@@ -1,5 +1,7 @@
 """Confidence intervals, and the verdict that follows from them."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import stdtrit
 
@@ -67,7 +69,11 @@ def interquartile_mean(scores: np.ndarray) -> tuple[float, Interval | None]:
     estimate, seeds = float(middle(*scores)), scores.shape[1]
     if seeds < 2:
         return estimate, None
-    options = {"n_resamples": RESAMPLES, "batch": 1 + 2**22 // scores.size, "rng": 0}
+    options: dict[str, Any] = {
+        "n_resamples": RESAMPLES,
+        "batch": 1 + 2**22 // scores.size,
+        "rng": 0,
+    }
     error = max(
         bootstrap(list(scores), middle, paired=at_once, method="basic", **options).standard_error
         for at_once in (False, True)

@@ -34,7 +34,7 @@ def cells(comparison: "Comparison") -> list[list[str]]:
 def _verdict(result: dict[str, Any]) -> str:
     if bounds := result.get("difference_interval"):
         return f"{result['verdict']} ({bounds[0]:+.4f} to {bounds[1]:+.4f})"
-    return result.get("verdict", "")
+    return "-" if "verdict" in result else ""
 
 
 def counted(count: int, noun: str) -> str:

@@ -10,14 +10,14 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
-from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
+from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter, SymmetricalLogLocator
 
 from ..comparison import Comparison, Result
 from ..measuring import SOURCES
 from ..table import title
 from .drawing import COLOURS, FAINT, INK, MUTED, legend, line_styles, picture, short
 
-WIDTH = 6.4  # of a chart, in inches
+WIDTH = 5.8  # of a chart, in inches
 PANELS_ACROSS = 3  # where there are more lines than colours, and each gets a panel
 VERDICT_COLOURS = {"better": "#009E73", "worse": "#D55E00"}
 OPPONENT: dict[str, Any] = {"color": INK, "linewidth": 1.1}
@@ -58,7 +58,7 @@ def charts(comparison: Comparison) -> list[Chart]:
         lines = Lines(over_time, "savings_over_time", opponent, styles, _time_axes)
         found.append(Chart("Savings over time", caption, lines.height, lines.draw))
     if copies:
-        caption = "Copies in the cluster at the end, as means over items of like popularity."
+        caption = "Copies at the end, as means over items of like popularity."
         if "lp-optimal" not in copies:
             caption += " Add lp-optimal to the policies to see the optimum's."
         lines = Lines(copies, "copies_by_rank", "lp-optimal", styles, _rank_axes)
@@ -123,7 +123,7 @@ def _savings(comparison: Comparison, canvas: Canvas) -> None:
     figures.spines["right"].set_visible(False)
     axes.xaxis.set_major_locator(MaxNLocator(6))
     axes.set_xlabel("savings")
-    legend(canvas, kinds, 5)
+    legend(canvas, kinds, 4 if len(kinds) < 5 else 3)
 
 
 def _served(results: Results, requests: int, canvas: Canvas) -> None:
@@ -169,6 +169,7 @@ class Lines:
         for index, labels in enumerate(panels):
             axes = canvas.add_subplot(rows, columns, index + 1, sharex=first, sharey=first)
             first = first or axes
+            x_name, y_name = self.dress(axes)
             for label in labels:
                 if len(panels) > 1:
                     self._plot(axes, label, color=COLOURS[0])
@@ -178,12 +179,11 @@ class Lines:
             if self.reference is not None and self.reference in self.results:
                 style = OPTIMUM if self.reference == "lp-optimal" else OPPONENT
                 named[self.reference] = self._plot(axes, self.reference, **style)
-            x_name, y_name = self.dress(axes)
             lowest, leftmost = index + columns >= len(panels), index % columns == 0
             axes.tick_params(labelbottom=lowest, labelleft=leftmost)
             axes.set(xlabel=x_name * lowest, ylabel=y_name * leftmost)
         if named:
-            legend(canvas, named, 3 if max(map(len, named)) <= 20 else 2)
+            legend(canvas, named, 3 if max(map(len, named)) <= 19 else 2)
 
     def _plot(self, axes: Axes, label: str, **style: Any) -> Artist:
         x, y = self.results[label][self.key]
@@ -199,5 +199,8 @@ def _time_axes(axes: Axes) -> tuple[str, str]:
 def _rank_axes(axes: Axes) -> tuple[str, str]:
     axes.set_xscale("log")
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))  # the default would be mathtext
+    axes.set_yscale("symlog", linthresh=1)  # most items have one copy or none
+    axes.yaxis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=1, subs=[1, 2, 5]))
+    axes.yaxis.set_major_formatter("{x:g}")
     axes.minorticks_off()
     return "popularity rank", "copies"

@@ -32,6 +32,8 @@ STYLE: dict[str, Any] = {
     "axes.titlesize": 9,
     "figure.labelsize": 9,
     "grid.color": FAINT,
+    "legend.columnspacing": 1.2,
+    "legend.handletextpad": 0.4,
     "legend.frameon": False,
     "lines.linewidth": 1.6,
     "svg.fonttype": "none",  # so that the browser finds a font for any script

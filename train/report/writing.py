@@ -1,5 +1,6 @@
 """The files that stand beside `results.json`."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from leafcache.envs.files import write_atomically
@@ -11,7 +12,7 @@ from .tables import comparison_csv, comparison_latex
 
 
 def write_report(comparison: Comparison, folder: Path) -> None:
-    makers = {
+    makers: dict[str, Callable[[Comparison], str | bytes]] = {
         "plot.png": overview,
         "table.csv": comparison_csv,
         "table.tex": comparison_latex,

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import socket
+import sys
 from collections.abc import Iterator
 from types import ModuleType
 from urllib.parse import urlsplit
@@ -16,7 +17,8 @@ RETRIES = 3  # of a job whose worker or node is lost; an exception is never retr
 
 
 def run_on_ray(jobs: list[Job], address: str) -> Finished:
-    with _connected(address) as ray:
+    # Ray prints its news of lost nodes to standard output, which is for results.
+    with contextlib.redirect_stdout(sys.stderr), _connected(address) as ray:
         task = ray.remote(num_cpus=1, max_retries=RETRIES)(work)
         traces = {trace: ray.put(trace) for trace in {job.trace for job in jobs} if trace}
         running = {task.remote(job.order(), job.trace and traces[job.trace]): job for job in jobs}

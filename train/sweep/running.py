@@ -56,7 +56,7 @@ def sweep(
         reused = len(cells)
         if jobs := _jobs(groups, cells):
             finished = run_locally(jobs, workers) if ray is None else run_on_ray(jobs, ray)
-            options = {"unit": "cell", "leave": False, "disable": not progress}
+            options: dict[str, Any] = {"unit": "cell", "leave": False, "disable": not progress}
             with (
                 contextlib.closing(finished),
                 tqdm(desc="sweep", total=len(keys), initial=reused, **options) as bar,
