@@ -121,7 +121,7 @@ def _free_port() -> int:
 def measure() -> list[dict[str, Any]]:
     """`ours` has two workers and `peer` one.
 
-    Both count the start of the workers and the writing of the results, but not the driver's imports.
+    Both count starting the workers and writing the results, but not the driver's imports.
     """
     requests = round(WORK_SECONDS / CELLS * _requests_per_second())
     local = [_seconds(requests, workers=workers) for workers in (1, 2)]
