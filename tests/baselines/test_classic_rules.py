@@ -16,8 +16,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::leafcache.envs.InputWarning")
 SEEDS = range(12)
 
 
-def choices_of(name, scenario):
-    episode = scenario.episode()
+def choices_of(name, scenario, seed=0):
+    episode = scenario.episode(seed)
     return choices(episode, prepare(name, scenario).build(episode))
 
 
@@ -124,7 +124,7 @@ def test_qlru_delta_refreshes_in_proportion_to_the_gain(asks, gains):
 def test_random_declines_as_often_as_it_takes_any_one_candidate():
     surplus = variance = 0.0
     for seed in SEEDS:
-        for choice in choices_of("random", random_cluster(seed, "agent")):
+        for choice in choices_of("random", random_cluster(seed, "agent"), seed):
             if choice.shortfall <= 0:
                 assert choice.admitted
             elif len(set(choice.twin.sizes)) == 1:

@@ -25,6 +25,7 @@ class Table:
         items = np.arange(len(episode.sizes))
         self.item_of = dict(zip(labels(items, episode), items.tolist(), strict=True))
         self.listed, self.rng = {}, np.random.default_rng(0)
+        self.climates = {}  # by time and scope, as they are slow to compute
         self.waiting, self.picked = {}, {}  # by cache: the item, and the victims so far
 
     def note_items(self, decision):
@@ -143,7 +144,7 @@ def plain_climate(twin, scope):
         return math.log(sum(math.exp((t - now) / constant) for t in times if t <= now))
 
     arrivals = []
-    for item, requests in twin.past.items():
+    for item, requests in enumerate(twin.past):
         times, leaf_at = twin.seen_by(scope, item), {r.time: r.leaf for r in requests}
         for before, now in zip([0, *times], times, strict=False):
             local = twin.seen_by(leaf_at[now] if scope is None else scope, item)
@@ -188,7 +189,7 @@ def plain_row(table, cache, item, view):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_columns_and_the_state_hold_what_their_names_say(seed, view):
     table = Table(env, cluster_for(seed, PARENTS[seed // 2], requests=120), view=view)
-    twin, table.climates = table.twin, {}
+    twin = table.twin
     for cache, rows in table.turns():
         expected = [plain_row(table, cache, item, view) for item in table.listed[cache]]
         np.testing.assert_allclose(rows[: len(expected)], expected, atol=2e-5)
