@@ -37,11 +37,11 @@ def plot(sweep: "Sweep") -> bytes:
             order = np.argsort(x)
             for number, (policy, style) in enumerate(styles.items()):
                 middle, low, high = bands[order, number].T
-                line = dict(style, marker=MARKERS[number % len(MARKERS)], markersize=4)
+                line: dict[str, Any] = {**style, "marker": MARKERS[number % len(MARKERS)]}
                 at = x[order]
                 if not sweep.grid:  # scenarios lie along no axis, so each gets a row of dots
                     line["linestyle"], at = "", at + 0.6 * ((number + 0.5) / len(styles) - 0.5)
-                [named[policy]] = axes.plot(at, middle, **line)
+                [named[policy]] = axes.plot(at, middle, markersize=4, **line)
                 axes.vlines(at, low, high, color=style["color"], alpha=0.3, linewidth=4)
             axes.set(title=title, xlabel=along, ylabel=sweep.score.replace("_", " "))
         heading = f"Bars are {sweep.confidence:.0%} intervals" if len(sweep.seeds) > 1 else "1 seed"
