@@ -41,7 +41,7 @@ class QNetwork(nn.Module):
 
 class Dqn(Learner):
     Settings = DqnHyperparameters
-    default_steps = 600_000
+    default_steps = 400_000
 
     def __init__(self, scenario: Scenario, settings: Any, seed: int, steps: int = 0) -> None:
         super().__init__(scenario, settings, seed, steps)

@@ -1,11 +1,35 @@
 """The wide mix of synthetic scenarios on which `pretrained` is trained. It holds no real trace."""
 
+import dataclasses
 import math
 from typing import Any
 
 import numpy as np
 
-from leafcache.envs import Scenario, load_scenario
+from leafcache.envs import ArrayStream, Scenario, Stream, Workload, load_scenario
+
+
+class Echoes(Workload):
+    """Another workload with bursts, as people make them: a `share` of the requests repeats one of
+    the last `reach`, the nearer the likelier, and some of those come from the same leaf."""
+
+    source: Workload
+    share: float
+    reach: float
+    same_leaf: float
+
+    def stream(self, leaves: int, seed: int) -> Stream:
+        plain, rng = self.source.stream(leaves, seed), np.random.default_rng(seed)
+        blocks = map(plain.block, range(math.ceil(plain.requests / plain.block_size)))
+        leaf, item = (np.concatenate(part)[: plain.requests] for part in zip(*blocks, strict=True))
+        for _ in range(2):  # so that an echo may have one of its own
+            echo = np.flatnonzero(rng.random(len(item)) < self.share / 2)
+            original = np.maximum(0, echo - (self.reach ** rng.random(len(echo))).astype(int))
+            item[echo] = item[original]
+            leaf[echo] = np.where(
+                rng.random(len(echo)) < self.same_leaf, leaf[original], leaf[echo]
+            )
+        return ArrayStream(leaf, item, plain.sizes)
 
 
 def random_scenario(rng: np.random.Generator) -> Scenario:
@@ -29,7 +53,7 @@ def random_scenario(rng: np.random.Generator) -> Scenario:
     }
     workload = {
         "kind": str(
-            rng.choice(["zipf", "regional", "aging", "shot-noise"], p=[0.17, 0.15, 0.33, 0.35])
+            rng.choice(["zipf", "regional", "aging", "shot-noise"], p=[0.23, 0.2, 0.3, 0.27])
         ),
         "requests": round(between(max(20_000, 40 * pooled), 500_000)),
         "warmup": 0,
@@ -52,4 +76,12 @@ def random_scenario(rng: np.random.Generator) -> Scenario:
         workload["period"] = round(between(5, 500))
     if workload["kind"] == "regional":
         workload["locality"] = rng.uniform(0.1, 1)
-    return load_scenario({"cluster": cluster, "workload": workload})
+    scenario = load_scenario({"cluster": cluster, "workload": workload})
+    echoes = Echoes(
+        source=scenario.workload,
+        share=rng.uniform(0.05, 0.5),
+        reach=between(10, 20_000),
+        same_leaf=sometimes(0.5, rng.random(), 0),
+        warmup=0,
+    )
+    return sometimes(0.4, dataclasses.replace(scenario, workload=echoes), scenario)

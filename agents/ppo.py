@@ -34,7 +34,7 @@ class Ppo(Learner):
     """Variants add to each observation what only training needs: `extras`, which `unpack` reads."""
 
     Settings = PpoHyperparameters
-    default_steps = 600_000
+    default_steps = 400_000
 
     def __init__(self, scenario: Scenario, settings: Any, seed: int, steps: int = 0) -> None:
         super().__init__(scenario, settings, seed, steps)

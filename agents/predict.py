@@ -30,7 +30,7 @@ class Predict(Learner):
     fits the network to that, and plays again. A step is one decision played."""
 
     Settings = PredictHyperparameters
-    default_steps = 2_000_000
+    default_steps = 1_500_000
 
     def __init__(self, scenario: Scenario, settings: Any, seed: int, steps: int = 0) -> None:
         super().__init__(scenario, settings, seed, steps)
@@ -38,8 +38,15 @@ class Predict(Learner):
         self.optimizer = torch.optim.Adam(self.model.parameters(), fused=True)
         self.memory = Memory(settings.memory * settings.examples)
 
-    def next_scenario(self) -> Scenario:
-        return self.scenario
+    def play(self, scenario: Scenario) -> tuple[np.ndarray, int]:
+        """One training episode's examples, and the steps that it counts for."""
+        settings = self.settings
+        options = {"reward": "marginal", "horizon": settings.horizon, "split": "train"}
+        simulation = Simulation(scenario, **settings.env_options, **options)
+        simulation.reset(self.next_seed())
+        examples, decisions = collect(simulation, self.scorer.export(), settings.examples)
+        # Where caches are large there is hardly a decision to make, and the run must still end.
+        return examples, max(decisions, simulation.episode.requests // 10, 1)
 
     def learn(self, budget: int) -> dict[str, float]:
         if self.steps < (regression_steps := round(budget * (1 - self.settings.search))):
@@ -51,10 +58,7 @@ class Predict(Learner):
 
     def regress(self, budget: int) -> dict[str, float]:
         settings = self.settings
-        options = {"reward": "marginal", "horizon": settings.horizon, "split": "train"}
-        simulation = Simulation(self.next_scenario(), **settings.env_options, **options)
-        simulation.reset(self.next_seed())
-        examples, decisions = collect(simulation, self.scorer.export(), settings.examples)
+        examples, steps = self.play(self.scenario)
         self.memory.add(examples)
         losses = []
         for _ in range(math.ceil(settings.reuse * len(examples) / settings.batch_size)):
@@ -62,7 +66,7 @@ class Predict(Learner):
             rows, demand, exposure = torch.from_numpy(batch).split(PARTS, dim=1)
             loss = poisson_loss(self.scorer.log_demand(rows), demand, exposure)
             losses.append(self.descend(loss, budget))
-        self.steps += max(decisions, simulation.episode.requests // 10, 1)
+        self.steps += steps
         return {"poisson_loss": float(np.mean(losses or [0]))}
 
 

@@ -4,25 +4,33 @@ import dataclasses
 import warnings
 
 import click
+import numpy as np
 import torch
 from tqdm import tqdm
 
-from leafcache.envs import InputError, InputWarning, Scenario, load_scenario
+from leafcache.envs import COLUMNS, InputError, InputWarning, Scenario, load_scenario
 from leafcache.envs.files import output_folder
+from leafcache.envs.game.history import CLIMATE_COLUMNS
 
 from .mix import random_scenario
+from .networks import SPREAD
 from .policy import Policy
 from .predict import Predict, PredictHyperparameters
 
-STEPS = 50_000_000
+STEPS = 80_000_000
+BLUR = 0.1
 SETTINGS = PredictHyperparameters(
-    hidden=64, examples=30_000, memory=300, reuse=5, learning_rate=0.003
+    hidden=64, examples=30_000, memory=400, reuse=5, learning_rate=0.003
 )
 
 
 class PredictOnMix(Predict):
-    def next_scenario(self) -> Scenario:
-        return random_scenario(self.seeds)
+    def play(self, scenario: Scenario) -> tuple[np.ndarray, int]:
+        examples, steps = super().play(random_scenario(self.seeds))
+        # Blurred, these columns tell the kind of demand, but not which draw of the mix this is.
+        for column in map(COLUMNS.index, CLIMATE_COLUMNS):
+            examples[:, column] += self.seeds.normal(0, BLUR * float(SPREAD[column]), len(examples))
+        return examples, steps
 
 
 def pretrain(steps: int = STEPS, seed: int = 0, progress: bool = False) -> Policy:

@@ -67,7 +67,7 @@ def compare(
         )
     training_seeds = seeds if retrain else seeds[:1]
     pending = {
-        label: resolve(policy, scenario, training_seeds, training, progress)
+        label: resolve(label, policy, scenario, training_seeds, training, progress)
         for label, policy in entries.items()
     }
     folder = None if out is None else output_folder(out, overwrite)
@@ -78,7 +78,7 @@ def compare(
     if any(result.kind != "baseline" for result in results.values()):
         for name in OPPONENTS:
             if name not in results:
-                opponent = resolve(name, scenario, seeds, {}, progress)()
+                opponent = resolve(name, name, scenario, seeds, {}, progress)()
                 results[name] = _play(name, opponent, scenario, seeds, progress)
     comparison = Comparison.of(scenario, seeds, results, listed=list(entries))
     if folder:

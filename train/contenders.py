@@ -56,7 +56,12 @@ def _label(policy: Any) -> str:
 
 
 def resolve(
-    policy: Any, scenario: Scenario, seeds: Sequence[int], training: dict[str, Any], progress: bool
+    label: str,
+    policy: Any,
+    scenario: Scenario,
+    seeds: Sequence[int],
+    training: dict[str, Any],
+    progress: bool,
 ) -> Callable[[], Contender]:
     """Check a policy now, and return what tunes or trains it: a typo should not wait for those.
 
@@ -69,15 +74,14 @@ def resolve(
         training = training | ({"algo": name} if name in LEARNERS else UNTRAINED)
         Plan.make(scenario, seed=seeds[0], **training)
         return partial(_learner, scenario, seeds, training, progress)
-    label = _label(policy)
     if name == "pretrained" or (isinstance(policy, str | os.PathLike) and Path(policy).is_dir()):
         policy = load_policy(policy)
     elif isinstance(policy, str | os.PathLike):
-        if ":" not in label:
-            if os.sep in label or name is None:
-                raise InputError(f"no such run folder: {label}")
-            raise unknown("policy", label, [*BASELINES, *LEARNERS, *NETWORKS])
-        policy = import_object(label)
+        if name is None or ":" not in name:
+            if name is None or os.sep in name:
+                raise InputError(f"no such run folder: {policy}")
+            raise unknown("policy", name, [*BASELINES, *LEARNERS, *NETWORKS])
+        policy = import_object(name)
     policy = policy.policy if isinstance(policy, Run) else policy
     if isinstance(policy, Policy):
         policy.simulation(scenario)

@@ -31,6 +31,7 @@ class Game(Record):
     reward_scale: float
     paid: float  # the part of the cluster's savings that has been paid out as reward
     owed: float  # the marginal reward of the last action
+    advances: np.ndarray  # [cache] -> what was paid for victims that declining would yet spare
 
     def __init__(
         self, episode: Episode, agents: Agents, horizon: float | None, size_unit: float
@@ -41,6 +42,7 @@ class Game(Record):
         if horizon:
             self.hindsight.look_ahead()
         self.leaves = self.items = np.zeros(0, dtype=np.int32)
+        self.advances = np.zeros(len(agents.waiting))
         self.cursor, self.asked, self.marginal = 0, NOBODY, bool(horizon)
         self.reward_scale, self.paid, self.owed = self.cluster.unit / size_unit, 0.0, 0.0
 
@@ -100,6 +102,11 @@ class Game(Record):
             gain = self.hindsight.value(cache, item) - self.hindsight.value(cache, victim)
             reward = gain * traded * self.reward_scale
         self.agents.act(cache, action)
+        if self.marginal:
+            if not slot:
+                reward = -self.advances[cache]
+            undecided = self.agents.waiting[cache] != NOBODY
+            self.advances[cache] = self.advances[cache] + reward if undecided else 0.0
         self.dispatcher.announce_moves()
         return reward
 

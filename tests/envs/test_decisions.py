@@ -25,6 +25,7 @@ class Table:
         items = np.arange(len(episode.sizes))
         self.item_of = dict(zip(labels(items, episode), items.tolist(), strict=True))
         self.listed, self.rng = {}, np.random.default_rng(0)
+        self.advances = {}  # by cache: the marginal rewards of the admission under way
         self.climates = {}  # by time and scope, as they are slow to compute
         self.waiting, self.picked = {}, {}  # by cache: the item, and the victims so far
 
@@ -38,7 +39,7 @@ class Table:
         if twin.shortfall(cache, item) <= 0:
             twin.admit(cache, item)
         elif cache < len(self.env.possible_agents):
-            self.waiting[cache], self.picked[cache] = item, []
+            self.waiting[cache], self.picked[cache], self.advances[cache] = item, [], 0.0
         else:
             victims = []
             while twin.shortfall(cache, item, victims) > 0:
@@ -63,11 +64,12 @@ class Table:
         twin, item, listed = self.twin, self.waiting[cache], self.listed[cache]
         if not 0 < action < len(listed):
             del self.waiting[cache]
-            return 0.0
+            return -self.advances[cache]
         victim = listed[action]
         traded = min(twin.sizes[item], twin.sizes[victim])
         reward = traded * (self.hindsight(cache, item) - self.hindsight(cache, victim))
         self.picked[cache].append(victim)
+        self.advances[cache] += reward
         if twin.shortfall(cache, item, self.picked[cache]) <= 0:
             twin.admit(cache, self.waiting.pop(cache), self.picked[cache])
         return reward

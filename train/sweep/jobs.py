@@ -42,7 +42,8 @@ class Recipe:
             if start := training.get("init"):
                 training["init"] = stack.enter_context(TemporaryDirectory(prefix="leafcache-"))
                 start.save(training["init"])
-            yield resolve(self.policy, scenario, [seed], training, progress=False)()
+            label = self.policy if isinstance(self.policy, str) else "policy"
+            yield resolve(label, self.policy, scenario, [seed], training, progress=False)()
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,119 @@
+"""Replay beside libCacheSim, in millions of requests a second on one core."""
+
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import libcachesim
+import numpy as np
+
+from leafcache.agents import load_policy
+from leafcache.baselines.local_greedy import local_greedy, local_greedy_gen
+from leafcache.envs import load_scenario
+from leafcache.envs.core.lru import Lru
+from leafcache.envs.core.replay import Replay
+from leafcache.envs.episode import Episode
+
+from .timing import Row, best_of, row, seconds
+
+REQUESTS = 2_000_000
+HELD = 500
+HASH_POWERS = (10, 12, 14, 16)  # libCacheSim's speed depends on its table; it gets the best
+RULES = {
+    "lru": Lru,
+    "local-greedy": partial(local_greedy, time_constant=256_000),
+    "local-greedy-gen": partial(local_greedy_gen, time_constant=256_000),
+}
+
+
+def measure() -> list[Row]:
+    one, ten = _paper({"cluster.leaves": 1}), _paper({})
+    short = _paper({"cluster.leaves": 1, "workload.requests": 300_000})
+    with tempfile.TemporaryDirectory() as folder:
+        trace, short_trace = _write(one, Path(folder, "long")), _write(short, Path(folder, "short"))
+        misses = libcachesim.LRU(HELD).process_trace(_reader(trace))[0] * REQUESTS
+        if round(misses) != Replay(one, Lru(one)).run().misses:
+            raise RuntimeError("our LRU and libCacheSim's disagree")
+        rates = best_of(
+            3,
+            lru=partial(_ours, one, "lru"),
+            greedy=partial(_ours, ten, "local-greedy"),
+            gen=partial(_ours, ten, "local-greedy-gen"),
+            network=_network,
+            peer_lru=partial(_peer, libcachesim.LRU, trace, REQUESTS),
+            peer_lfu=partial(_peer, libcachesim.LFU, trace, REQUESTS),
+            peer_learned=partial(
+                _peer, libcachesim.ThreeLCache, short_trace, short.requests, (14,)
+            ),
+        )
+    rows = [
+        row("`lru`, one leaf, beside LRU (M requests/s)", rates["lru"], rates["peer_lru"], "2x"),
+        row("`local-greedy` beside LFU (M requests/s)", rates["greedy"], rates["peer_lfu"], "1x"),
+        row(
+            "`local-greedy-gen` beside LFU (M requests/s)", rates["gen"], rates["peer_lfu"], "0.5x"
+        ),
+        row(
+            "`pretrained` beside ThreeLCache (M requests/s)",
+            rates["network"],
+            rates["peer_learned"],
+            "1.5x",
+        ),
+    ]
+    # The large cluster gets more requests, so that most of them meet full caches.
+    large = {
+        "cluster.leaf_capacity": "100 TB",
+        "workload.items": 1_000_000,
+        "workload.requests": 10_000_000,
+    }
+    for work, episode, target in (
+        ("100x the capacity and catalogue beside 1x", _paper(large), "at most 4x"),
+        ("100 leaves beside 10", _paper({"cluster.leaves": 100}), "at most 2x"),
+    ):
+        for rule in RULES:
+            pair = best_of(2, big=partial(_ours, episode, rule), base=partial(_ours, ten, rule))
+            rows.append(
+                row(
+                    f"`{rule}`, {work} (ns a request)",
+                    1e3 / pair["big"],
+                    1e3 / pair["base"],
+                    target,
+                )
+            )
+    return rows
+
+
+def _paper(overrides: dict[str, Any]) -> Episode:
+    run = {"workload.requests": REQUESTS, "workload.warmup": 0}
+    return load_scenario("paper", run | overrides).episode().kept()
+
+
+def _ours(episode: Episode, rule: str) -> float:
+    return episode.requests / Replay(episode, RULES[rule](episode)).run().seconds / 1e6
+
+
+def _network() -> float:
+    scenario = load_scenario("paper")
+    episode = scenario.episode()
+    return episode.requests / load_policy("pretrained").replay(scenario, episode).seconds / 1e6
+
+
+def _write(episode: Episode, path: Path) -> Path:
+    """The requests as oracleGeneral records, the form that libCacheSim reads fastest."""
+    fields = [("time", "<u4"), ("id", "<u8"), ("size", "<u4"), ("next", "<i8")]
+    records = np.zeros(episode.requests, dtype=fields)
+    records["id"], records["size"], records["next"] = episode.all_requests()[1] + 1, 1, -1
+    records.tofile(path)
+    return path
+
+
+def _reader(trace: Path) -> Any:
+    return libcachesim.TraceReader(str(trace), libcachesim.TraceType.ORACLE_GENERAL_TRACE)
+
+
+def _peer(
+    cache: Callable[..., Any], trace: Path, requests: int, powers: tuple[int, ...] = HASH_POWERS
+) -> float:
+    runs = (partial(cache(HELD, hashpower=power).process_trace, _reader(trace)) for power in powers)
+    return requests / min(map(seconds, runs)) / 1e6

@@ -1,0 +1,132 @@
+import numpy as np
+import pytest
+import torch
+
+from leafcache.agents import Policy
+from leafcache.agents.examples import PARTS, collect
+from leafcache.agents.learner import learner_class
+from leafcache.agents.mix import random_scenario
+from leafcache.agents.networks import Scorer, legal
+from leafcache.agents.predict import poisson_loss
+from leafcache.agents.registry import LEARNERS
+from leafcache.envs import COLUMNS, gym_env, load_scenario
+from leafcache.envs.simulation import Simulation
+from leafcache.train import compare, train
+
+SMALL = {
+    "cluster.leaves": 3,
+    "cluster.leaf_capacity": "15 items",
+    "workload.items": 400,
+    "workload.requests": 6000,
+    "workload.warmup": 2000,
+}
+QUICK = {"num_envs": 8, "n_steps": 64, "batch_size": 128}
+REWARDED = ["ppo", "ippo", "mappo", "dqn"]
+
+
+def quick(algo, **more):
+    return (QUICK if algo in REWARDED else {"batch_size": 256}) | more
+
+
+@pytest.fixture(scope="module")
+def scenario():
+    return load_scenario("aging-small", SMALL)
+
+
+@pytest.mark.parametrize("algo", LEARNERS)
+@pytest.mark.parametrize("view", ["cluster", "local"])
+def test_every_learner_improves_on_its_untrained_network(scenario, algo, view):
+    run = train(scenario, algo, 12_000, hyperparameters=quick(algo, view=view))
+    untrained = train(scenario, algo, 0, hyperparameters=quick(algo, view=view))
+    result = compare(scenario, {"after": run, "before": untrained, "lru": "lru"}, seeds=2)
+    assert result["after"]["savings"] > max(result[name]["savings"] for name in ("before", "lru"))
+
+
+@pytest.mark.parametrize("algo", REWARDED)
+@pytest.mark.parametrize("view", ["cluster", "local"])
+def test_the_shared_reward_trains_too(scenario, algo, view):
+    kind = learner_class(algo)
+    learner = kind(scenario, kind.Settings(**quick(algo, reward="shared", view=view)), seed=0)
+    before = learner.policy().weights["first.weight"]
+    assert np.isfinite(list(learner.learn(1000).values())).all()
+    assert learner.settings.discount > 0.9
+    assert not np.allclose(before, learner.policy().weights["first.weight"])
+
+
+@pytest.mark.parametrize("algo", LEARNERS)
+def test_the_same_seed_gives_the_same_weights(scenario, algo):
+    def weights(seed):
+        kind = learner_class(algo)
+        learner = kind(scenario, kind.Settings(**quick(algo)), seed)
+        for _ in range(2):
+            learner.learn(10_000)
+        return np.concatenate([tensor.ravel() for tensor in learner.policy().weights.values()])
+
+    assert np.array_equal(weights(1), weights(1))
+    assert not np.array_equal(weights(1), weights(2))
+
+
+@pytest.mark.parametrize("networks", [1, 4])
+def test_the_compiled_network_makes_the_decisions_that_torch_makes(networks):
+    parent = {"cluster.parent_capacity": "20 items", "cluster.parent_policy": "agent"}
+    scenario = load_scenario("mixed-sizes", SMALL | parent | {"workload.requests": 3000})
+    torch.manual_seed(0)
+    scorer = Scorer(32, networks)
+    scorer.slope.normal_(std=0.01)
+    policy, env = Policy(scorer.export()), gym_env(scenario)
+    rows, info = env.reset(seed=3)
+    truncated, askers = False, set()
+    while not truncated:
+        batch, agent = torch.from_numpy(rows)[None], torch.tensor([info["agent"]])
+        assert legal(batch)[0].tolist() == info["action_mask"].astype(bool).tolist()
+        with torch.no_grad():
+            scores = scorer(batch, agent if networks > 1 else None)
+        action = int(torch.where(legal(batch), scores, torch.inf).argmin())
+        assert policy(rows, info["action_mask"], info["agent"]) == action
+        askers.add(info["agent"])
+        rows, _, _, truncated, info = env.step(action)
+    replayed = policy.replay(scenario, scenario.episode(3))
+    assert askers == {0, 1, 2, 3}
+    assert replayed.savings == info["savings"]
+    assert all(map(np.array_equal, replayed.placement, env.simulation.outcome().placement))
+
+
+def test_exported_weights_restore_the_same_scores():
+    torch.manual_seed(1)
+    original, copy, rows = Scorer(8), Scorer(8, networks=3), torch.rand(5, 4, len(COLUMNS)) * 3
+    copy.restore(original.export())
+    assert torch.allclose(original(rows), copy(rows, torch.tensor([0, 1, 2, 1, 0])), atol=1e-5)
+
+
+def test_examples_hold_the_demand_that_followed():
+    """Each item is asked for once by leaf 0 and then, three requests later, once by leaf 1."""
+    order = [(leaf, 3 * group + k) for group in range(40) for leaf in (0, 1) for k in range(3)]
+    leaves, items = np.array(order).T
+    trace = {"leaf": leaves, "item": items}
+    scenario = load_scenario(trace, {"cluster.leaf_capacity": 1, "workload.warmup": 0})
+    simulation = Simulation(scenario, reward="marginal", horizon=10)
+    simulation.reset(0)
+    examples, decisions = collect(simulation, Scorer(32).export(), most=10_000)
+    assert decisions >= len(order) - 2 - 40 and len(examples) == 3 * decisions
+    own, others, exposure = examples[::3, PARTS[0] :].T
+    assert not own.any()
+    assert set(others.astype(float).round(5)) == {0, round(2 * np.exp(-3 / 10), 5)}
+    assert exposure[0] == pytest.approx(1) and exposure[-1] == 0
+
+
+def test_the_loss_is_least_at_the_mean_rate():
+    observed, exposure = torch.tensor([0.0, 1.0, 8.0]), torch.tensor([1.0, 0.5, 1.0])
+    log_rate = torch.tensor(9 / 2.5).log().requires_grad_()
+    poisson_loss(log_rate.expand(3), observed, exposure).backward()
+    assert log_rate.grad.item() == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::leafcache.envs.InputWarning")
+def test_the_pretraining_mix_is_synthetic_and_wide():
+    rng = np.random.default_rng(0)
+    scenarios = [random_scenario(rng) for _ in range(60)]
+    kinds = {getattr(s.workload, "source", s.workload).kind for s in scenarios}
+    assert kinds == {"zipf", "regional", "aging", "shot-noise"}
+    networks = [scenario.episode(split="train").network for scenario in scenarios]
+    assert {network.has_parent for network in networks} == {True, False}
+    assert len({network.leaves for network in networks}) > 10
