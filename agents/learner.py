@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from pydantic import Field
 
-from leafcache.envs import InputError, Scenario, vector_env
+from leafcache.envs import Scenario, vector_env
 from leafcache.envs.errors import unknown
 from leafcache.envs.settings import Count, Number, Settings
 from leafcache.envs.simulation import Simulation
@@ -107,15 +107,6 @@ class Learner(ABC):
 
     def policy(self) -> Policy:
         return Policy(self.scorer.export(), self.settings.env_options)
-
-    def start_from(self, policy: Policy) -> None:
-        if policy.networks not in (1, self.networks()):
-            raise InputError(
-                "a policy with a network for each cache can start only ippo, on as many"
-            )
-        if (hidden := policy.weights["first.bias"].shape[1]) != self.settings.hidden:
-            raise InputError(f"the starting policy has hidden={hidden}, not {self.settings.hidden}")
-        self.scorer.restore(policy.weights)
 
     def state(self) -> dict[str, np.ndarray]:
         """The model's and the optimizer's tensors."""

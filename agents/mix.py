@@ -46,7 +46,8 @@ def random_scenario(rng: np.random.Generator) -> Scenario:
     cluster = {
         "leaves": leaves,
         "leaf_capacity": sometimes(0.15, [held * between(0.4, 2.5) for _ in range(leaves)], held),
-        "parent_capacity": sometimes(0.2, round(held * between(0.5, 6)), 0),
+        "parent_capacity": sometimes(0.25, round(held * between(0.5, 20)), 0),
+        "parent_policy": sometimes(0.5, "agent", "local-greedy-gen"),
         "root_cost": between(0.5, 8),
         "leaf_cost": sometimes(0.1, [between(0.5, 2) for _ in range(leaves)], 1),
         "peer_cost": sometimes(0.15, math.inf, between(0.3, 1.5)),

@@ -12,6 +12,7 @@ from stable_baselines3.common.policies import BasePolicy
 from torch import Tensor
 
 from leafcache.envs import COLUMNS, Scenario, vector_env
+from leafcache.envs.limits import require_memory
 from leafcache.envs.settings import Count, Number
 
 from .learner import STAGGER_TIME_CONSTANT, Learner, RewardHyperparameters
@@ -39,6 +40,8 @@ class Ppo(Learner):
     def __init__(self, scenario: Scenario, settings: Any, seed: int, steps: int = 0) -> None:
         super().__init__(scenario, settings, seed, steps)
         clusters = WithExtras(self.clusters(), self)
+        rollout = settings.n_steps * settings.num_envs * clusters.observation_space.shape[0]
+        require_memory(8 * rollout, "a rollout", "lower n_steps or num_envs")
         clusters.set_options({"stagger": STAGGER_TIME_CONSTANT})
         self.ppo = BatchedPPO(
             ActorCritic,  # type: ignore[arg-type]

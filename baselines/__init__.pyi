@@ -1,4 +1,3 @@
 from .optimum import Solution, solve
-from .registry import BASELINES
 
-__all__ = ["BASELINES", "Solution", "solve"]
+__all__ = ["Solution", "solve"]

@@ -9,12 +9,10 @@ from leafcache.envs.core.estimates import Belief, Estimate, Truth
 from leafcache.envs.core.greedy import Greedy, HitRateGreedy, LocalGreedyGen, copy_weights
 from leafcache.envs.episode import Episode
 
-from .tuning import Axis
+from .tuning import TIME_CONSTANT, Axis
 
-# From one request to no forgetting at all, in steps of sqrt(2).
-_CONSTANTS = [*sorted({round(1000 * 2 ** (step / 2)) for step in range(-20, 41)}), math.inf]
 SEARCH = {
-    "time_constant": Axis(_CONSTANTS, [*(round(1000 * 4.0**k) for k in range(-2, 7)), math.inf]),
+    "time_constant": TIME_CONSTANT,
     "local_weight": Axis([0, 0.01, 0.03, 0.06, 0.1, 0.2, 0.3, 0.5, 0.7, 0.85, 1], [0, 0.2, 0.7]),
 }
 

@@ -2,9 +2,10 @@
 
 import importlib
 import inspect
+import math
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -17,7 +18,7 @@ from leafcache.envs.core.rule import Rule
 from leafcache.envs.episode import KEPT_REQUESTS, Episode
 
 from .registry import BASELINES
-from .tuning import tune
+from .tuning import TIME_CONSTANT, Axis, tune
 
 TUNING_SEEDS = 2
 
@@ -30,12 +31,26 @@ class Prepared:
     tuned: dict[str, float]
 
     def __call__(self, episode: Episode) -> Any:
-        built = self.build(episode, **self.tuned)
-        return Replay(episode, built).run() if isinstance(built, Rule) else built
+        return play(self.build, episode, **self.tuned)
+
+
+def play(build: Callable[..., Any], episode: Episode, **settings: float) -> Any:
+    if constant := settings.pop("parent_time_constant", None):
+        episode = replace(episode, network=replace(episode.network, parent_time_constant=constant))
+    built = build(episode, **settings)
+    return Replay(episode, built).run() if isinstance(built, Rule) else built
+
+
+def check(name: str, scenario: Scenario) -> None:
+    """Refuse a baseline that cannot run on the scenario."""
+    if BASELINES[name].settings == "oracle" and scenario.episode().demand is None:
+        kind = scenario.workload.kind
+        raise InputError(f"{name} needs true demand, which a {kind} workload lacks")
 
 
 def prepare(name: str, scenario: Scenario, progress: bool = False) -> Prepared:
     """Make a baseline ready, tuning it on the scenario's training data if it has settings."""
+    check(name, scenario)
     baseline = BASELINES[name]
     path, _, attribute = baseline.target.partition(":")
     module = importlib.import_module(path, __package__)
@@ -45,10 +60,6 @@ def prepare(name: str, scenario: Scenario, progress: bool = False) -> Prepared:
     test = scenario.episode()
     if baseline.settings != "tuned" and test.demand is not None:
         return Prepared(partial(build, oracle=True), {})
-    if baseline.settings == "oracle":
-        raise InputError(
-            f"{name} needs true demand, which a {scenario.workload.kind} workload lacks"
-        )
     if scenario.workload.recorded and test.warmup == 0:
         message = f"{name} is not tuned, because the trace has no warm-up to tune on"
         warnings.warn(message, InputWarning, stacklevel=1)
@@ -58,8 +69,12 @@ def prepare(name: str, scenario: Scenario, progress: bool = False) -> Prepared:
     episodes = [scenario.episode(seed, "train").kept() for seed in seeds]
     if "traffic" in inspect.signature(build).parameters:
         build = partial(build, traffic=_traffic(episodes[0]))
+    search = dict(module.SEARCH)
+    if test.network.has_parent and test.network.parent_policy == "agent":
+        # A learner steers this parent, so it is part of the baseline too, and must be tuned.
+        search["parent_time_constant"] = Axis(TIME_CONSTANT.values, [16_000, 1_000, math.inf])
     with tqdm(desc=f"tuning {name}", total=0, unit="run", leave=False, disable=not progress) as bar:
-        return Prepared(build, tune(build, module.SEARCH, episodes, bar))
+        return Prepared(build, tune(partial(play, build), search, episodes, bar))
 
 
 def _traffic(episode: Episode) -> np.ndarray:

@@ -14,9 +14,9 @@ from leafcache.envs.episode import Episode
 from leafcache.envs.network import Start
 from leafcache.envs.placements import scheme
 
-from .local_greedy import SEARCH as GREEDY_SEARCH
+from .tuning import TIME_CONSTANT
 
-SEARCH = {"time_constant": GREEDY_SEARCH["time_constant"]}
+SEARCH = {"time_constant": TIME_CONSTANT}
 
 
 class FullReplication(Greedy):

@@ -1,14 +1,14 @@
 """Finding a rule's best settings on training data."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
 from tqdm import tqdm
 
-from leafcache.envs.core.replay import Replay
-from leafcache.envs.core.rule import Rule
+from leafcache.envs.core.progress import Outcome
 from leafcache.envs.cores import on_every_core
 from leafcache.envs.episode import KEPT_REQUESTS, Episode
 
@@ -23,8 +23,15 @@ class Axis:
     coarse: Sequence[float]
 
 
+# From one request to no forgetting at all, in steps of sqrt(2).
+TIME_CONSTANT = Axis(
+    values=[*sorted({round(1000 * 2 ** (step / 2)) for step in range(-20, 41)}), math.inf],
+    coarse=[*(round(1000 * 4.0**step) for step in range(-2, 7)), math.inf],
+)
+
+
 def tune(
-    build: Callable[..., Rule],
+    play: Callable[..., Outcome],
     search: Mapping[str, Axis],
     episodes: Sequence[Episode],
     progress: tqdm,
@@ -40,7 +47,7 @@ def tune(
         return {name: search[name].values[index] for name, index in zip(search, point, strict=True)}
 
     def replay(job: tuple[Point, Episode]) -> float:
-        return Replay(job[1], build(job[1], **settings(job[0]))).run().savings
+        return play(job[1], **settings(job[0])).savings
 
     def ranked(points: Iterable[Point], on: Sequence[Episode]) -> list[Point]:
         points = list(dict.fromkeys(points))

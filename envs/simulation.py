@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box, Discrete
 
-from .core.cluster import NOBODY
+from .core.cluster import NOBODY, most_items
 from .core.progress import Outcome, Progress
 from .custom import Decision, Step, labels
 from .episode import Episode
@@ -40,7 +40,9 @@ class Simulation:
         if network.has_parent and network.parent_policy == "agent":
             self.agents.append("parent")
         if candidates == "all":
-            fit = network.capacity[: len(self.agents)].max() / episode.sizes.min()
+            # Where sizes differ, other seeds draw other sizes, and with them other capacities.
+            margin = 1 if np.ptp(episode.sizes) == 0 else 2
+            fit = margin * network.capacity[: len(self.agents)].max() / episode.sizes.min()
             candidates = int(np.clip(fit + 1e-9, 1, len(episode.sizes)))
         self.choices = 1 + candidates
         require_memory(
@@ -74,6 +76,10 @@ class Simulation:
         options, horizon = self.options, None
         if options.reward == "marginal":
             horizon = options.horizon or default_horizon(episode)
+        if options.candidates == "all":
+            most = most_items(episode.sizes, episode.network.capacity[: len(self.agents)].max())
+            if self.choices <= most < len(episode.sizes):
+                raise InputError(f'candidates="all" lists too few for this seed; ask for {most}')
         with_victims = options.listing == "greedy" and options.candidates != "all"
         agents = Agents(episode, self.choices - 1, options.view == "local", with_victims)
         self.episode = episode.kept() if self.runs_python else episode

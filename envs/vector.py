@@ -67,7 +67,7 @@ class VectorClusterEnv(VectorEnv):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
     ) -> tuple[np.ndarray, Info]:
-        if not isinstance(seed, Sequence):
+        if not isinstance(seed, Sequence | np.ndarray):
             super().reset(seed=None if seed is None else int(seed))
             seed = [None if seed is None else seed + index for index in range(self.num_envs)]
         if len(seed) != self.num_envs:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
 from leafcache.agents.registry import LEARNERS
@@ -41,12 +42,12 @@ def compare(
         scenario: a preset's name, a TOML file, a trace, or whatever else `load_scenario` takes.
         policies: names, run folders, `module:object` strings, trained policies or your own
             functions and objects; as a list, or as a dict from label to policy. Both Local-Greedys
-            also run, listed or not, wherever a policy is not one of the baselines.
+            run, listed or not, wherever a policy is judged against one, or is no baseline.
         seeds: how many test seeds, or which. By default 5, or 1 for a trace.
         out: a folder for the results. One that is not empty needs `overwrite`.
         overrides: scenario keys to change, as in `{"cluster.leaves": 20}`.
-        retrain: train each learner anew for every test seed, so that the intervals also cover the
-            luck of training. Otherwise it is trained once.
+        retrain: train each learner anew for every test seed, so that intervals over seeds also
+            cover the luck of training. Otherwise it is trained once.
         steps, hyperparameters, init: passed to `train` for every learner among the policies.
         progress: show progress bars on standard error.
     """
@@ -60,7 +61,10 @@ def compare(
             f"the labels {', '.join(OPPONENTS)} and lp-optimal are kept for themselves"
         )
     training = {"steps": steps, "hyperparameters": hyperparameters, "init": init}
-    learns = any(isinstance(policy, str) and policy in LEARNERS for policy in entries.values())
+    learns = any(
+        isinstance(policy, str) and policy in (*LEARNERS, "untrained")
+        for policy in entries.values()
+    )
     if not learns and (steps is not None or hyperparameters or init):
         raise InputError(
             "steps, hyperparameters and init are given, but there is no learner to train"
@@ -75,7 +79,8 @@ def compare(
     results = {
         label: _play(label, make(), scenario, seeds, progress) for label, make in pending.items()
     }
-    if any(result.kind != "baseline" for result in results.values()):
+    judged = [one for label, one in results.items() if one.replayed and label not in OPPONENTS]
+    if any(one.kind != "baseline" or results.keys() & OPPONENTS for one in judged):
         for name in OPPONENTS:
             if name not in results:
                 opponent = resolve(name, name, scenario, seeds, {}, progress)()
@@ -93,7 +98,7 @@ def _is(policy: Any, name: str) -> bool:
 def _test_seeds(seeds: int | Sequence[int] | None, scenario: Scenario) -> list[int]:
     if seeds is None:
         seeds = 1 if scenario.workload.recorded else DEFAULT_SEEDS
-    chosen = range(seeds) if isinstance(seeds, int) else seeds
+    chosen = range(min(seeds, MAX_SEEDS + 1)) if isinstance(seeds, int | np.integer) else seeds
     if not 1 <= len(chosen) <= MAX_SEEDS or len(set(chosen)) < len(chosen):
         raise InputError(f"seeds must be 1 to {MAX_SEEDS:,} different seeds, not {seeds}")
     return [int(seed) for seed in chosen]

@@ -7,15 +7,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from leafcache.agents.policy import Policy, load_policy
+from leafcache.agents.policy import ENV_OPTIONS, Policy, load_policy
 from leafcache.agents.registry import LEARNERS
-from leafcache.baselines.preparing import prepare
+from leafcache.baselines.preparing import check, prepare
 from leafcache.baselines.registry import BASELINES
 from leafcache.envs import InputError, Scenario
 from leafcache.envs.episode import Episode
 from leafcache.envs.errors import unknown
 
 from .catalogue import NETWORKS
+from .exposure import warn_if_seen
 from .own_policy import OwnPolicy, import_object
 from .plan import Plan
 from .training import Run, train
@@ -69,10 +70,12 @@ def resolve(
     """
     name = policy if isinstance(policy, str) else None
     if name in BASELINES:
+        check(name, scenario)
         return partial(_baseline, name, scenario, progress)
     if name in LEARNERS or name == "untrained":
-        training = training | ({"algo": name} if name in LEARNERS else UNTRAINED)
-        Plan.make(scenario, seed=seeds[0], **training)
+        training = training | {"algo": name} if name in LEARNERS else _untrained(training)
+        if init := Plan.make(scenario, seed=seeds[0], **training).init:
+            warn_if_seen(init, load_policy(init), scenario)
         return partial(_learner, scenario, seeds, training, progress)
     if name == "pretrained" or (isinstance(policy, str | os.PathLike) and Path(policy).is_dir()):
         policy = load_policy(policy)
@@ -85,13 +88,18 @@ def resolve(
     policy = policy.policy if isinstance(policy, Run) else policy
     if isinstance(policy, Policy):
         policy.simulation(scenario)
+        warn_if_seen(label, policy, scenario)
         ready = Contender("learned", partial(policy.replay, scenario))
     else:
         ready = Contender("own", OwnPolicy(policy, label, scenario))
     return lambda: ready
 
 
-UNTRAINED = {"algo": "predict", "steps": 0, "init": None, "hyperparameters": None}
+def _untrained(training: dict[str, Any]) -> dict[str, Any]:
+    """The learners' control has their view and their width."""
+    given = training.get("hyperparameters") or {}
+    shape = {key: given[key] for key in (*ENV_OPTIONS, "hidden") if key in given}
+    return {"algo": "predict", "steps": 0, "hyperparameters": shape}
 
 
 def _baseline(name: str, scenario: Scenario, progress: bool) -> Contender:
@@ -109,7 +117,7 @@ def _learner(
         return runs.get(episode.seed, first).policy.replay(scenario, episode)
 
     details = {
-        "steps": first.plan.steps,
+        "steps": first.curve[-1]["steps"],
         "seeds": list(seeds),
         "init": first.plan.init,
         "hyperparameters": first.plan.hyperparameters,

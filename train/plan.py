@@ -10,6 +10,8 @@ from leafcache.agents.policy import load_policy
 from leafcache.envs import InputError, Scenario
 from leafcache.envs.options import Options
 
+from .exposure import exposure
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -19,6 +21,7 @@ class Plan:
     seed: int
     init: str | None
     hyperparameters: dict[str, Any]
+    traces: list[dict[str, Any]]  # see `exposure`
 
     @classmethod
     def make(
@@ -45,9 +48,17 @@ class Plan:
             inherited |= learner.fine_tuning
         settings = learner.Settings.parse(inherited | dict(hyperparameters or {}), algo)
         Options(**settings.env_options)
-        scenario.episode(split="train")
+        scenario.episode(seed, "train")
+        if init is not None:
+            if (hidden := inherited["hidden"]) != settings.hidden:
+                raise InputError(f"the starting policy has hidden={hidden}, not {settings.hidden}")
+            if start.networks > 1 and algo != "ippo":
+                raise InputError("a policy with a network for each cache can start only ippo")
+            start.simulation(scenario)
         source = None if init is None else os.fspath(init)
-        return cls(scenario.to_dict(), algo, steps, seed, source, settings.model_dump())
+        return cls(
+            scenario.to_dict(), algo, steps, seed, source, settings.model_dump(), exposure(scenario)
+        )
 
     def resumed_with(self, scenario: Scenario, **given: Any) -> "Plan":
         """This plan, once it is clear that nothing `given` departs from it. Only `steps` may."""
@@ -63,12 +74,14 @@ class Plan:
             Plan.make(scenario, **kept | given), init=init and os.fspath(init)
         )
         before, after = _flat(dataclasses.asdict(self)), _flat(dataclasses.asdict(plan))
-        for key in sorted((before.keys() | after.keys()) - {"steps"}):
+        for key in sorted((before.keys() | after.keys()) - {"steps", "traces"}):
             if before.get(key) != after.get(key):
                 raise InputError(
                     f"cannot resume: the run has {key.removeprefix('scenario.')} = "
                     f"{before.get(key)!r:.80}, not {after.get(key)!r:.80}"
                 )
+        if plan.traces != self.traces:
+            raise InputError("cannot resume: the trace's warm-up has changed since the run began")
         return plan
 
 

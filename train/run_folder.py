@@ -9,6 +9,7 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import filelock
 import numpy as np
@@ -37,6 +38,9 @@ class Checkpoint:
     learner: dict[str, np.ndarray]
     best: dict[str, np.ndarray]  # the weights that have validated best so far
     curve: list[dict[str, float]]
+    traces: list[
+        dict[str, Any]
+    ]  # those that this run, or the policy that it started from, has seen
 
 
 class RunFolder:
@@ -69,12 +73,17 @@ class RunFolder:
             raise InputError(f"{path} is not a leafcache checkpoint") from None
         check_version(record.get("format_version"), FORMAT_VERSION, path)
         best = {name[5:]: tensors.pop(name) for name in list(tensors) if name.startswith("best/")}
-        return Checkpoint(record["steps"], tensors, best, record["curve"])
+        return Checkpoint(record["steps"], tensors, best, record["curve"], record["traces"])
 
     def write(self, checkpoint: Checkpoint, policy: Policy) -> None:
         """Store the checkpoint, and then all that follows from it."""
         record = json.dumps(
-            {"format_version": FORMAT_VERSION, "steps": checkpoint.steps, "curve": checkpoint.curve}
+            {
+                "format_version": FORMAT_VERSION,
+                "steps": checkpoint.steps,
+                "curve": checkpoint.curve,
+                "traces": checkpoint.traces,
+            }
         )
         tensors = checkpoint.learner | {f"best/{name}": t for name, t in checkpoint.best.items()}
         tensors["record"] = np.frombuffer(record.encode(), dtype=np.uint8)

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import gc
 import os
 import time
 from collections.abc import Iterator, Mapping
@@ -16,6 +17,7 @@ from leafcache.envs import InputError, Scenario
 from leafcache.envs.loading import Overrides, ScenarioLike, load_scenario
 
 from .comparison import OPPONENTS
+from .exposure import exposure_of
 from .plan import Plan
 from .run_folder import FORMAT_VERSION, Checkpoint, RunFolder, claim
 
@@ -46,7 +48,8 @@ class Run:
     def __repr__(self) -> str:
         best, steps = self.best, self.curve[-1]["steps"]
         text = f"{self.plan.algo}: {steps:,} steps in {self.seconds:.0f} s. The best policy, at "
-        text += f"{best['steps']:,} steps, saves {best['savings']:.4f} on validation requests"
+        text += f"{best['steps']:,} steps, saves {best['savings']:.4f} on "
+        text += "the warm-up that it trained on" if self.plan.traces else "validation requests"
         if opponent := best.get("local_greedy"):
             text += f": {best['savings'] / opponent:.3f}x tuned Local-Greedy"
         return text + "."
@@ -86,11 +89,11 @@ def train(
         raise InputError("resuming needs the run folder")
     stored = RunFolder(out).plan() if resume and out is not None else None
     plan = stored.resumed_with(scenario, **given) if stored else Plan.make(scenario, **given)
+    gc.collect()  # an earlier learner's clusters may still hold a gigabyte, in a cycle of references
     with one_torch_thread():
         if out is None:
             return _train(scenario, plan, None, progress)
         with claim(out, resume).locked() as folder:
-            folder.write_plan(plan)
             return _train(scenario, plan, folder, progress)
 
 
@@ -103,10 +106,16 @@ def _train(scenario: Scenario, plan: Plan, folder: RunFolder | None, progress: b
     kind = learner_class(plan.algo)
     settings = kind.Settings.parse(plan.hyperparameters, plan.algo)
     learner = kind(scenario, settings, plan.seed, checkpoint.steps if checkpoint else 0)
+    if folder:  # only now, so that settings which the learner refuses leave no run behind
+        folder.write_plan(plan)
+    traces = plan.traces
     if checkpoint:
         learner.restore(checkpoint.learner)
+        traces = checkpoint.traces
     elif plan.init:
-        learner.start_from(load_policy(plan.init))
+        start = load_policy(plan.init)
+        learner.scorer.restore(start.weights)
+        traces = exposure_of(start) + traces
 
     validation, reference = scenario.episode(plan.seed, "validation").kept(), {}
     if curve:
@@ -114,7 +123,7 @@ def _train(scenario: Scenario, plan: Plan, folder: RunFolder | None, progress: b
     elif folder:
         opponents = (prepare(name, scenario, progress)(validation).savings for name in OPPONENTS)
         reference = {"local_greedy": max(opponents)}
-    about = {"algo": plan.algo, "scenario": scenario.name, "seed": plan.seed}
+    about = {"algo": plan.algo, "scenario": scenario.name, "seed": plan.seed, "traces": traces}
 
     def validate(losses: dict[str, float]) -> None:
         nonlocal best
@@ -129,7 +138,7 @@ def _train(scenario: Scenario, plan: Plan, folder: RunFolder | None, progress: b
 
     def save() -> float:
         if folder:
-            state = Checkpoint(learner.steps, learner.state(), best, curve)
+            state = Checkpoint(learner.steps, learner.state(), best, curve, traces)
             folder.write(state, Policy(best, settings.env_options, about))
         return time.perf_counter()
 

@@ -57,8 +57,7 @@ class Cluster(Record):
         network, items = episode.network, len(episode.sizes)
         caches = network.leaves + 1
         self.unit, sizes, self.capacity = _whole_units(episode.sizes, network.capacity)
-        smallest_first = np.sort(sizes).cumsum(dtype=float)
-        self.slots = 1 + int(np.searchsorted(smallest_first, self.capacity.max(), side="right"))
+        self.slots = 1 + most_items(sizes, self.capacity.max())
         require_size(episode, 16 * items + caches * (4 * items + 48 * self.slots))
 
         self.leaves = self.parent = network.leaves
@@ -203,6 +202,13 @@ class Cluster(Record):
         """Start fetching from memory what a request for the item will read."""
         prefetch(self.items, item)
         prefetch(self.slot_of, item * (self.leaves + 1) + cache)
+
+
+def most_items(sizes: np.ndarray, capacity: float) -> int:
+    """How many of the items could be in one cache together, never too few."""
+    smallest_first = np.sort(sizes).cumsum(dtype=float)
+    rounding = 1 + 2.3e-16 * (len(sizes) + 1e3)  # what so long a sum of floats may be off by
+    return int(np.searchsorted(smallest_first, capacity * rounding, side="right"))
 
 
 def require_size(episode: Episode, size: float) -> None:

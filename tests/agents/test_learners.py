@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import torch
+from small import QUICK, SMALL
 
 from leafcache.agents import Policy
 from leafcache.agents.examples import PARTS, collect
@@ -13,14 +14,6 @@ from leafcache.envs import COLUMNS, gym_env, load_scenario
 from leafcache.envs.simulation import Simulation
 from leafcache.train import compare, train
 
-SMALL = {
-    "cluster.leaves": 3,
-    "cluster.leaf_capacity": "15 items",
-    "workload.items": 400,
-    "workload.requests": 6000,
-    "workload.warmup": 2000,
-}
-QUICK = {"num_envs": 8, "n_steps": 64, "batch_size": 128}
 REWARDED = ["ppo", "ippo", "mappo", "dqn"]
 
 

@@ -1,13 +1,14 @@
 import importlib
+from functools import partial
 
 import numpy as np
 import pytest
 from clusters import Listed, small
 from tqdm import tqdm
 
-from leafcache.baselines import BASELINES
 from leafcache.baselines.local_greedy import SEARCH, local_greedy
-from leafcache.baselines.preparing import Prepared, prepare
+from leafcache.baselines.preparing import Prepared, play, prepare
+from leafcache.baselines.registry import BASELINES
 from leafcache.baselines.tuning import Axis, tune
 from leafcache.envs import InputError, InputWarning, load_scenario
 
@@ -57,7 +58,7 @@ def test_tuning_climbs_past_the_coarse_grid_to_the_best_of_all_values():
         Prepared(local_greedy, {"time_constant": value})(episode).savings for value in values
     ]
     tuned = tune(
-        local_greedy,
+        partial(play, local_greedy),
         {"time_constant": Axis(values, values[:2])},
         [episode],
         tqdm(total=0, disable=True),

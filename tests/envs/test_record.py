@@ -9,6 +9,7 @@ import numba
 import numpy as np
 import pytest
 
+from leafcache.envs.core.cluster import most_items
 from leafcache.envs.core.compiling import kernel
 from leafcache.envs.core.lanes import load, log, store
 from leafcache.envs.core.record import Record, method
@@ -92,3 +93,12 @@ def test_code_runs_where_no_cache_can_be_written(tmp_path):
         "42",
         "None",
     ]
+
+
+@pytest.mark.parametrize("parts", [7, 9, 13])
+def test_there_is_a_slot_for_every_item_that_fits_where_float_sums_round_up(parts):
+    sizes = np.r_[np.full(2000 * parts + 50, 10**13 // parts), 10**13]
+    capacity = 2000 * 10**13
+    assert (
+        most_items(sizes, capacity) == (np.sort(sizes).cumsum() <= capacity).sum() == 2000 * parts
+    )

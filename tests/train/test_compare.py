@@ -5,14 +5,13 @@ import sys
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from small import SMALL
 
-from leafcache.envs import InputError
-from leafcache.train import compare, load_comparison
+from leafcache.envs import InputError, InputWarning
+from leafcache.train import compare, load_comparison, train
 from leafcache.train.cli import main
 
-SMALL = ["cluster.leaves=3", "cluster.leaf_capacity=15 items", "workload.items=400"]
-SMALL += ["workload.requests=6000", "workload.warmup=2000"]
-SET = [f"--set={override}" for override in SMALL]
+SET = [f"--set={key}={value}" for key, value in SMALL.items()]
 
 
 def leafcache(*arguments):
@@ -87,6 +86,34 @@ def test_an_own_policy_that_leaves_the_action_space_is_named():
         compare("aging-small", {"wild": lambda rows: 99}, seeds=1, overrides=SMALL)
 
 
+def test_the_opponent_is_the_better_local_greedy_whichever_is_listed():
+    result = compare("aging-small", "local-greedy,lru", seeds=2, overrides=SMALL)
+    assert list(result.opponents) == ["local-greedy-gen"]
+
+
+def test_a_parent_that_learners_steer_is_tuned_for_the_opponent():
+    parent = SMALL | {"cluster.parent_capacity": "100 items", "cluster.parent_time_constant": "inf"}
+    by_rule, as_agent = (
+        compare("aging-small", "local-greedy", 2, overrides=parent | {"cluster.parent_policy": who})
+        for who in ("local-greedy-gen", "agent")
+    )
+    assert as_agent["local-greedy"]["tuned"]["parent_time_constant"] < 6000
+    assert as_agent["local-greedy"]["savings"] > by_rule["local-greedy"]["savings"]
+
+
+def test_scoring_a_policy_on_its_training_requests_draws_a_warning(tmp_path, recwarn):
+    trace, other = ({"item": np.random.default_rng(s).zipf(1.3, 3000) % 300} for s in (0, 1))
+    long = {"cluster.leaf_capacity": 5, "workload.warmup": "90%"}
+    train(trace, "predict", 1, out=tmp_path, overrides=long)
+    compare(trace, [tmp_path], overrides=long)
+    compare(other, [tmp_path])
+    assert not recwarn
+    with pytest.warns(InputWarning, match="trained on the first 2,700 requests"):
+        compare(trace, [tmp_path])
+    with pytest.raises(InputError, match="warm-up has changed"):
+        train(other, out=tmp_path, resume=True, overrides=long)
+
+
 def test_nothing_may_pose_as_the_opponent():
     with pytest.raises(InputError, match="kept for themselves"):
         compare("aging-small", {"local-greedy": "random"})
@@ -105,6 +132,9 @@ def test_nothing_may_pose_as_the_opponent():
         ("compare paper --policies no_such_module:x", "cannot import"),
         ("compare paper --policies math:pi", "not callable"),
         ("compare paper --seeds 0", "seeds"),
+        ("compare paper --seeds 99999999999999999999", "seeds"),
+        ("compare shot-noise --policies ppo,local-greedy-oracle --out x", "true demand"),
+        ("train paper --init pretrained --hyper hidden=8 --out x", "hidden=64, not 8"),
         ("compare paper --policies lru --steps 5", "no learner"),
         ("compare shot-noise --policies local-greedy-oracle", "true demand"),
         ("compare paper --hyper lerning_rate=1", "ppo.learning_rate"),

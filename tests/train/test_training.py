@@ -8,21 +8,13 @@ import time
 
 import numpy as np
 import pytest
+from small import QUICK, SMALL
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from leafcache.agents import load_policy
 from leafcache.envs import InputError, load_scenario
 from leafcache.train import train
 from leafcache.train.run_folder import RunFolder
-
-SMALL = {
-    "cluster.leaves": 3,
-    "cluster.leaf_capacity": "15 items",
-    "workload.items": 400,
-    "workload.requests": 6000,
-    "workload.warmup": 2000,
-}
-QUICK = {"num_envs": 8, "n_steps": 64, "batch_size": 128}
 
 
 def run(out, steps=1024, **more):

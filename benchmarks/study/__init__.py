@@ -1,0 +1,1 @@
+"""The experiments behind docs/results.md: `python -m benchmarks.study --help`."""
