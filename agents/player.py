@@ -34,7 +34,7 @@ class Layer(Record):
         """Two rows at a time, so that each weight that is loaded is used twice."""
         weights = self.weights[network]
         for row in range(0, rows, 2):
-            upper = lower = load(weights[-1].value)
+            upper = lower = load(weights[len(weights) - 1].value)
             for index in range(inputs.shape[1]):
                 weight = load(weights[index].value)
                 upper = multiply_add(weight, inputs[row, index], upper)

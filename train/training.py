@@ -89,7 +89,7 @@ def train(
         raise InputError("resuming needs the run folder")
     stored = RunFolder(out).plan() if resume and out is not None else None
     plan = stored.resumed_with(scenario, **given) if stored else Plan.make(scenario, **given)
-    gc.collect()  # an earlier learner's clusters may still hold a gigabyte, in a cycle of references
+    gc.collect()  # an earlier learner's clusters may still hold a gigabyte, in a reference cycle
     with one_torch_thread():
         if out is None:
             return _train(scenario, plan, None, progress)

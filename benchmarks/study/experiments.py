@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from leafcache.agents.registry import LEARNERS
 from leafcache.baselines.registry import BASELINES
 from leafcache.envs import load_scenario
 from leafcache.train import available
@@ -16,15 +15,18 @@ TRACES = {
     "web07": "web07.txt.gz",
 }
 SEEDS = 5
+REWARDED = ["ppo", "ippo", "mappo", "dqn"]
+BRIEF = 160_000  # steps, where there are too many runs for the default budget
 ORACLES = ("local-greedy-oracle", "local-greedy-gen-oracle")
 
 # The headline learner, `predict`, has one setting for all presets and one for all traces. They were
-# chosen on validation seeds and within the traces' warm-ups, before any scored request was replayed.
+# chosen on validation seeds and within the traces' warm-ups, never on scored requests.
 ON_PRESETS = {"steps": 2_000_000, "hyperparameters": {"candidates": 32, "search": 0.35}}
 ON_TRACES = {"init": "pretrained", "hyperparameters": {"candidates": 32}}
 
 ABLATED = ("aging-small", "MovieTweetings")
 ABLATIONS = {
+    "the defaults": {},
     "shared reward": {"reward": "shared"},
     "local view": {"view": "local"},
     "random candidates": {"listing": "random"},
@@ -73,14 +75,14 @@ def experiments(traces: Path) -> Iterator[Experiment]:
         oracles = list(ORACLES) * has_demand
         seeds = {"seeds": SEEDS}
         yield Experiment("baselines", name, scenario, [*baselines, "untrained"], seeds)
-        yield Experiment("learners", name, scenario, list(LEARNERS), seeds)
+        yield Experiment("learners", name, scenario, REWARDED, seeds | {"steps": BRIEF})
         yield Experiment("pretrained", name, scenario, ["pretrained"], seeds)
         best = retrained | (ON_TRACES if name in TRACES else ON_PRESETS)
         yield Experiment("headline", name, scenario, ["predict", *oracles], best)
     for name in ABLATED:
         yield Experiment("default ppo", name, scenarios[name], ["ppo"], retrained)
         for ablation, settings in ABLATIONS.items():
-            arguments = {"retrain": True, "seeds": 3, "hyperparameters": settings}
+            arguments = {"retrain": True, "seeds": 3, "steps": BRIEF, "hyperparameters": settings}
             yield Experiment(ablation, name, scenarios[name], ["ppo"], arguments)
     for name, (scenario, overrides) in UNMET.items():
         yield Experiment(

@@ -179,15 +179,16 @@ class LocalGreedyGen(Greedy):
                 victims, shortfall, budget = victims + 1, shortfall - size, budget - loss
             else:
                 spared += 1
-                aside[-spared] = slot
+                aside[len(aside) - spared] = slot
             if shortfall > 0:
                 self.keys.enter(cache, slot, np.inf)
         for index in range(-spared, victims):
-            size = cluster.items[cluster.item_in[cache, aside[index]]].size
+            slot = aside[index if index >= 0 else len(aside) + index]
+            size = cluster.items[cluster.item_in[cache, slot]].size
             if index >= 0 and shortfall <= 0 < shortfall + size:
-                cluster.evict(cache, aside[index])
+                cluster.evict(cache, slot)
             else:  # spared, or too few, or made needless by a later and larger victim
-                self.admitted(cache, aside[index])
+                self.admitted(cache, slot)
                 shortfall += size if index >= 0 else 0
         return victims > 0
 

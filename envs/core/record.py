@@ -17,6 +17,7 @@ import numba
 
 from . import record_type
 from .compiling import Function, entry
+from .field_array import FieldArray
 from .memory import zeros
 from .record_type import RecordType
 
@@ -110,7 +111,7 @@ def _annotations(cls: type) -> dict[str, Any]:
     }
 
 
-_array_type = cache(lambda dtype, ndim: numba.types.Array(numba.from_dtype(dtype), ndim, "C"))
+_array_type = cache(lambda dtype, ndim: FieldArray(numba.from_dtype(dtype), ndim))
 
 
 def _kind(annotation: Any, value: Any) -> Any:

@@ -74,7 +74,7 @@ class Features(Record):
             floats((shown, shown, shown, shown, 1, 1, 1, 0)),
             floats((1, 1, 1, 1, 1, 1, 1, 0)),
         )
-        climate = load(self.history.climates[cache if local_view else -1].means)
+        climate = load(self.history.climates[cache + 1 if local_view else 0].means)
         for row in range(count):
             item = self.item_of(cache, row)
             whole, local, entry = wholes[item], locals_[item, cache], cluster.items[item]

@@ -41,7 +41,7 @@ class History(Record):
     local_tallies: np.ndarray  # [item, cache]: the requests that reached the cache
     has_parent: bool
     local_view: bool
-    climates: np.ndarray  # [cache], kept only for the local view; and last the cluster's
+    climates: np.ndarray  # the cluster's; then each cache's, kept only for the local view
 
     def __init__(self, episode: Episode, local_view: bool) -> None:
         self.has_parent, self.local_view = episode.network.has_parent, local_view
@@ -56,7 +56,7 @@ class History(Record):
     def saw(self, leaf: int, item: int, source: int, now: int) -> None:
         self.note(self.cluster_tallies[item], now)
         self.note_locally(leaf, item, now)
-        self.average(self.climates[-1], self.cluster_tallies[item], self.local_tallies[item, leaf])
+        self.average(self.climates[0], self.cluster_tallies[item], self.local_tallies[item, leaf])
         if self.has_parent and source >= PARENT:
             self.note_locally(self.local_tallies.shape[1] - 1, item, now)
 
@@ -65,7 +65,7 @@ class History(Record):
         tally = self.local_tallies[item, cache]
         self.note(tally, now)
         if self.local_view:
-            self.average(self.climates[cache], tally, tally)
+            self.average(self.climates[cache + 1], tally, tally)
 
     @kernel
     def average(self, climate: Any, tally: Any, local: Any) -> None:
