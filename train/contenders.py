@@ -9,6 +9,8 @@ from typing import Any
 
 from leafcache.agents.policy import ENV_OPTIONS, Policy, load_policy
 from leafcache.agents.registry import LEARNERS
+from leafcache.baselines.optimum import Solution
+from leafcache.baselines.optimum.replaying import replay_solution
 from leafcache.baselines.preparing import check, prepare
 from leafcache.baselines.registry import BASELINES
 from leafcache.envs import InputError, Scenario
@@ -90,6 +92,10 @@ def resolve(
         policy.simulation(scenario)
         warn_if_seen(label, policy, scenario)
         ready = Contender("learned", partial(policy.replay, scenario))
+    elif isinstance(policy, Solution):
+        note = f"a fixed placement, set in advance for {policy.demand}"
+        play = partial(replay_solution, policy, scenario.workload.chunks)
+        ready = Contender("baseline", play, {"note": note})
     else:
         ready = Contender("own", OwnPolicy(policy, label, scenario))
     return lambda: ready

@@ -7,6 +7,7 @@ import pytest
 from click.testing import CliRunner
 from small import SMALL
 
+from leafcache.baselines import solve
 from leafcache.envs import InputError, InputWarning
 from leafcache.train import compare, load_comparison, train
 from leafcache.train.cli import main
@@ -46,6 +47,16 @@ def test_the_paper_preset_meets_the_reference():
     result = compare("paper", "lp-optimal,local-greedy-oracle", seeds=2)
     assert result["lp-optimal"]["savings"] == pytest.approx(0.608730, abs=1e-6)
     assert result["local-greedy-oracle"]["ratio_to_lp"] == pytest.approx(1, abs=0.01)
+
+
+def test_a_chunked_optimum_replays_close_to_the_lp():
+    sizes = SMALL | {"workload.size_tail": 1.5, "workload.requests": 30_000}
+    policies = {"placed": solve("paper", overrides=sizes), "lp-optimal": "lp-optimal"}
+    chunked = sizes | {"workload.chunks": 6}
+    result = compare("paper", policies, seeds=1, overrides=chunked)
+    assert result["placed"]["ratio_to_lp"] == pytest.approx(1, abs=0.05)
+    with pytest.raises(InputError, match="for other items"):
+        compare("paper", policies, seeds=[1], overrides=chunked)
 
 
 class Actor:
