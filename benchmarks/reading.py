@@ -1,11 +1,11 @@
-"""How fast traces are read. Run `python benchmarks/reading.py`."""
+"""How fast traces are read."""
 
 import gzip
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,15 +16,14 @@ import pyarrow.parquet
 
 from leafcache.envs.traces import read_trace
 
+from .timing import Row, row
+
 REQUESTS = 3_000_000
 REPEATS = 5
 
 
-def measure() -> list[dict[str, Any]]:
-    """CPU seconds. `peer` is pyarrow's read of the bare file, and `ratio` is ours / peer.
-
-    Each side is timed on one thread, on which pyarrow spends the least CPU time.
-    """
+def measure() -> list[Row]:
+    """CPU time against pyarrow on one thread, and wall time against pyarrow on all cores."""
     numeric = _requests(REQUESTS)
     urls = pc.binary_join_element_wise("/videos/", numeric["item"].cast("string"), ".mp4", "")
     textual = numeric.set_column(1, "item", urls)
@@ -43,17 +42,15 @@ def measure() -> list[dict[str, Any]]:
             write(table, path)
             if read_trace(path).items != len(table["item"].unique()):
                 raise RuntimeError(f"{name} was misread")
-            turns = [(_timed(read_trace, path), _timed(read_bare, path)) for _ in range(REPEATS)]
-            ours, peer = np.min(turns, axis=0).tolist()
-            rows.append(
-                {
-                    "work": f"read {len(table):,} rows of {name} (s)",
-                    "ours": ours,
-                    "peer": peer,
-                    "ratio": ours / peer,
-                    "target": "ratio 2 or less",
-                }
-            )
+            ours = partial(read_trace, path)
+            for how, clock, threads in (
+                ("CPU s", time.process_time, False),
+                ("s", time.perf_counter, True),
+            ):
+                reads = ours, partial(read_bare, path, threads)
+                turns = [[_timed(read, clock) for read in reads] for _ in range(REPEATS)]
+                work = f"read {len(table):,} rows of {name}, beside pyarrow ({how})"
+                rows.append(row(work, *np.min(turns, axis=0).tolist(), target="at most 2x"))
     return rows
 
 
@@ -85,26 +82,20 @@ def _write_json(table: pa.Table, path: Path) -> None:
     table.to_pandas().to_json(path, orient="records", lines=True)
 
 
-def _read_csv(path: Path) -> pa.Table:
-    return pyarrow.csv.read_csv(path, pyarrow.csv.ReadOptions(use_threads=False))
+def _read_csv(path: Path, threads: bool) -> pa.Table:
+    return pyarrow.csv.read_csv(path, pyarrow.csv.ReadOptions(use_threads=threads))
 
 
-def _read_parquet(path: Path) -> pa.Table:
-    return pyarrow.parquet.read_table(path, use_threads=False)
+def _read_parquet(path: Path, threads: bool) -> pa.Table:
+    return pyarrow.parquet.read_table(path, use_threads=threads)
 
 
-def _read_json(path: Path) -> pa.Table:
-    return pyarrow.json.read_json(path, pyarrow.json.ReadOptions(use_threads=False))
+def _read_json(path: Path, threads: bool) -> pa.Table:
+    return pyarrow.json.read_json(path, pyarrow.json.ReadOptions(use_threads=threads))
 
 
-def _timed(read: Callable[[Path], object], path: Path) -> float:
+def _timed(read: Callable[[], object], clock: Callable[[], float]) -> float:
     pa.default_memory_pool().release_unused()  # so that each read starts as a first one does
-    start = time.process_time()
-    read(path)
-    return time.process_time() - start
-
-
-if __name__ == "__main__":
-    for row in measure():
-        beside = f"pyarrow {row['peer']:.3f}, ratio {row['ratio']:.2f}"
-        print(f"{row['work']:<52}{row['ours']:>7.3f}  {beside}")
+    start = clock()
+    read()
+    return clock() - start

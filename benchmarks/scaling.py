@@ -1,8 +1,6 @@
 """Reading and replaying a very large trace: its memory, and how time grows with its length."""
 
 import multiprocessing
-import resource
-import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -17,7 +15,7 @@ from leafcache.envs import load_scenario
 from leafcache.envs.core.replay import Replay
 from leafcache.envs.workloads.synthetic import Lottery
 
-from .timing import Row, row
+from .timing import Row, peak_gigabytes, row
 
 REQUESTS, ITEMS = 50_000_000, 5_000_000
 BATCH = 1_000_000
@@ -60,5 +58,4 @@ def _replay(trace: Path) -> tuple[float, float]:
     start = time.perf_counter()
     episode = load_scenario(trace, {"cluster.leaf_capacity": ITEMS / 100}).episode()
     Replay(episode, local_greedy(episode, time_constant=4e6, local_weight=0.1)).run()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return time.perf_counter() - start, peak / (1e9 if sys.platform == "darwin" else 1e6)
+    return time.perf_counter() - start, peak_gigabytes()

@@ -1,8 +1,6 @@
-"""How fast the optimum is found. Run `python benchmarks/solving.py`."""
+"""How fast the optimum is found."""
 
 import multiprocessing
-import resource
-import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -15,9 +13,11 @@ from leafcache.baselines.optimum import solve
 from leafcache.baselines.optimum.programs import Program, full_block
 from leafcache.envs.loading import load_scenario
 
+from .timing import Row, peak_gigabytes, row
 
-def measure() -> list[dict[str, Any]]:
-    """Times are CPU time. `peer` is the full LP in HiGHS, and `ratio` is peer / ours."""
+
+def measure() -> list[Row]:
+    """Times are CPU time."""
     small = _unlike_leaves(1_000)
     solution = solve(small)
     program = Program(solution.problem, full_block(solution.problem))
@@ -30,12 +30,17 @@ def measure() -> list[dict[str, Any]]:
         seconds, gigabytes = fresh.submit(_solve_large).result()
     episode = load_scenario("paper").episode()
     return [
-        _row("solve paper (s)", _seconds(lambda: solve("paper")), "under 0.1"),
-        _row("solve 10 unlike leaves, 1,000 items (s)", ours, "ratio 10 or more", peer),
-        _row("solve 10 unlike leaves, 10,000 items (s)", seconds, "under 30"),
-        _row("solve 10 unlike leaves, 10,000 items (GB)", gigabytes, "under 2"),
-        _row("solve shot-noise in hindsight (s)", _seconds(lambda: solve("shot-noise"))),
-        _row("clairvoyant-bound on paper (s)", _seconds(lambda: clairvoyant_bound(episode))),
+        row("solve paper (s)", _seconds(lambda: solve("paper")), target="under 0.1"),
+        row(
+            "solve 10 unlike leaves, 1,000 items, beside the full LP (s)",
+            ours,
+            peer,
+            "at most 0.1x",
+        ),
+        row("solve 10 unlike leaves, 10,000 items (s)", seconds, target="under 30"),
+        row("solve 10 unlike leaves, 10,000 items (GB)", gigabytes, target="under 2"),
+        row("solve shot-noise in hindsight (s)", _seconds(lambda: solve("shot-noise"))),
+        row("clairvoyant-bound on paper (s)", _seconds(lambda: clairvoyant_bound(episode))),
     ]
 
 
@@ -52,8 +57,7 @@ def _unlike_leaves(items: int) -> dict[str, Any]:
 
 def _solve_large() -> tuple[float, float]:
     seconds = _seconds(lambda: solve(_unlike_leaves(10_000)))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return seconds, peak / (1e9 if sys.platform == "darwin" else 1e6)
+    return seconds, peak_gigabytes()
 
 
 def _seconds(work: Callable[[], object], repeats: int = 3) -> float:
@@ -63,14 +67,3 @@ def _seconds(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times.append(time.process_time() - start)
     return min(times)
-
-
-def _row(work: str, ours: float, target: str = "", peer: float | None = None) -> dict[str, Any]:
-    ratio = None if peer is None else peer / ours
-    return {"work": work, "ours": ours, "peer": peer, "ratio": ratio, "target": target}
-
-
-if __name__ == "__main__":
-    for row in measure():
-        beside = f"full LP {row['peer']:.3g}, ratio {row['ratio']:.0f}" if row["peer"] else ""
-        print(f"{row['work']:<44}{row['ours']:>8.3g}  {row['target']:<18}{beside}".rstrip())

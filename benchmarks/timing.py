@@ -1,5 +1,7 @@
 """What the parts of the benchmark share."""
 
+import resource
+import sys
 import time
 from collections.abc import Callable
 from typing import Any
@@ -16,6 +18,11 @@ def seconds(work: Callable[[], object]) -> float:
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
+
+
+def peak_gigabytes() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (1e9 if sys.platform == "darwin" else 1e6)
 
 
 def best_of(rounds: int, **rates: Callable[[], float]) -> dict[str, float]:

@@ -304,7 +304,7 @@ def test_ray_gives_the_same_results_with_no_shared_files_and_a_lost_worker(
     expected = sweep(file, tmp_path / "local", allow_code=True)
     assert len(expected.failed) == 2
     command = [*COMMAND, file, "--out", tmp_path / "ray", "--allow-code", "--json"]
-    with runpy.run_path(str(PROJECT / "benchmarks/sweeping.py"))["loopback_ray"]() as cluster:
+    with runpy.run_path(str(PROJECT / "benchmarks/loopback.py"))["loopback_ray"]() as cluster:
         # The head's first cell waits until the other node is in the middle of one.
         cluster.add_node(cpus=1, AWAIT=str(sign := tmp_path / "pid"))
         doomed = cluster.add_node(cpus=1, STALL=str(sign))
