@@ -40,7 +40,7 @@ class Ppo(Learner):
     def __init__(self, scenario: Scenario, settings: Any, seed: int, steps: int = 0) -> None:
         super().__init__(scenario, settings, seed, steps)
         clusters = WithExtras(self.clusters(), self)
-        rollout = settings.n_steps * settings.num_envs * clusters.observation_space.shape[0]
+        rollout = settings.n_steps * settings.num_envs * clusters.width
         require_memory(8 * rollout, "a rollout", "lower n_steps or num_envs")
         clusters.set_options({"stagger": STAGGER_TIME_CONSTANT})
         self.ppo = BatchedPPO(
@@ -87,8 +87,8 @@ class WithExtras(Sb3Clusters):
     def __init__(self, clusters: vector_env, learner: Ppo) -> None:
         super().__init__(clusters)
         self.extras = learner.extras
-        width = learner.simulation.choices * len(COLUMNS) + learner.extra_width()
-        self.observation_space = Box(-np.inf, np.inf, (width,), np.float32)
+        self.width = learner.simulation.choices * len(COLUMNS) + learner.extra_width()
+        self.observation_space = Box(-np.inf, np.inf, (self.width,), np.float32)
 
     def observation(self, rows: np.ndarray, info: dict[str, Any]) -> np.ndarray:
         parts = rows.reshape(self.num_envs, -1), self.extras(self.clusters, info)

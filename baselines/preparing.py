@@ -29,6 +29,7 @@ class Prepared:
 
     build: Callable[..., Any]
     tuned: dict[str, float]
+    is_oracle: bool = False
 
     def __call__(self, episode: Episode) -> Any:
         return play(self.build, episode, **self.tuned)
@@ -59,7 +60,7 @@ def prepare(name: str, scenario: Scenario, progress: bool = False) -> Prepared:
         return Prepared(build, {})
     test = scenario.episode()
     if baseline.settings != "tuned" and test.demand is not None:
-        return Prepared(partial(build, oracle=True), {})
+        return Prepared(partial(build, oracle=True), {}, is_oracle=True)
     if scenario.workload.recorded and test.warmup == 0:
         message = f"{name} is not tuned, because the trace has no warm-up to tune on"
         warnings.warn(message, InputWarning, stacklevel=1)

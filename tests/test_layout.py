@@ -34,7 +34,7 @@ def test_imports_point_one_way(folder):
     found = {
         (path, name)
         for path in (ROOT / folder).rglob("*.py*")
-        if path.suffix != ".pyc"
+        if path.suffix in (".py", ".pyi")
         for name in imports(path)
     }
     assert any(name.startswith("leafcache.envs") for _, name in found)

@@ -110,6 +110,8 @@ def _untrained(training: dict[str, Any]) -> dict[str, Any]:
 
 def _baseline(name: str, scenario: Scenario, progress: bool) -> Contender:
     prepared = prepare(name, scenario, progress)
+    if prepared.is_oracle:
+        return Contender("baseline", prepared, {"note": "is told the true demand"})
     return Contender("baseline", prepared, {"tuned": prepared.tuned} if prepared.tuned else {})
 
 

@@ -80,7 +80,6 @@ def experiments(traces: Path) -> Iterator[Experiment]:
         best = retrained | (ON_TRACES if name in TRACES else ON_PRESETS)
         yield Experiment("headline", name, scenario, ["predict", *oracles], best)
     for name in ABLATED:
-        yield Experiment("default ppo", name, scenarios[name], ["ppo"], retrained)
         for ablation, settings in ABLATIONS.items():
             arguments = {"retrain": True, "seeds": 3, "steps": BRIEF, "hyperparameters": settings}
             yield Experiment(ablation, name, scenarios[name], ["ppo"], arguments)

@@ -28,9 +28,10 @@ def tables(results: Results) -> Iterator[str]:
         (_headline(name, comparison) for name, comparison in results["headline"].items()),
     )
     yield from _every_policy(results)
-    for groups in (["default ppo"], ABLATIONS):
-        rows = ([g, *(_spread(results[g][name], "ppo") for name in ABLATED)] for g in groups)
-        yield _table(["`ppo` with", *ABLATED], rows)
+    rows = (
+        [group, *(_spread(results[group][name], "ppo") for name in ABLATED)] for group in ABLATIONS
+    )
+    yield _table(["`ppo` with", *ABLATED], rows)
     yield _table(
         ["Setting", "`pretrained`"],
         ([name, _cell(comparison["pretrained"])] for name, comparison in results["unmet"].items()),
