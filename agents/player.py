@@ -7,7 +7,7 @@ import numpy as np
 
 from leafcache.envs.core.cluster import NOBODY
 from leafcache.envs.core.compiling import kernel
-from leafcache.envs.core.lanes import load, multiply_add, store, where
+from leafcache.envs.core.lanes import dot, load, multiply_add, store, where
 from leafcache.envs.core.memory import zeros
 from leafcache.envs.core.progress import Outcome
 from leafcache.envs.core.record import Record, method
@@ -15,52 +15,58 @@ from leafcache.envs.game.features import WIDTH
 from leafcache.envs.game.game import Game
 from leafcache.envs.simulation import Simulation
 
-from .scoring import CEILING, FLOOR, LAYERS, LEAVES, OWN_WORTH, PEER_WORTH
+from .scoring import CEILING, FLOOR, LEAVES, OWN_WORTH, PEER_WORTH
 
 
-class Layer(Record):
-    weights: np.ndarray  # [network, input] -> lanes of outputs; the bias is the last input
-    lowest: float  # 0 makes a ReLU, and -inf none
+class Hidden(Record):
+    """A layer with a ReLU."""
+
+    weights: np.ndarray  # [network, input] -> lanes of outputs
+    bias: np.ndarray
     outputs: np.ndarray  # [row, output]
 
-    def __init__(self, weight: np.ndarray, bias: np.ndarray, rows: int, lowest: float) -> None:
-        networks, inputs, outputs = weight.shape
-        self.weights = zeros((networks, inputs + 1), [("value", "f4", (outputs,))])
-        self.weights["value"] = np.concatenate([weight, bias[:, None]], axis=1)
-        self.lowest, self.outputs = lowest, zeros((rows, outputs), np.float32)
+    def __init__(self, weight: np.ndarray, bias: np.ndarray, rows: int) -> None:
+        self.weights, self.bias = _as_lanes(weight), _as_lanes(bias)
+        self.outputs = zeros((rows, bias.shape[1]), np.float32)
 
     @kernel
     def apply(self, network: int, inputs: np.ndarray, rows: int) -> None:
         """Two rows at a time, so that each weight that is loaded is used twice."""
         weights = self.weights[network]
         for row in range(0, rows, 2):
-            upper = lower = load(weights[len(weights) - 1].value)
+            upper = lower = load(self.bias[network].value)
             for index in range(inputs.shape[1]):
                 weight = load(weights[index].value)
                 upper = multiply_add(weight, inputs[row, index], upper)
                 lower = multiply_add(weight, inputs[row + 1, index], lower)
-            store(self.outputs[row], 0, where(upper < self.lowest, self.lowest, upper))
-            store(self.outputs[row + 1], 0, where(lower < self.lowest, self.lowest, lower))
+            store(self.outputs[row], 0, where(upper < 0, 0, upper))
+            store(self.outputs[row + 1], 0, where(lower < 0, 0, lower))
+
+
+def _as_lanes(tensor: np.ndarray) -> np.ndarray:
+    lanes = zeros(tensor.shape[:-1], [("value", "f4", tensor.shape[-1:])])
+    lanes["value"] = tensor
+    return lanes
 
 
 class Player(Record):
     game: Game
-    first: Layer
-    second: Layer
-    last: Layer
-    slope: Layer
+    first: Hidden
+    second: Hidden
+    last: np.ndarray  # [network, output] -> lanes of inputs
+    last_bias: np.ndarray
+    slope: np.ndarray
     rows: np.ndarray
     mask: np.ndarray
 
     def __init__(self, simulation: Simulation, weights: Mapping[str, np.ndarray]) -> None:
         self.simulation, self.game = simulation, simulation.game
         rows = simulation.choices + simulation.choices % 2
-        self.first, self.second, self.last = (
-            Layer(weights[f"{name}.weight"], weights[f"{name}.bias"], rows, lowest)
-            for name, lowest in zip(LAYERS, (0.0, 0.0, -np.inf), strict=True)
-        )
-        slope = weights["slope"][..., None]
-        self.slope = Layer(slope, np.zeros((len(slope), 1)), rows, -np.inf)
+        self.first = Hidden(weights["first.weight"], weights["first.bias"], rows)
+        self.second = Hidden(weights["second.weight"], weights["second.bias"], rows)
+        self.last = _as_lanes(weights["last.weight"].swapaxes(1, 2))
+        self.last_bias = np.array(weights["last.bias"], dtype=np.float32, order="C")
+        self.slope = _as_lanes(weights["slope"])
         self.rows, self.mask = zeros((rows, WIDTH), np.float32), zeros(rows, np.int8)
 
     def run(self) -> Outcome:
@@ -93,15 +99,18 @@ class Player(Record):
     def choose(self, network: int, rows: int) -> int:
         self.first.apply(network, self.rows, rows)
         self.second.apply(network, self.first.outputs, rows)
-        self.last.apply(network, self.second.outputs, rows)
-        self.slope.apply(network, self.rows, rows)
         action, lowest = 0, np.inf
-        others = max(1.0, np.expm1(self.rows[0, LEAVES]))
+        other_leaves = max(1.0, np.expm1(self.rows[0, LEAVES]))
         for index in range(rows):
-            row, demand = self.rows[index], self.last.outputs[index]
-            utility = row[OWN_WORTH] * np.exp(min(demand[0], CEILING)) + FLOOR
-            utility += row[PEER_WORTH] * others * np.exp(min(demand[1], CEILING))
-            score = np.log(utility) + self.slope.outputs[index, 0]
+            row = self.rows[index]
+            utility = row[OWN_WORTH] * self.demand(network, 0, index) + FLOOR
+            utility += row[PEER_WORTH] * other_leaves * self.demand(network, 1, index)
+            score = np.log(utility) + dot(load(self.slope[network].value), row)
             if score < lowest:
                 action, lowest = index, score
         return action
+
+    @kernel
+    def demand(self, network: int, output: int, row: int) -> float:
+        value = dot(load(self.last[network, output].value), self.second.outputs[row])
+        return np.exp(min(value + self.last_bias[network, output], np.float32(CEILING)))

@@ -149,6 +149,24 @@ def join(typing: Any, left: Lanes, right: Lanes) -> Any:
 
 
 @intrinsic
+def dot(typing: Any, lanes: Lanes, array: Any) -> Any:
+    """The inner product with the start of a contiguous array, summed in any order."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        other = builder.load(
+            _pointer(context, builder, array, args[1], INDEX(0), args[0].type), align=1
+        )
+        zero, name = args[0].type.element(0), f"v{lanes.width}f{lanes.dtype.bitwidth}"
+        kind = ir.FunctionType(zero.type, [zero.type, other.type])
+        add = cgutils.get_or_insert_function(
+            builder.module, kind, f"llvm.vector.reduce.fadd.{name}"
+        )
+        return builder.call(add, [zero, builder.fmul(args[0], other)], fastmath=("reassoc",))
+
+    return (lanes.dtype(lanes, array), emit) if array.dtype == lanes.dtype else None
+
+
+@intrinsic
 def any_of(typing: Any, condition: Lanes) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         bits = ir.IntType(condition.width)
