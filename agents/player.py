@@ -11,7 +11,7 @@ from leafcache.envs.core.lanes import dot, load, multiply_add, store, where
 from leafcache.envs.core.memory import zeros
 from leafcache.envs.core.progress import Outcome
 from leafcache.envs.core.record import Record, method
-from leafcache.envs.game.features import WIDTH
+from leafcache.envs.game.features import FIRST_COMMON, WIDTH
 from leafcache.envs.game.game import Game
 from leafcache.envs.simulation import Simulation
 
@@ -23,19 +23,22 @@ class Hidden(Record):
 
     weights: np.ndarray  # [network, input] -> lanes of outputs
     bias: np.ndarray
+    varying: int  # the inputs from here on are alike in all rows, and are weighed only once
     outputs: np.ndarray  # [row, output]
 
-    def __init__(self, weight: np.ndarray, bias: np.ndarray, rows: int) -> None:
+    def __init__(self, weight: np.ndarray, bias: np.ndarray, rows: int, varying: int) -> None:
         self.weights, self.bias = _as_lanes(weight), _as_lanes(bias)
-        self.outputs = zeros((rows, bias.shape[1]), np.float32)
+        self.varying, self.outputs = varying, zeros((rows, bias.shape[1]), np.float32)
 
     @kernel
     def apply(self, network: int, inputs: np.ndarray, rows: int) -> None:
         """Two rows at a time, so that each weight that is loaded is used twice."""
-        weights = self.weights[network]
+        weights, common = self.weights[network], load(self.bias[network].value)
+        for index in range(self.varying, inputs.shape[1]):
+            common = multiply_add(load(weights[index].value), inputs[0, index], common)
         for row in range(0, rows, 2):
-            upper = lower = load(self.bias[network].value)
-            for index in range(inputs.shape[1]):
+            upper = lower = common
+            for index in range(self.varying):
                 weight = load(weights[index].value)
                 upper = multiply_add(weight, inputs[row, index], upper)
                 lower = multiply_add(weight, inputs[row + 1, index], lower)
@@ -62,8 +65,9 @@ class Player(Record):
     def __init__(self, simulation: Simulation, weights: Mapping[str, np.ndarray]) -> None:
         self.simulation, self.game = simulation, simulation.game
         rows = simulation.choices + simulation.choices % 2
-        self.first = Hidden(weights["first.weight"], weights["first.bias"], rows)
-        self.second = Hidden(weights["second.weight"], weights["second.bias"], rows)
+        hidden = weights["first.bias"].shape[1]
+        self.first = Hidden(weights["first.weight"], weights["first.bias"], rows, FIRST_COMMON)
+        self.second = Hidden(weights["second.weight"], weights["second.bias"], rows, hidden)
         self.last = _as_lanes(weights["last.weight"].swapaxes(1, 2))
         self.last_bias = np.array(weights["last.bias"], dtype=np.float32, order="C")
         self.slope = _as_lanes(weights["slope"])

@@ -18,7 +18,7 @@ from leafcache.envs.settings import Count, Number
 from .learner import STAGGER_TIME_CONSTANT, Learner, RewardHyperparameters
 from .networks import MASKED, Critic, legal
 from .policy import Policy
-from .rollouts import BatchedPPO
+from .rollouts import BatchedPPO, UncopiedBuffer
 from .sb3 import Sb3Clusters
 from .scoring import FREES
 
@@ -48,6 +48,7 @@ class Ppo(Learner):
             clusters,
             gamma=settings.discount,
             policy_kwargs={"learner": self},
+            rollout_buffer_class=UncopiedBuffer,
             seed=self.next_seed(),
             device="cpu",
             **{name: getattr(settings, name) for name in PASSED_ON},
@@ -115,15 +116,15 @@ class ActorCritic(BasePolicy):
             observations[:, width:]
         )
 
-    def sampler(self) -> Callable[[np.ndarray], np.ndarray]:
-        """Draws actions with the present weights, by the Gumbel-max trick."""
+    def sampler(self) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
+        """Gives actions, drawn by the Gumbel-max trick with the present weights, and logits."""
         policy, sharpness = Policy(self.scorer.export()), self.log_sharpness.exp().item()
 
-        def draw(observations: np.ndarray) -> np.ndarray:
+        def draw(observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             rows, agent, _ = self.parts(torch.from_numpy(observations))
             logits = -sharpness * policy.scores(rows.numpy(), 0 if agent is None else agent.numpy())
-            noisy = logits + self.dice.gumbel(size=logits.shape)
-            return np.where(rows.numpy()[..., FREES] > 0, noisy, -np.inf).argmax(axis=1)
+            logits = np.where(rows.numpy()[..., FREES] > 0, logits, MASKED)
+            return (logits + self.dice.gumbel(size=logits.shape)).argmax(axis=1), logits
 
         return draw
 
@@ -141,7 +142,7 @@ class ActorCritic(BasePolicy):
         return values, log_chances.gather(1, actions[:, None])[:, 0], entropy
 
     def predict_values(self, observations: Tensor) -> Tensor:
-        return self.judge(observations)[1]
+        return self.critic(*self.parts(observations))
 
     def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
         log_chances = self.judge(observation)[0]

@@ -5,11 +5,19 @@ from typing import Any
 import numpy as np
 import torch
 from stable_baselines3 import PPO
+from stable_baselines3.common.buffers import RolloutBuffer
+
+
+class UncopiedBuffer(RolloutBuffer):
+    """A minibatch is a fresh array already, so torch need not copy it again."""
+
+    def to_torch(self, array: np.ndarray, copy: bool = True) -> torch.Tensor:
+        return torch.from_numpy(array)
 
 
 class BatchedPPO(PPO):
     """On a few dozen observations, torch spends far longer being called than computing. So the
-    actions are drawn with numpy, and torch gives values and chances for the whole rollout at once.
+    actions are drawn with numpy, and torch values the whole rollout at once.
     """
 
     def collect_rollouts(
@@ -18,21 +26,22 @@ class BatchedPPO(PPO):
         policy: Any = self.policy
         buffer, draw = rollout_buffer, policy.sampler()
         buffer.reset()
+        logits = np.empty((n_rollout_steps, env.num_envs, env.action_space.n), dtype=np.float32)
         for step in range(n_rollout_steps):
             buffer.observations[step] = self._last_obs
             buffer.episode_starts[step] = self._last_episode_starts
-            actions = buffer.actions[step, :, 0] = draw(self._last_obs)
-            self._last_obs, buffer.rewards[step], self._last_episode_starts, _ = env.step(actions)
+            drawn, logits[step] = draw(self._last_obs)
+            buffer.actions[step, :, 0] = drawn
+            self._last_obs, buffer.rewards[step], self._last_episode_starts, _ = env.step(drawn)
         self.num_timesteps += n_rollout_steps * env.num_envs
         buffer.pos, buffer.full = n_rollout_steps, True
 
         with torch.no_grad():
-            for steps in np.array_split(range(n_rollout_steps), -(-n_rollout_steps // 16)):
-                observations = torch.from_numpy(buffer.observations[steps]).flatten(0, 1)
-                actions = torch.from_numpy(buffer.actions[steps]).long().flatten()
-                values, log_chances, _ = policy.evaluate_actions(observations, actions)
-                buffer.values[steps] = values.numpy().reshape(len(steps), -1)
-                buffer.log_probs[steps] = log_chances.numpy().reshape(len(steps), -1)
+            actions = torch.from_numpy(buffer.actions).long()
+            buffer.log_probs[:] = torch.from_numpy(logits).log_softmax(2).gather(2, actions)[..., 0]
+            observations = torch.from_numpy(buffer.observations).flatten(0, 1)
+            values = torch.cat([policy.predict_values(part) for part in observations.split(1024)])
+            buffer.values[:] = values.numpy().reshape(buffer.values.shape)
             last_values = policy.predict_values(torch.from_numpy(np.asarray(self._last_obs)))
             if not policy.return_scale:  # set once, so that the critic's target holds still
                 policy.return_scale += np.abs(buffer.rewards).mean() / max(1e-3, 1 - self.gamma)

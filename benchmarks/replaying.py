@@ -9,22 +9,24 @@ from typing import Any
 import libcachesim
 import numpy as np
 
-from leafcache.agents import load_policy
+from leafcache.agents import Policy, load_policy
 from leafcache.baselines.local_greedy import local_greedy, local_greedy_gen
 from leafcache.envs import load_scenario
 from leafcache.envs.core.lru import Lru
 from leafcache.envs.core.replay import Replay
 from leafcache.envs.episode import Episode
+from leafcache.train import train
 
 from .timing import Row, best_of, row, seconds
 
 REQUESTS = 2_000_000
 HELD = 500
 HASH_POWERS = (10, 12, 14, 16)  # libCacheSim's speed depends on its table; it gets the best
+MEMORY = 100  # the time constant for each item of the catalogue, near what tuning picks for `paper`
 RULES = {
     "lru": Lru,
-    "local-greedy": partial(local_greedy, time_constant=256_000),
-    "local-greedy-gen": partial(local_greedy_gen, time_constant=256_000),
+    "local-greedy": lambda episode: local_greedy(episode, MEMORY * len(episode.sizes)),
+    "local-greedy-gen": lambda episode: local_greedy_gen(episode, MEMORY * len(episode.sizes)),
 }
 
 
@@ -41,7 +43,8 @@ def measure() -> list[Row]:
             lru=partial(_ours, one, "lru"),
             greedy=partial(_ours, ten, "local-greedy"),
             gen=partial(_ours, ten, "local-greedy-gen"),
-            network=_network,
+            trained=partial(_network, train("paper", "predict", 1).policy),
+            pretrained=partial(_network, load_policy("pretrained")),
             peer_lru=partial(_peer, libcachesim.LRU, trace, REQUESTS),
             peer_lfu=partial(_peer, libcachesim.LFU, trace, REQUESTS),
             peer_learned=partial(
@@ -54,22 +57,32 @@ def measure() -> list[Row]:
         row(
             "`local-greedy-gen` beside LFU (M requests/s)", rates["gen"], rates["peer_lfu"], "0.5x"
         ),
-        row(
-            "`pretrained` beside ThreeLCache (M requests/s)",
-            rates["network"],
-            rates["peer_learned"],
-            "1.5x",
+        *(
+            row(
+                f"{who} beside ThreeLCache (M requests/s)",
+                rates[key],
+                rates["peer_learned"],
+                "1.5x",
+            )
+            for key, who in (
+                ("trained", "a trained policy"),
+                ("pretrained", "`pretrained`, twice as wide,"),
+            )
         ),
     ]
-    # The large cluster gets more requests, so that most of them meet full caches.
+    # The large clusters get more requests, so that most of those meet settled caches.
     large = {
         "cluster.leaf_capacity": "100 TB",
         "workload.items": 1_000_000,
-        "workload.requests": 10_000_000,
+        "workload.requests": 10 * REQUESTS,
     }
     for work, episode, target in (
         ("100x the capacity and catalogue beside 1x", _paper(large), "at most 4x"),
-        ("100 leaves beside 10", _paper({"cluster.leaves": 100}), "at most 2x"),
+        (
+            "100 leaves beside 10",
+            _paper({"cluster.leaves": 100, "workload.requests": 10 * REQUESTS}),
+            "at most 2x",
+        ),
     ):
         for rule in RULES:
             pair = best_of(2, big=partial(_ours, episode, rule), base=partial(_ours, ten, rule))
@@ -93,10 +106,10 @@ def _ours(episode: Episode, rule: str) -> float:
     return episode.requests / Replay(episode, RULES[rule](episode)).run().seconds / 1e6
 
 
-def _network() -> float:
+def _network(policy: Policy) -> float:
     scenario = load_scenario("paper")
     episode = scenario.episode()
-    return episode.requests / load_policy("pretrained").replay(scenario, episode).seconds / 1e6
+    return episode.requests / policy.replay(scenario, episode).seconds / 1e6
 
 
 def _write(episode: Episode, path: Path) -> Path:

@@ -80,7 +80,7 @@ class Comparison:
 
     @property
     def results(self) -> dict[str, Result]:
-        return self.opponents | self.policies
+        return self.policies | self.opponents
 
     def __repr__(self) -> str:
         return text_table(self)

@@ -35,6 +35,8 @@ class Cluster(Record):
     alike: bool  # one peer cost and one leaf cost
     nearest: np.ndarray  # [leaf] -> the other leaves, cheapest first
     unit: float
+    one_size: bool
+    large: bool  # whether its slots outgrow the processor's caches, so that deep prefetching pays
     capacity: np.ndarray
     slots: int  # above the highest slot number that any cache can reach
 
@@ -60,6 +62,7 @@ class Cluster(Record):
         self.slots = 1 + most_items(sizes, self.capacity.max())
         require_size(episode, 16 * items + caches * (4 * items + 48 * self.slots))
 
+        self.one_size, self.large = sizes.min() == sizes.max(), caches * self.slots > 20_000
         self.leaves = self.parent = network.leaves
         self.has_parent = network.has_parent
         self.root_cost, self.leaf_cost = network.root_cost, packed(network.leaf_cost.astype(float))
@@ -202,6 +205,10 @@ class Cluster(Record):
         """Start fetching from memory what a request for the item will read."""
         prefetch(self.items, item)
         prefetch(self.slot_of, item * (self.leaves + 1) + cache)
+
+    @kernel
+    def expect_slot(self, cache: int, slot: int) -> None:
+        prefetch(self.item_in, cache * self.slots + slot)
 
 
 def most_items(sizes: np.ndarray, capacity: float) -> int:

@@ -50,6 +50,15 @@ class Greedy(Rule):
         self.belief.expect(leaf, item)
 
     @kernel
+    def expect_soon(self, leaf: int, item: int) -> None:
+        cluster, entry = self.cluster, self.cluster.items[item]
+        victim = cluster.item_in[leaf, self.keys.winner(leaf, 0)]
+        cluster.expect(leaf, victim)
+        self.belief.expect(leaf, victim)
+        if entry.copies == 1:  # admitting the item would change that copy's key
+            self.keys.expect(entry.holders, cluster.slot_of[item, entry.holders])
+
+    @kernel
     def admitted(self, cache: int, slot: int) -> None:
         self.keys.enter(cache, slot, self.key(cache, self.cluster.item_in[cache, slot]))
 
@@ -82,9 +91,16 @@ class Greedy(Rule):
             self.make_room(cache, item, self.key(cache, item))
         if cluster.shortfall(cache, item) <= 0:
             self.admitted(cache, cluster.admit(cache, item))
+            if cluster.large:
+                cluster.expect_slot(cache, self.keys.winner(cache, 0))
+                self.keys.expect(cache, self.keys.winner(cache, 0))
 
     @kernel
     def make_room(self, cache: int, item: int, key: float) -> None:
+        self.evict_weaker(cache, item, key)
+
+    @kernel
+    def evict_weaker(self, cache: int, item: int, key: float) -> None:
         cluster, shortfall, victims = self.cluster, self.cluster.shortfall(cache, item), 0
         while shortfall > 0 and self.weakest_is_below(cache, key):
             slot = self.set_aside[victims] = self.keys.winner(cache, 0)
@@ -155,7 +171,9 @@ class LocalGreedyGen(Greedy):
     def make_room(self, cache: int, item: int, key: float) -> None:
         """Where small victims use up the item's worth in vain, a single large one may yet do."""
         shortfall = self.cluster.shortfall(cache, item)
-        if self.try_victims(cache, item, key, 0) and self.cluster.shortfall(cache, item) > 0:
+        if self.cluster.one_size:  # one victim goes, so worth for each byte decides
+            self.evict_weaker(cache, item, key)
+        elif self.try_victims(cache, item, key, 0) and self.cluster.shortfall(cache, item) > 0:
             self.try_victims(cache, item, key, shortfall)
 
     @kernel

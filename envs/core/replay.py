@@ -15,7 +15,7 @@ from .progress import Outcome, Progress
 from .record import Record, method
 from .rule import Fixed, Rule
 
-LOOK_AHEAD = 8  # how many requests early their memory is prefetched
+LOOK_AHEAD, SOON = 12, 4  # how many requests early their memory is prefetched, in two rounds
 
 
 class Dispatcher(Record):
@@ -37,6 +37,8 @@ class Dispatcher(Record):
         for index in range(len(items)):
             if index + LOOK_AHEAD < len(items):
                 self.expect(leaves[index + LOOK_AHEAD], items[index + LOOK_AHEAD])
+                if self.cluster.large:
+                    self.leaf_rule.expect_soon(leaves[index + SOON], items[index + SOON])
             self.serve(leaves[index], items[index])
 
     @kernel

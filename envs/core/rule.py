@@ -54,6 +54,10 @@ class Rule(Record):
         """Prefetch memory for a coming request. This must not change the rule's state."""
 
     @kernel
+    def expect_soon(self, leaf: int, item: int) -> None:
+        """In a large cluster, prefetch what can be found only once `expect` has had its effect."""
+
+    @kernel
     def offer(self, cache: int, item: int) -> None:
         """The cache has just fetched an item that it lacks and that is no larger than it."""
         if self.wants(cache, item):

@@ -57,7 +57,7 @@ class Tournament(Record):
     def expect(self, cache: int, slot: int) -> None:
         """Start fetching from memory the first nodes that `enter` will need."""
         node, first = self.base + slot, cache * self.nodes.shape[1]
-        for _ in range(5):
+        for _ in range(7):
             prefetch(self.nodes, first + node)
             prefetch(self.nodes, first + (node ^ 1))
             node >>= 1

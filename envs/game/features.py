@@ -19,6 +19,7 @@ COLUMNS = (
     *CLIMATE_COLUMNS,
 )
 WIDTH = len(COLUMNS)
+FIRST_COMMON = COLUMNS.index("elapsed")  # from here on, all rows of an observation are alike
 BOUND = 64.0  # no logarithm of a time, a count or a ratio of sizes reaches this
 
 

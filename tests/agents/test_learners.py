@@ -84,6 +84,21 @@ def test_the_compiled_network_makes_the_decisions_that_torch_makes(networks):
     assert all(map(np.array_equal, replayed.placement, env.simulation.outcome().placement))
 
 
+@pytest.mark.parametrize("algo", ["ppo", "ippo", "mappo"])
+def test_a_rollout_holds_the_chances_and_values_that_torch_gives(scenario, algo):
+    kind = learner_class(algo)
+    learner = kind(scenario, kind.Settings(**quick(algo)), seed=0)
+    learner.learn(1000)
+    ppo, buffer = learner.ppo, learner.ppo.rollout_buffer
+    ppo.collect_rollouts(ppo.env, None, buffer, ppo.n_steps)
+    batch = next(buffer.get())
+    values, log_chances, _ = ppo.policy.evaluate_actions(
+        batch.observations, batch.actions.long()[:, 0]
+    )
+    assert torch.allclose(log_chances, batch.old_log_prob, atol=1e-4)
+    assert torch.allclose(values[:, 0], batch.old_values, atol=1e-4)
+
+
 def test_exported_weights_restore_the_same_scores():
     torch.manual_seed(1)
     original, copy, rows = Scorer(8), Scorer(8, networks=3), torch.rand(5, 4, len(COLUMNS)) * 3

@@ -84,7 +84,7 @@ def test_the_page_shows_everything_in_a_browser_with_no_network(usual, folder, b
     assert tab.inner_text("h1").endswith(f"beats tuned Local-Greedy by {gain:.1%}.")
     assert tab.inner_text("li[data-verdict=worse] span") == "lru"
     savings = tab.locator("tbody td:nth-child(2)").all_inner_texts()
-    assert savings == [f"{result['savings']:.4f}" for result in usual.policies.values()]
+    assert savings == [f"{result['savings']:.4f}" for result in usual.results.values()]
     assert tab.evaluate("[...document.images].filter(i => i.naturalWidth).map(i => i.alt)") == [
         "Savings",
         "Where requests were served",
@@ -171,7 +171,7 @@ def test_the_charts_draw_the_stored_figures(usual):
 def test_many_policies_get_a_panel_each_beside_the_optimum(usual):
     panels = drawn(renamed(usual, [f"p{n}" for n in range(16)]), "Copies by popularity")
     assert [axes.get_title() for axes in panels][15:17] == ["p15", "lru"]
-    assert [len(axes.lines) for axes in panels] == [2] * 19
+    assert [len(axes.lines) for axes in panels] == [2] * 20
 
 
 @pytest.mark.parametrize(

@@ -55,7 +55,8 @@ def test_compare_judges_as_the_paired_t_test_does():
 def test_a_trace_is_judged_over_its_time_blocks():
     items = np.random.default_rng(0).zipf(1.2, 5000) % 500
     result = compare({"item": items}, "lru,local-greedy")
-    ours, theirs = (np.array(result[name]["savings_over_time"][1]) for name in result.policies)
+    pair = ("lru", result.opponent)
+    ours, theirs = (np.array(result[name]["savings_over_time"][1]) for name in pair)
     assert result.intervals_over == "time blocks"
     assert len(ours) == 20  # of one cost each, so a block's sample is its savings
     assert result["lru"]["savings_interval"] == pytest.approx(block_interval(ours))
