@@ -51,12 +51,9 @@ class Greedy(Rule):
 
     @kernel
     def expect_soon(self, leaf: int, item: int) -> None:
-        cluster, entry = self.cluster, self.cluster.items[item]
-        victim = cluster.item_in[leaf, self.keys.winner(leaf, 0)]
-        cluster.expect(leaf, victim)
+        victim = self.cluster.item_in[leaf, self.keys.winner(leaf, 0)]
+        self.cluster.expect(leaf, victim)
         self.belief.expect(leaf, victim)
-        if entry.copies == 1:  # admitting the item would change that copy's key
-            self.keys.expect(entry.holders, cluster.slot_of[item, entry.holders])
 
     @kernel
     def admitted(self, cache: int, slot: int) -> None:
