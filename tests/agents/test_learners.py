@@ -13,12 +13,19 @@ from leafcache.agents.registry import LEARNERS
 from leafcache.envs import COLUMNS, gym_env, load_scenario
 from leafcache.envs.simulation import Simulation
 from leafcache.train import compare, train
+from leafcache.train.training import one_torch_thread
 
 REWARDED = ["ppo", "ippo", "mappo", "dqn"]
 
 
 def quick(algo, **more):
     return (QUICK if algo in REWARDED else {"batch_size": 256}) | more
+
+
+@pytest.fixture(autouse=True)
+def as_in_training():
+    with one_torch_thread():
+        yield
 
 
 @pytest.fixture(scope="module")
