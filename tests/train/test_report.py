@@ -36,7 +36,8 @@ ODD_NAMES = [
 @pytest.fixture(scope="module")
 def usual():
     aging = {"workload.kind": "aging", "workload.period": 20}
-    return compare(SMALL, "lru,local-greedy,local-greedy-oracle,lp-optimal", 4, overrides=aging)
+    result = compare(SMALL, "lru,local-greedy,local-greedy-oracle,lp-optimal", 4, overrides=aging)
+    return dataclasses.replace(result, opponents={})  # the two Local-Greedys are one rule here
 
 
 @pytest.fixture(scope="module")
@@ -171,7 +172,7 @@ def test_the_charts_draw_the_stored_figures(usual):
 def test_many_policies_get_a_panel_each_beside_the_optimum(usual):
     panels = drawn(renamed(usual, [f"p{n}" for n in range(16)]), "Copies by popularity")
     assert [axes.get_title() for axes in panels][15:17] == ["p15", "lru"]
-    assert [len(axes.lines) for axes in panels] == [2] * 20
+    assert [len(axes.lines) for axes in panels] == [2] * 19
 
 
 @pytest.mark.parametrize(
