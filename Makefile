@@ -22,7 +22,8 @@ lint: .venv/installed-dev
 	$(BIN)/mypy $(SOURCE)
 
 test-rllib: .venv/rllib/installed
-	.venv/rllib/bin/python -m pytest --numprocesses 2 -m "rllib or conformance" tests/envs tests/examples
+	.venv/rllib/bin/python -P -m pytest --numprocesses 2 -m "rllib or conformance" \
+		tests/envs/test_conformance.py tests/envs/test_vector.py tests/examples
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks
