@@ -1,4 +1,4 @@
-from .policy import Policy, load_policy
-from .sb3 import as_sb3
+from .adapters.sb3 import as_sb3
+from .policies.policy import Policy, load_policy
 
 __all__ = ["Policy", "as_sb3", "load_policy"]

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from leafcache.envs.core.compiling import kernel
-from leafcache.envs.core.estimates import Belief, Estimate, Truth
+from leafcache.envs.core.demand import DemandModel, EstimatedDemand, TrueDemand
 from leafcache.envs.core.greedy import Greedy, HitRateGreedy, LocalGreedyGen, copy_weights
-from leafcache.envs.episode import Episode
+from leafcache.envs.jit.compiling import kernel
+from leafcache.envs.scenarios.episode import Episode
 
 from .tuning import TIME_CONSTANT, Axis
 
@@ -22,14 +22,14 @@ class LocalGreedy(Greedy):
 
     weights: np.ndarray
 
-    def __init__(self, episode: Episode, belief: Belief) -> None:
-        super().__init__(episode, belief)
+    def __init__(self, episode: Episode, demand: DemandModel) -> None:
+        super().__init__(episode, demand)
         self.weights = copy_weights(episode.network)
 
     @kernel
     def key(self, cache: int, item: int) -> float:
         weight = self.weights[1 if self.cluster.is_sole(cache, item) else 0]
-        return self.belief.local_key(cache, item, weight)
+        return self.demand.local_key(cache, item, weight)
 
 
 def local_greedy(
@@ -38,9 +38,9 @@ def local_greedy(
     local_weight: float = 0.0,
     oracle: bool = False,
 ) -> LocalGreedy:
-    if oracle:
-        return LocalGreedy(episode, Truth(episode, pooled=True))  # it takes all leaves to be alike
-    return LocalGreedy(episode, Estimate(episode, time_constant, local_weight))
+    if oracle:  # it takes all leaves to be alike
+        return LocalGreedy(episode, TrueDemand(episode, pooled=True))
+    return LocalGreedy(episode, EstimatedDemand(episode, time_constant, local_weight))
 
 
 def local_greedy_gen(
@@ -51,8 +51,12 @@ def local_greedy_gen(
     traffic: np.ndarray | None = None,
 ) -> LocalGreedyGen:
     """`traffic` is each leaf's share of the requests, by which the cluster's counts are split."""
-    belief = Truth(episode) if oracle else Estimate(episode, time_constant, local_weight, traffic)
-    return LocalGreedyGen(episode, belief)
+    demand = (
+        TrueDemand(episode)
+        if oracle
+        else EstimatedDemand(episode, time_constant, local_weight, traffic)
+    )
+    return LocalGreedyGen(episode, demand)
 
 
 def hit_rate_greedy(
@@ -61,5 +65,7 @@ def hit_rate_greedy(
     local_weight: float = 0.0,
     oracle: bool = False,
 ) -> HitRateGreedy:
-    belief = Truth(episode) if oracle else Estimate(episode, time_constant, local_weight)
-    return HitRateGreedy(episode, belief)
+    demand = (
+        TrueDemand(episode) if oracle else EstimatedDemand(episode, time_constant, local_weight)
+    )
+    return HitRateGreedy(episode, demand)

@@ -15,7 +15,7 @@ from tqdm import tqdm
 from leafcache.envs import InputError, InputWarning, Scenario
 from leafcache.envs.core.replay import Replay
 from leafcache.envs.core.rule import Rule
-from leafcache.envs.episode import KEPT_REQUESTS, Episode
+from leafcache.envs.scenarios.episode import KEPT_REQUESTS, Episode
 
 from .registry import BASELINES
 from .tuning import TIME_CONSTANT, Axis, tune
@@ -25,7 +25,7 @@ TUNING_SEEDS = 2
 
 @dataclass(frozen=True)
 class Prepared:
-    """Calling it on an episode gives an `Outcome` or, for a yardstick, an `Estimate`."""
+    """Calling it on an episode gives an `Outcome` or, for a yardstick, an `Yardstick`."""
 
     build: Callable[..., Any]
     tuned: dict[str, float]

@@ -9,7 +9,7 @@ class Baseline:
     """
     Attributes:
         target: "module:name" of a function of the episode and the settings. It gives a `Rule` to
-            replay or, for a yardstick, a number or an `Estimate`.
+            replay or, for a yardstick, a number or an `Yardstick`.
         settings: how the settings are found. "tuned" searches the target module's `SEARCH` on
             training data, and "oracle" passes `oracle=True`. "known" is "oracle" where the workload
             has true demand and "tuned" elsewhere, for rules that the paper gives only with it.
@@ -19,6 +19,8 @@ class Baseline:
     summary: str
     settings: Literal["none", "tuned", "oracle", "known"] = "none"
 
+
+OPPONENTS = ("local-greedy", "local-greedy-gen")  # tuned Local-Greedy is the better of these
 
 _GREEDY = ".local_greedy:"
 

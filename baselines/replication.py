@@ -6,13 +6,13 @@ be prefetched, so the caches pursue the scheme as requests arrive.
 
 import math
 
-from leafcache.envs.core.compiling import kernel
-from leafcache.envs.core.estimates import Estimate, Truth
+from leafcache.envs.core.demand import EstimatedDemand, TrueDemand
 from leafcache.envs.core.greedy import Greedy
 from leafcache.envs.core.rule import Fixed, Rule
-from leafcache.envs.episode import Episode
-from leafcache.envs.network import Start
-from leafcache.envs.placements import scheme
+from leafcache.envs.jit.compiling import kernel
+from leafcache.envs.scenarios.episode import Episode
+from leafcache.envs.scenarios.network import Start
+from leafcache.envs.scenarios.placements import scheme
 
 from .tuning import TIME_CONSTANT
 
@@ -24,7 +24,7 @@ class FullReplication(Greedy):
 
     @kernel
     def key(self, cache: int, item: int) -> float:
-        return self.belief.key(item, self.belief.total(item))
+        return self.demand.key(item, self.demand.total(item))
 
 
 class NoReplication(FullReplication):
@@ -50,4 +50,6 @@ def _rule(
 ) -> Rule:
     if oracle and (demand := episode.demand) and demand.static:
         return Fixed(episode, start=scheme(name, episode.network, episode.sizes, demand.rates))
-    return pursuit(episode, Truth(episode) if oracle else Estimate(episode, time_constant))
+    return pursuit(
+        episode, TrueDemand(episode) if oracle else EstimatedDemand(episode, time_constant)
+    )

@@ -8,9 +8,9 @@ from statistics import fmean
 
 from tqdm import tqdm
 
-from leafcache.envs.core.progress import Outcome
-from leafcache.envs.cores import on_every_core
-from leafcache.envs.episode import KEPT_REQUESTS, Episode
+from leafcache.envs.core.outcome import Outcome
+from leafcache.envs.core.threads import map_in_threads
+from leafcache.envs.scenarios.episode import KEPT_REQUESTS, Episode
 
 Point = tuple[int, ...]  # an index into each axis
 
@@ -53,7 +53,7 @@ def tune(
         points = list(dict.fromkeys(points))
         jobs = [job for job in itertools.product(points, on) if job not in savings]
         progress.total = progress.n + len(jobs)
-        for job, result in zip(jobs, on_every_core(replay, jobs, on[0]), strict=True):
+        for job, result in zip(jobs, map_in_threads(replay, jobs, on[0]), strict=True):
             savings[job] = result
             progress.update()
         return sorted(points, key=lambda point: -fmean(savings[point, episode] for episode in on))

@@ -3,7 +3,7 @@
 import torch
 from stable_baselines3 import PPO
 
-from leafcache.agents.ppo import Ppo
+from leafcache.agents.learners.ppo import Ppo
 from leafcache.envs import load_scenario
 
 from .timing import Row, best_of, row, seconds

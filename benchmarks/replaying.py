@@ -14,7 +14,7 @@ from leafcache.baselines.local_greedy import local_greedy, local_greedy_gen
 from leafcache.envs import load_scenario
 from leafcache.envs.core.lru import Lru
 from leafcache.envs.core.replay import Replay
-from leafcache.envs.episode import Episode
+from leafcache.envs.scenarios.episode import Episode
 from leafcache.train import train
 
 from .timing import Row, best_of, row, seconds

@@ -13,7 +13,7 @@ import pyarrow.csv
 from leafcache.baselines.local_greedy import local_greedy
 from leafcache.envs import load_scenario
 from leafcache.envs.core.replay import Replay
-from leafcache.envs.workloads.synthetic import Lottery
+from leafcache.envs.workloads.synthetic import WeightedSampler
 
 from .timing import Row, peak_gigabytes, row
 
@@ -37,7 +37,7 @@ def measure() -> list[Row]:
 
 
 def _write(path: Path, requests: int) -> None:
-    rng, ranks = np.random.default_rng(0), Lottery(np.arange(11, ITEMS + 11) ** -0.6)
+    rng, ranks = np.random.default_rng(0), WeightedSampler(np.arange(11, ITEMS + 11) ** -0.6)
     names = rng.permutation(ITEMS)
     schema = pa.schema([(name, pa.int64()) for name in ("time", "item", "leaf")])
     with pyarrow.csv.CSVWriter(path, schema) as writer:

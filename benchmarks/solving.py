@@ -11,7 +11,7 @@ import numpy as np
 from leafcache.baselines.clairvoyant import clairvoyant_bound
 from leafcache.baselines.optimum import solve
 from leafcache.baselines.optimum.programs import Program, full_block
-from leafcache.envs.loading import load_scenario
+from leafcache.envs.scenarios.loading import load_scenario
 
 from .timing import Row, peak_gigabytes, row
 

@@ -1,16 +1,16 @@
-"""Scenarios, workloads, the simulation core and its PettingZoo and Gymnasium faces."""
+"""Scenarios, workloads, the simulation core and its PettingZoo and Gymnasium interfaces."""
 
-from .aec import ClusterEnv as env
-from .custom import Decision, Step
 from .errors import InputError, InputWarning
 from .game.features import COLUMNS
 from .game.history import TIME_CONSTANTS
-from .loading import load_scenario
-from .parallel import ParallelClusterEnv as parallel_env
-from .registration import register
-from .scenario import Scenario
-from .single import GymClusterEnv as gym_env
-from .vector import VectorClusterEnv as vector_env
+from .interfaces.aec import ClusterEnv as env
+from .interfaces.custom import Decision, Step
+from .interfaces.gym import GymClusterEnv as gym_env
+from .interfaces.parallel import ParallelClusterEnv as parallel_env
+from .interfaces.registration import register
+from .interfaces.vector import VectorClusterEnv as vector_env
+from .scenarios.loading import load_scenario
+from .scenarios.scenario import Scenario
 from .workloads import ArrayStream, Stream, Workload
 
 __all__ = [

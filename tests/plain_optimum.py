@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from leafcache.baselines.optimum.problem import Problem
-from leafcache.envs.network import Network
+from leafcache.envs.scenarios.network import Network
 
 
 def cluster(rates, capacity, *, sizes=1.0, parent=0.0, root_cost=2.0, leaf_cost=1.0, peer_cost=1.0):

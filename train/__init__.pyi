@@ -1,8 +1,9 @@
-from .catalogue import available
-from .comparing import compare
-from .comparison import Comparison, load_comparison
-from .sweep import Sweep, sweep
-from .training import Run, train
+from .comparisons.compare import compare
+from .comparisons.comparison import Comparison, load_comparison
+from .registry import available
+from .sweeps.results import Sweep
+from .sweeps.sweep import sweep
+from .training.train import Run, train
 
 __all__ = [
     "Comparison",

@@ -4,44 +4,46 @@ import heapq
 
 import numpy as np
 
-from leafcache.envs.core.compiling import entry
-from leafcache.envs.network import Network
+from leafcache.envs.jit.compiling import compiled
+from leafcache.envs.scenarios.network import Network
 
-from .waits import NEVER, Waits, best_remote_savings
+from .reuse_intervals import NEVER, ReuseIntervals, best_remote_savings
 
 
-def belady_bound(waits: Waits, network: Network) -> float:
+def belady_bound(intervals: ReuseIntervals, network: Network) -> float:
     """Every hit in the cluster at the best remote rate, plus the extra worth of each local hit."""
 
     def most_bytes(chosen: np.ndarray, since: np.ndarray, capacity: float) -> float:
         chosen = chosen[since[chosen] != NEVER]
-        chosen = chosen[np.argsort(waits.time[chosen])]
+        chosen = chosen[np.argsort(intervals.time[chosen])]
         since = since[chosen]
-        return _belady(since, np.argsort(since), waits.time[chosen], waits.size[chosen], capacity)
+        return _belady(
+            since, np.argsort(since), intervals.time[chosen], intervals.size[chosen], capacity
+        )
 
     remote = best_remote_savings(network)
-    everything = np.arange(len(waits.time))
-    bound = remote.max() * most_bytes(everything, waits.cluster_since, network.capacity.sum())
+    everything = np.arange(len(intervals.time))
+    bound = remote.max() * most_bytes(everything, intervals.cluster_since, network.capacity.sum())
     for leaf, extra in enumerate(network.miss_cost - remote):
-        own = np.flatnonzero(waits.leaf == leaf)
-        bound += extra * most_bytes(own, waits.leaf_since, network.capacity[leaf])
+        own = np.flatnonzero(intervals.leaf == leaf)
+        bound += extra * most_bytes(own, intervals.leaf_since, network.capacity[leaf])
     return bound
 
 
-@entry
+@compiled
 def _belady(
     since: np.ndarray, by_start: np.ndarray, until: np.ndarray, size: np.ndarray, capacity: float
 ) -> float:
     """The most bytes that a cache can hit if it may keep part of an item. `until` ascends."""
     kept, used, served = np.zeros(len(size)), 0.0, 0
     latest_first = [0][:0]  # an empty heap whose type numba can infer
-    for wait in by_start:
-        while until[served] < since[wait]:
+    for interval in by_start:
+        while until[served] < since[interval]:
             used -= kept[served]
             served += 1
-        kept[wait] = size[wait]
-        used += size[wait]
-        heapq.heappush(latest_first, -wait)
+        kept[interval] = size[interval]
+        used += size[interval]
+        heapq.heappush(latest_first, -interval)
         while used > capacity and latest_first and -latest_first[0] >= served:
             victim = -latest_first[0]
             if kept[victim] > used - capacity:

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leafcache.envs.core.compiling import entry, kernel
+from leafcache.envs.jit.compiling import compiled, kernel
 
-from .ledger import POOL, Ledger, rent_for, take
-from .waits import NEVER, Waits
+from .rent_book import POOL, RentBook, rent_for, take
+from .reuse_intervals import NEVER, ReuseIntervals
 
 
 class Stakes(NamedTuple):
@@ -28,10 +28,10 @@ class Holdings(NamedTuple):
     stack_value: np.ndarray
 
 
-@entry
-def total_profit(waits: Waits, stakes: Stakes, ledger: Ledger) -> float:
-    """The profit of every item's best holdings, whose room is entered in the ledger."""
-    count = len(waits.time)
+@compiled
+def total_profit(intervals: ReuseIntervals, stakes: Stakes, book: RentBook) -> float:
+    """The profit of every item's best holdings, whose room is entered in the book."""
+    count = len(intervals.time)
     plan = Holdings(
         np.empty(count, np.bool_),
         np.empty(count, np.bool_),
@@ -41,16 +41,16 @@ def total_profit(waits: Waits, stakes: Stakes, ledger: Ledger) -> float:
     )
     profit, first = 0.0, 0
     for end in range(1, count + 1):
-        if end == count or waits.item[end] != waits.item[first]:
-            profit += waits.size[first] * _plan_item(waits, stakes, ledger, plan, first, end)
-            _book_item(waits, stakes, ledger, plan, first, end)
+        if end == count or intervals.item[end] != intervals.item[first]:
+            profit += intervals.size[first] * _plan_item(intervals, stakes, book, plan, first, end)
+            _book_item(intervals, stakes, book, plan, first, end)
             first = end
     return profit
 
 
 @kernel
 def _plan_item(
-    waits: Waits, stakes: Stakes, ledger: Ledger, plan: Holdings, first: int, end: int
+    intervals: ReuseIntervals, stakes: Stakes, book: RentBook, plan: Holdings, first: int, end: int
 ) -> float:
     """The best profit on a byte of the item whose requests are `first` to `end`.
 
@@ -66,21 +66,21 @@ def _plan_item(
         top += 1
         plan.stack_request[top], plan.stack_value[top] = request, best - prizes
 
-        leaf, time = waits.leaf[request], waits.time[request]
+        leaf, time = intervals.leaf[request], intervals.time[request]
         plan.remote_pays[request] = plan.local_pays[request] = False
         plan.covers_from[request] = NEVER
-        if waits.cluster_since[request] != NEVER:
-            rent = rent_for(ledger, POOL, waits.cluster_since[request], time)
+        if intervals.cluster_since[request] != NEVER:
+            rent = rent_for(book, POOL, intervals.cluster_since[request], time)
             plan.remote_pays[request] = stakes.remote[leaf] > rent
             profit += max(stakes.remote[leaf] - rent, 0.0)
             prizes += min(stakes.remote[leaf], rent)
-        since = waits.leaf_since[request]
+        since = intervals.leaf_since[request]
         if since == NEVER:
             continue
-        gain, point = stakes.local_extra[leaf] - rent_for(ledger, leaf, since, time), top
+        gain, point = stakes.local_extra[leaf] - rent_for(book, leaf, since, time), top
         if stakes.pooled:
-            gain -= rent_for(ledger, POOL, since, time)
-            point = _first_at_least(plan.stack_request, top, request - waits.spanned[request])
+            gain -= rent_for(book, POOL, since, time)
+            point = _first_at_least(plan.stack_request, top, request - intervals.spanned[request])
         plan.local_pays[request] = gain > 0
         profit += max(gain, 0.0)
         covering = plan.stack_value[point] + prizes + min(gain, 0.0)
@@ -100,18 +100,18 @@ def _first_at_least(ascending: np.ndarray, top: int, value: int) -> int:
 
 @kernel
 def _book_item(
-    waits: Waits, stakes: Stakes, ledger: Ledger, plan: Holdings, first: int, end: int
+    intervals: ReuseIntervals, stakes: Stakes, book: RentBook, plan: Holdings, first: int, end: int
 ) -> None:
     """Trace the plan backwards, and enter the room that its copies take."""
-    size, traced_to, covered_from = waits.size[first], end, end
+    size, traced_to, covered_from = intervals.size[first], end, end
     for request in range(end - 1, first - 1, -1):
-        time, kept = waits.time[request], plan.local_pays[request]
+        time, kept = intervals.time[request], plan.local_pays[request]
         if request < traced_to and plan.covers_from[request] != NEVER:
             traced_to, kept = plan.covers_from[request], True
         if kept:
-            take(ledger, waits.leaf[request], waits.leaf_since[request], time, size)
+            take(book, intervals.leaf[request], intervals.leaf_since[request], time, size)
             if stakes.pooled:
-                take(ledger, POOL, waits.leaf_since[request], time, size)
-                covered_from = min(covered_from, request - waits.spanned[request])
+                take(book, POOL, intervals.leaf_since[request], time, size)
+                covered_from = min(covered_from, request - intervals.spanned[request])
         elif plan.remote_pays[request] and request < covered_from:
-            take(ledger, POOL, waits.cluster_since[request], time, size)
+            take(book, POOL, intervals.cluster_since[request], time, size)

@@ -7,24 +7,24 @@ the capacity bound the savings, so the search for good prices may stop anywhere.
 
 import numpy as np
 
-from leafcache.envs.network import Network
+from leafcache.envs.scenarios.network import Network
 
 from .holdings import Stakes, total_profit
-from .ledger import open_ledger, room_taken
-from .waits import Waits, best_peer_savings, best_remote_savings
+from .rent_book import open_book, room_taken
+from .reuse_intervals import ReuseIntervals, best_peer_savings, best_remote_savings
 
 # Stages: the most periods with prices of their own, the rounds, and the first step in log price.
 SCHEDULE = ((1, 20, 0.7), (16, 10, 0.1), (128, 12, 0.1), (1024, 14, 0.1))
 
 
-def rent_bound(waits: Waits, network: Network) -> float:
-    duration, remote = len(waits.time), best_remote_savings(network)
+def rent_bound(intervals: ReuseIntervals, network: Network) -> float:
+    duration, remote = len(intervals.time), best_remote_savings(network)
     stakes = Stakes(remote, network.miss_cost - remote, bool(best_peer_savings(network).any()))
     pool = network.capacity.sum() if stakes.pooled else network.capacity[-1]
     capacity = np.r_[network.capacity[:-1], pool]
 
     # A first guess: part of a miss's cost for each time that the cluster's content could turn over.
-    turnover = max(network.capacity.sum() / waits.size.mean(), 1)
+    turnover = max(network.capacity.sum() / intervals.size.mean(), 1)
     price = np.full((len(capacity), 1), 0.3 * network.miss_cost.mean() / turnover)
     lowest, shift = np.inf, duration.bit_length()
     for periods, rounds, step in SCHEDULE:
@@ -34,11 +34,11 @@ def rent_bound(waits: Waits, network: Network) -> float:
         price = price[:, starts >> coarse]
         search = _Search(price, step)
         for _ in range(rounds):
-            ledger = open_ledger(search.price, shift)
-            bound = total_profit(waits, stakes, ledger) + (search.price * room).sum()
+            book = open_book(search.price, shift)
+            bound = total_profit(intervals, stakes, book) + (search.price * room).sum()
             if bound < lowest:
                 lowest, price = bound, search.price
-            search.move(room_taken(ledger) - room)
+            search.move(room_taken(book) - room)
     return lowest
 
 

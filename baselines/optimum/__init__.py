@@ -1,7 +1,7 @@
 """The best placement of items in a cluster, and what any placement saves."""
 
-from .estimate import Estimate, lp_optimal
 from .problem import expected_savings
 from .solving import Solution, solve
+from .yardstick import Yardstick, lp_optimal
 
-__all__ = ["Estimate", "Solution", "expected_savings", "lp_optimal", "solve"]
+__all__ = ["Solution", "Yardstick", "expected_savings", "lp_optimal", "solve"]

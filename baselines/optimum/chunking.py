@@ -3,9 +3,9 @@
 import numpy as np
 
 from leafcache.envs.errors import InputError
-from leafcache.envs.limits import require_memory
-from leafcache.envs.network import Network
-from leafcache.envs.placements import Placement
+from leafcache.envs.helpers.limits import require_memory
+from leafcache.envs.scenarios.network import Network
+from leafcache.envs.scenarios.placements import Placement
 
 
 def to_chunks(network: Network, sizes: np.ndarray, shares: np.ndarray, chunks: int) -> Placement:

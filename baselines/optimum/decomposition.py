@@ -4,16 +4,16 @@ import numpy as np
 
 from .grouping import alike, tidy
 from .pricing import clear_market
-from .problem import Plan, Problem, Worth
+from .problem import Allocation, Problem, Worth
 
 
-def solve_decomposed(problem: Problem) -> Plan:
+def solve_decomposed(problem: Problem) -> Allocation:
     rates, merged = alike(problem.rates)
     layouts = _Layouts(Worth.of(problem.network, rates))
     market = clear_market(
         layouts.best, np.bincount(merged, problem.sizes), problem.network.capacity
     )
-    return Plan(tidy(market.moves.apply(merged, problem.sizes)), market.prices, market.bound)
+    return Allocation(tidy(market.moves.apply(merged, problem.sizes)), market.prices, market.bound)
 
 
 class _Layouts:

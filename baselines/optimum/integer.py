@@ -7,17 +7,17 @@ from dataclasses import replace
 import highspy
 import numpy as np
 
-from leafcache.envs.placements import fill
+from leafcache.envs.scenarios.placements import fill
 
-from .problem import Plan, Problem
+from .problem import Allocation, Problem
 from .programs import Block, Program
 
 CLOSED = 1e-9  # a relative gap this small proves the optimum
 
 
 def solve_integer(
-    problem: Problem, relax: Callable[[Problem], Plan], block: Block, time_limit: float
-) -> Plan:
+    problem: Problem, relax: Callable[[Problem], Allocation], block: Block, time_limit: float
+) -> Allocation:
     """The best placement found in time, with the prices of the relaxed problem."""
     deadline = time.monotonic() + time_limit
     relaxed = relax(problem)
@@ -36,7 +36,7 @@ def solve_integer(
         program.add(np.flatnonzero(wanted | placement.any(axis=0)))
         placement, proven = _search(program, placement, deadline)
         bound = min(bound, proven)
-    return Plan(placement, prices, bound)
+    return Allocation(placement, prices, bound)
 
 
 def _tightened(problem: Problem) -> Problem:

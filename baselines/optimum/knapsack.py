@@ -4,10 +4,10 @@ import numpy as np
 
 from .grouping import alike, cut, tidy
 from .pricing import clear_market
-from .problem import Plan, Problem
+from .problem import Allocation, Problem
 
 
-def solve_knapsack(problem: Problem) -> Plan:
+def solve_knapsack(problem: Problem) -> Allocation:
     network, leaves = problem.network, problem.network.leaves
     (demand,), merged = alike(problem.rates[:1])
 
@@ -27,7 +27,7 @@ def solve_knapsack(problem: Problem) -> Plan:
     replicated = np.maximum(in_leaves + parent - 1, 0) / max(leaves - 1, 1)  # the paper's q
     single = tidy(in_leaves - leaves * replicated)
     placement = np.vstack([replicated + _deal(single, problem.sizes, leaves), parent])
-    return Plan(tidy(placement), np.repeat(market.prices, [leaves, 1]), market.bound)
+    return Allocation(tidy(placement), np.repeat(market.prices, [leaves, 1]), market.bound)
 
 
 def _deal(single: np.ndarray, sizes: np.ndarray, leaves: int) -> np.ndarray:

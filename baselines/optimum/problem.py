@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leafcache.envs.network import Network
-from leafcache.envs.placements import Placement
+from leafcache.envs.scenarios.network import Network
+from leafcache.envs.scenarios.placements import Placement
 
 
-class Plan(NamedTuple):
+class Allocation(NamedTuple):
     """What a method finds, in the units of the problem."""
 
     placement: np.ndarray  # (leaves + 1, items): the share of each item that each cache holds

@@ -10,7 +10,7 @@ from leafcache.envs.errors import InputError
 
 from . import highs
 from .grouping import tidy
-from .problem import Plan, Problem, Worth
+from .problem import Allocation, Problem, Worth
 
 MAX_VARIABLES = 600_000  # HiGHS's time grows about with the square: 110,000 can take 25 s
 SLIVER = 1e-6  # of a typical item
@@ -110,7 +110,7 @@ class Program:
         placement[:, self.items] = np.array(self.lp.getSolution().col_value)[self.share_columns]
         return tidy(placement)
 
-    def solve(self) -> Plan:
+    def solve(self) -> Allocation:
         highs.run_to_optimum(self.lp)
         placement, optimum = self.placement(), self.lp.getObjectiveValue() * self.value_unit
         # Any high price is a valid dual for an empty cache; a sliver of room gives the lowest.
@@ -121,7 +121,7 @@ class Program:
         prices = np.maximum(self.lp.getSolution().row_dual[: self.caches], 0) * self.price_unit
         for cache in empty:
             self.lp.changeRowBounds(cache, -np.inf, 0)
-        return Plan(placement, prices, optimum)
+        return Allocation(placement, prices, optimum)
 
     def _require_room(self, items: int) -> None:
         if items * self.width > self.limit:
@@ -144,7 +144,7 @@ def contenders(problem: Problem) -> np.ndarray:
     return ranking[: np.searchsorted(problem.sizes[ranking].cumsum(), room, side="right") + 1]
 
 
-def solve_program(problem: Problem, block: Block, limit: int = MAX_VARIABLES) -> Plan:
+def solve_program(problem: Problem, block: Block, limit: int = MAX_VARIABLES) -> Allocation:
     """Solve for the contenders, and add other items as long as one would pay some cache's rent.
 
     Copies only take from each other's worth, so an item that cannot pay as a sole copy never can.
@@ -154,10 +154,11 @@ def solve_program(problem: Problem, block: Block, limit: int = MAX_VARIABLES) ->
     while len(items):
         program.add(items)
         program.limit = 2 * limit  # refuse at once or hardly ever, not after minutes of work
-        plan = program.solve()
-        excess = problem.sole_copy_worth - plan.prices[:, None]
+        allocation = program.solve()
+        excess = problem.sole_copy_worth - allocation.prices[:, None]
         excess[:, program.items] = 0
         profit = excess[live].max(axis=0, initial=0)
         paying = np.count_nonzero(profit > highs.TOLERANCE * program.price_unit)
         items = np.argsort(-profit)[: min(paying, len(program.items) // 4 + 1)]
-    return plan._replace(prices=plan.prices + excess.max(axis=1))  # items left out may bid too
+    # Items that were left out may bid too.
+    return allocation._replace(prices=allocation.prices + excess.max(axis=1))

@@ -7,18 +7,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from leafcache.envs.errors import InputError, unknown
-from leafcache.envs.loading import Overrides, ScenarioLike, load_scenario
-from leafcache.envs.placements import Placement
+from leafcache.envs.scenarios.loading import Overrides, ScenarioLike, load_scenario
+from leafcache.envs.scenarios.placements import Placement
 
 from .chunking import to_chunks
 from .decomposition import solve_decomposed
+from .from_episode import problem_at
 from .integer import CLOSED, solve_integer
 from .knapsack import solve_knapsack
-from .posing import problem_at
-from .problem import Plan, Problem
+from .problem import Allocation, Problem
 from .programs import compact_block, full_block, solve_program
 
-METHODS: dict[str, Callable[[Problem], Plan]] = {
+METHODS: dict[str, Callable[[Problem], Allocation]] = {
     "knapsack": solve_knapsack,
     "decomposition": solve_decomposed,
     "compact": lambda problem: solve_program(problem, compact_block(problem)),
@@ -82,11 +82,15 @@ def solve_problem(
     method = fitting_method(problem, method)
     if integer:
         block = full_block(problem) if method == "full" else compact_block(problem)
-        plan = solve_integer(problem, METHODS[method], block, time_limit)
+        allocation = solve_integer(problem, METHODS[method], block, time_limit)
     else:
-        plan = METHODS[method](problem)
-    objective = problem.objective(plan.placement)
-    gap = 1 - objective / plan.bound if plan.bound > 1e-15 * problem.no_cache_cost else 0.0
+        allocation = METHODS[method](problem)
+    objective = problem.objective(allocation.placement)
+    gap = (
+        1 - objective / allocation.bound
+        if allocation.bound > 1e-15 * problem.no_cache_cost
+        else 0.0
+    )
     return Solution(
         objective=objective,
         savings=problem.share(objective),
@@ -95,8 +99,8 @@ def solve_problem(
         integer=integer,
         demand="the true rates",
         solve_seconds=time.perf_counter() - started,
-        shadow_prices=plan.prices,
-        placement=plan.placement,
+        shadow_prices=allocation.prices,
+        placement=allocation.placement,
         problem=problem,
     )
 

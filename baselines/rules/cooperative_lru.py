@@ -1,8 +1,8 @@
 """What the cooperative variants of LRU have in common."""
 
 from leafcache.envs.core.cluster import NOBODY, PEER
-from leafcache.envs.core.compiling import kernel
 from leafcache.envs.core.lru import Lru
+from leafcache.envs.jit.compiling import kernel
 
 
 class CooperativeLru(Lru):

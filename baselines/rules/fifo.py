@@ -1,7 +1,7 @@
 """First in, first out."""
 
-from leafcache.envs.core.compiling import kernel
 from leafcache.envs.core.lru import Lru
+from leafcache.envs.jit.compiling import kernel
 
 
 class Fifo(Lru):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from leafcache.envs.core.compiling import kernel
-from leafcache.envs.custom import labels
-from leafcache.envs.episode import Episode
+from leafcache.envs.interfaces.custom import labels
+from leafcache.envs.jit.compiling import kernel
+from leafcache.envs.scenarios.episode import Episode
 
 from .cooperative_lru import CooperativeLru
 

@@ -1,9 +1,9 @@
 """qLRU-Δ (Neglia, Leonardi, Ricardo and Spyropoulos, IEEE/ACM Transactions on Networking, 2021)."""
 
 from leafcache.envs.core.cluster import LOCAL, PEER
-from leafcache.envs.core.compiling import kernel
-from leafcache.envs.core.dice import Dice
-from leafcache.envs.episode import Episode
+from leafcache.envs.core.rng import Rng
+from leafcache.envs.jit.compiling import kernel
+from leafcache.envs.scenarios.episode import Episode
 
 from ..tuning import Axis
 from .cooperative_lru import CooperativeLru
@@ -23,20 +23,20 @@ class QlruDelta(CooperativeLru):
 
     admit_chance: float  # for each unit of cost saved
     refresh_chance: float
-    dice: Dice
+    rng: Rng
 
     def __init__(self, episode: Episode, q: float = 0.125, beta: float = 1.0) -> None:
         super().__init__(episode)
         dearest = episode.network.miss_cost.max()
         self.admit_chance, self.refresh_chance = q / dearest, beta / dearest
-        self.dice = Dice(episode.seed)
+        self.rng = Rng(episode.seed)
 
     @kernel
     def saw(self, leaf: int, item: int, source: int) -> None:
         """Only the copy that served the request can have gained anything."""
         if source in (LOCAL, PEER):
             cache = leaf if source == LOCAL else self.nearest_holder(leaf, item)
-            if self.dice.uniform() < self.refresh_chance * self.cluster.gain(leaf, cache, item):
+            if self.rng.uniform() < self.refresh_chance * self.cluster.gain(leaf, cache, item):
                 self.unlink(cache, self.cluster.slot_of[item, cache])
                 self.admitted(cache, self.cluster.slot_of[item, cache])
 
@@ -48,4 +48,4 @@ class QlruDelta(CooperativeLru):
     def wants(self, cache: int, item: int) -> bool:
         if self.cluster.shortfall(cache, item) <= 0:
             return True
-        return self.dice.uniform() < self.admit_chance * self.cluster.gain(cache, cache, item)
+        return self.rng.uniform() < self.admit_chance * self.cluster.gain(cache, cache, item)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from leafcache.envs.core.compiling import kernel
-from leafcache.envs.core.record import Record
+from leafcache.envs.jit.compiling import kernel
+from leafcache.envs.jit.record import Record
 
 END = 0  # stands before the first entry and after the last
 

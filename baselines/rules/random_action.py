@@ -1,21 +1,21 @@
-"""The control for every learner: the environment, played by dice."""
+"""The control for every learner: the environment, played at random."""
 
 from leafcache.envs.core.cluster import NOBODY
-from leafcache.envs.core.compiling import kernel
-from leafcache.envs.core.dice import Dice
-from leafcache.envs.episode import Episode
-from leafcache.envs.game.agents import Agents
-from leafcache.envs.options import Options
+from leafcache.envs.core.rng import Rng
+from leafcache.envs.game.agent_rule import AgentRule
+from leafcache.envs.interfaces.options import Options
+from leafcache.envs.jit.compiling import kernel
+from leafcache.envs.scenarios.episode import Episode
 
 
-class RandomAction(Agents):
+class RandomAction(AgentRule):
     """Declines, or evicts one of the default environment's candidates, all with equal chances."""
 
-    dice: Dice
+    rng: Rng
 
     def __init__(self, episode: Episode) -> None:
         super().__init__(episode, int(Options.candidates), local_view=False, with_victims=True)
-        self.dice = Dice(episode.seed + 1)  # the shortlist's dice have the episode's own seed
+        self.rng = Rng(episode.seed + 1)  # the candidates are drawn with the episode's own seed
 
     @kernel
     def offer(self, cache: int, item: int) -> None:
@@ -25,5 +25,5 @@ class RandomAction(Agents):
             return
         self.waiting[cache], self.shortfall[cache] = item, shortfall
         while self.waiting[cache] != NOBODY:
-            self.shortlist.draw_up(cache)
-            self.act(cache, self.dice.below(1 + self.shortlist.length[cache]))
+            self.candidates.list_for(cache)
+            self.act(cache, self.rng.below(1 + self.candidates.length[cache]))

@@ -3,9 +3,9 @@
 import numpy as np
 
 from leafcache.envs.core.cluster import require_size
-from leafcache.envs.core.compiling import kernel
 from leafcache.envs.core.rule import Rule
-from leafcache.envs.episode import Episode
+from leafcache.envs.jit.compiling import kernel
+from leafcache.envs.scenarios.episode import Episode
 
 from .queues import END, Queues
 

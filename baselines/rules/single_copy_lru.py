@@ -1,7 +1,7 @@
 """LRU that admits only what no peer holds."""
 
 from leafcache.envs.core.cluster import NOBODY
-from leafcache.envs.core.compiling import kernel
+from leafcache.envs.jit.compiling import kernel
 
 from .cooperative_lru import CooperativeLru
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..episode import Episode
 from ..errors import InputError
-from ..limits import require_memory
-from ..placements import Placement
-from .compiling import kernel
-from .lanes import prefetch
-from .memory import packed, zeros
-from .record import Record, method
+from ..helpers.limits import require_memory
+from ..jit.compiling import kernel
+from ..jit.memory import packed, zeros
+from ..jit.prefetch import prefetch
+from ..jit.record import Record, compiled_method
+from ..scenarios.episode import Episode
+from ..scenarios.placements import Placement
 
 LOCAL, PEER, PARENT, ROOT = range(4)  # where a request was served; a tie in cost goes to the first
 NOBODY = -1
@@ -100,7 +100,7 @@ class Cluster(Record):
                 raise InputError(f"the placement of cache {cache} exceeds its capacity")
             self._admit_all(cache, items)
 
-    @method
+    @compiled_method
     def _admit_all(self, cache: int, items: np.ndarray) -> None:
         for item in items:
             self.admit(cache, item)
@@ -201,13 +201,13 @@ class Cluster(Record):
         self.move_count += 1
 
     @kernel
-    def expect(self, cache: int, item: int) -> None:
+    def prefetch(self, cache: int, item: int) -> None:
         """Start fetching from memory what a request for the item will read."""
         prefetch(self.items, item)
         prefetch(self.slot_of, item * (self.leaves + 1) + cache)
 
     @kernel
-    def expect_slot(self, cache: int, slot: int) -> None:
+    def prefetch_slot(self, cache: int, slot: int) -> None:
         prefetch(self.item_in, cache * self.slots + slot)
 
 

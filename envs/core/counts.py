@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .compiling import kernel
-from .lanes import load, log, store, widen
-from .memory import zeros
-from .record import Record
+from ..jit.compiling import kernel
+from ..jit.lanes import load, log, store, widen
+from ..jit.memory import zeros
+from ..jit.record import Record
 
 
-class Fading(Record):
+class FadingCounts(Record):
     """The arithmetic on a tally: a row with `count`, one for each time constant, and `last`.
 
     A tally holds its counts as they stood at its last request, so nothing has to be decayed or

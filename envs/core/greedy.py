@@ -4,12 +4,12 @@ import copy
 
 import numpy as np
 
-from ..episode import Episode
-from ..network import Network
+from ..jit.compiling import kernel
+from ..jit.memory import zeros
+from ..scenarios.episode import Episode
+from ..scenarios.network import Network
 from .cluster import NOBODY, PARENT, Cluster
-from .compiling import kernel
-from .estimates import Belief, Truth
-from .memory import zeros
+from .demand import DemandModel, TrueDemand
 from .rule import Rule
 from .tournament import Tournament
 
@@ -23,16 +23,18 @@ class Greedy(Rule):
     raises a copy's utility, so a key is brought up to date when it wins, and not before.
     """
 
-    belief: Belief
+    demand: DemandModel
     keys: Tournament
-    versions: np.ndarray  # the belief's version when each cache's keys were last all renewed
+    versions: np.ndarray  # the demand's version when each cache's keys were last all renewed
     for_parent: bool
     set_aside: np.ndarray  # the slots taken out of the tournament during one decision
 
-    def __init__(self, episode: Episode, belief: Belief, cluster: Cluster | None = None) -> None:
+    def __init__(
+        self, episode: Episode, demand: DemandModel, cluster: Cluster | None = None
+    ) -> None:
         super().__init__(episode, cluster)
         caches, slots = self.cluster.item_in.shape
-        self.belief, self.for_parent = belief, cluster is not None
+        self.demand, self.for_parent = demand, cluster is not None
         self.keys, self.versions = Tournament(caches, slots), zeros(caches)
         self.set_aside = zeros(slots)
 
@@ -43,17 +45,17 @@ class Greedy(Rule):
 
     @kernel
     def saw(self, leaf: int, item: int, source: int) -> None:
-        self.belief.saw(leaf, item, self.cluster.now)
+        self.demand.saw(leaf, item, self.cluster.now)
 
     @kernel
-    def expect(self, leaf: int, item: int) -> None:
-        self.belief.expect(leaf, item)
+    def prefetch(self, leaf: int, item: int) -> None:
+        self.demand.prefetch(leaf, item)
 
     @kernel
-    def expect_soon(self, leaf: int, item: int) -> None:
+    def prefetch_soon(self, leaf: int, item: int) -> None:
         victim = self.cluster.item_in[leaf, self.keys.winner(leaf, 0)]
-        self.cluster.expect(leaf, victim)
-        self.belief.expect(leaf, victim)
+        self.cluster.prefetch(leaf, victim)
+        self.demand.prefetch(leaf, victim)
 
     @kernel
     def admitted(self, cache: int, slot: int) -> None:
@@ -83,14 +85,14 @@ class Greedy(Rule):
         if not self.wants(cache, item):
             return
         if cluster.shortfall(cache, item) > 0:
-            if self.versions[cache] != self.belief.version:
+            if self.versions[cache] != self.demand.version:
                 self.renew(cache)
             self.make_room(cache, item, self.key(cache, item))
         if cluster.shortfall(cache, item) <= 0:
             self.admitted(cache, cluster.admit(cache, item))
             if cluster.large:
-                cluster.expect_slot(cache, self.keys.winner(cache, 0))
-                self.keys.expect(cache, self.keys.winner(cache, 0))
+                cluster.prefetch_slot(cache, self.keys.winner(cache, 0))
+                self.keys.prefetch(cache, self.keys.winner(cache, 0))
 
     @kernel
     def make_room(self, cache: int, item: int, key: float) -> None:
@@ -124,7 +126,7 @@ class Greedy(Rule):
 
     @kernel
     def renew(self, cache: int) -> None:
-        self.versions[cache] = self.belief.version
+        self.versions[cache] = self.demand.version
         for slot in range(1, self.cluster.top_slot[cache] + 1):
             item = self.cluster.item_in[cache, slot]
             if item != NOBODY:
@@ -134,8 +136,8 @@ class Greedy(Rule):
     def parent_rule(self, episode: Episode) -> Rule | None:
         """An oracle's parent follows the scenario's rule, but is told the true demand too."""
         rule = GREEDY_PARENTS.get(episode.network.parent_policy)
-        if rule and isinstance(self.belief, Truth):
-            return rule(episode, Truth(episode), self.cluster)
+        if rule and isinstance(self.demand, TrueDemand):
+            return rule(episode, TrueDemand(episode), self.cluster)
         return None
 
 
@@ -144,25 +146,25 @@ class LocalGreedyGen(Greedy):
 
     @kernel
     def key(self, cache: int, item: int) -> float:
-        cluster, belief = self.cluster, self.belief
+        cluster, demand = self.cluster, self.demand
         own, others = 0.0, 0.0
         if cache != cluster.parent:
             own = cluster.gain(cache, cache, item)
             if cluster.one_peer_cost and cluster.copies_besides(cache, item) > 0:
-                return belief.local_key(cache, item, own)  # peers are served as well already
+                return demand.local_key(cache, item, own)  # peers are served as well already
         if cluster.alike and cache != cluster.parent:
             each = max(0.0, own - cluster.peer_cost)
-            others = each * (belief.total(item) - belief.at(cache, item))
+            others = each * (demand.total(item) - demand.at(cache, item))
         else:
             for leaf in range(cluster.leaves):
                 gain = cluster.gain(leaf, cache, item)
                 if leaf != cache and gain > 0:
-                    others += gain * belief.at(leaf, item)
+                    others += gain * demand.at(leaf, item)
         if cache == cluster.parent:
-            return belief.key(item, others)
+            return demand.key(item, others)
         if others <= 0:
-            return belief.local_key(cache, item, own)
-        return belief.key(item, own * belief.at(cache, item) + others)
+            return demand.local_key(cache, item, own)
+        return demand.key(item, own * demand.at(cache, item) + others)
 
     @kernel
     def make_room(self, cache: int, item: int, key: float) -> None:
@@ -212,20 +214,20 @@ class HitRateGreedy(Greedy):
     """Each cache serves as much as it can of the requests that reach it (section V)."""
 
     def parent_rule(self, episode: Episode) -> Rule:
-        return HitRateGreedy(episode, copy.deepcopy(self.belief), self.cluster)
+        return HitRateGreedy(episode, copy.deepcopy(self.demand), self.cluster)
 
     @kernel
     def key(self, cache: int, item: int) -> float:
         cluster = self.cluster
         if cache != cluster.parent:
-            return self.belief.local_key(cache, item, 1.0)
-        demand = 0.0
+            return self.demand.local_key(cache, item, 1.0)
+        reaching = 0.0
         for leaf in range(cluster.leaves):
             source, cost = cluster.fallback(leaf, item, cache)
             reaches = source >= PARENT or cost > cluster.leaf_cost[leaf]
             if reaches and not cluster.holds(leaf, item):
-                demand += self.belief.at(leaf, item)
-        return self.belief.key(item, demand)
+                reaching += self.demand.at(leaf, item)
+        return self.demand.key(item, reaching)
 
 
 GREEDY_PARENTS = {

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..episode import Episode
+from ..jit.compiling import kernel
+from ..jit.memory import zeros
+from ..jit.prefetch import prefetch
+from ..scenarios.episode import Episode
 from .cluster import Cluster
-from .compiling import kernel
-from .lanes import prefetch
-from .memory import zeros
 from .rule import Rule
 
 LINK = np.dtype([("older", "i4"), ("newer", "i4")], align=True)
@@ -36,20 +36,20 @@ class Lru(Rule):
         oldest = self.links[cache, 0].newer
         self.unlink(cache, oldest)
         if self.cluster.large:
-            self.expect_slot(cache, self.links[cache, 0].newer)
+            self.prefetch_slot(cache, self.links[cache, 0].newer)
         return oldest
 
     @kernel
-    def expect_soon(self, leaf: int, item: int) -> None:
+    def prefetch_soon(self, leaf: int, item: int) -> None:
         cluster, oldest = self.cluster, self.links[leaf, 0].newer
-        self.expect_slot(leaf, cluster.slot_of[item, leaf])
-        self.expect_slot(leaf, self.links[leaf, oldest].newer)
-        cluster.expect(leaf, cluster.item_in[leaf, oldest])
+        self.prefetch_slot(leaf, cluster.slot_of[item, leaf])
+        self.prefetch_slot(leaf, self.links[leaf, oldest].newer)
+        cluster.prefetch(leaf, cluster.item_in[leaf, oldest])
 
     @kernel
-    def expect_slot(self, cache: int, slot: int) -> None:
+    def prefetch_slot(self, cache: int, slot: int) -> None:
         prefetch(self.links, cache * self.cluster.slots + slot)
-        self.cluster.expect_slot(cache, slot)
+        self.cluster.prefetch_slot(cache, slot)
 
     @kernel
     def unlink(self, cache: int, slot: int) -> None:

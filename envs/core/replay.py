@@ -4,15 +4,16 @@ import time
 
 import numpy as np
 
-from ..episode import Episode
-from ..placements import Placement
+from ..jit.compiling import kernel
+from ..jit.record import Record, compiled_method
+from ..scenarios.episode import Episode
+from ..scenarios.placements import Placement
 from .cluster import LOCAL, PARENT, ROOT, Cluster
-from .compiling import kernel
-from .estimates import Estimate
+from .demand import EstimatedDemand
+from .feed import RequestFeed
 from .greedy import GREEDY_PARENTS
 from .lru import Lru
-from .progress import Outcome, Progress
-from .record import Record, method
+from .outcome import Outcome
 from .rule import Fixed, Rule
 
 LOOK_AHEAD, SOON = 12, 4  # how many requests early their memory is prefetched, in two rounds
@@ -32,20 +33,20 @@ class Dispatcher(Record):
         for cache, _ in enumerate(rule.start):
             (self.parent_rule if cache == self.cluster.parent else rule).adopt(cache)
 
-    @method
+    @compiled_method
     def serve_all(self, leaves: np.ndarray, items: np.ndarray) -> None:
         for index in range(len(items)):
             if index + LOOK_AHEAD < len(items):
-                self.expect(leaves[index + LOOK_AHEAD], items[index + LOOK_AHEAD])
+                self.prefetch(leaves[index + LOOK_AHEAD], items[index + LOOK_AHEAD])
                 if self.cluster.large:
-                    self.leaf_rule.expect_soon(leaves[index + SOON], items[index + SOON])
+                    self.leaf_rule.prefetch_soon(leaves[index + SOON], items[index + SOON])
             self.serve(leaves[index], items[index])
 
     @kernel
-    def expect(self, leaf: int, item: int) -> None:
-        self.cluster.expect(leaf, item)
-        self.leaf_rule.expect(leaf, item)
-        self.parent_rule.expect(leaf, item)
+    def prefetch(self, leaf: int, item: int) -> None:
+        self.cluster.prefetch(leaf, item)
+        self.leaf_rule.prefetch(leaf, item)
+        self.parent_rule.prefetch(leaf, item)
 
     @kernel
     def serve(self, leaf: int, item: int) -> None:
@@ -83,8 +84,8 @@ def _parent_rule(episode: Episode, rule: Rule) -> Rule:
         return own
     if network.parent_policy == "lru":
         return Lru(episode, rule.cluster)
-    belief = Estimate(episode, network.parent_time_constant, local_weight=1.0)
-    return GREEDY_PARENTS[network.parent_policy](episode, belief, rule.cluster)
+    demand = EstimatedDemand(episode, network.parent_time_constant, local_weight=1.0)
+    return GREEDY_PARENTS[network.parent_policy](episode, demand, rule.cluster)
 
 
 class Replay:
@@ -92,18 +93,18 @@ class Replay:
 
     def __init__(self, episode: Episode, rule: Rule) -> None:
         self.dispatcher = Dispatcher(episode, rule)
-        self.progress = Progress(episode, rule.cluster)
+        self.feed = RequestFeed(episode, rule.cluster)
         self.seconds = 0.0
 
     def run(self, until: int | None = None) -> Outcome:
         """Serve the requests up to number `until`, or all, and return the outcome so far."""
         serve_all, nothing = self.dispatcher.serve_all, np.zeros(0, dtype=np.int32)
         serve_all(nothing, nothing)  # compile before the clock starts
-        while run := self.progress.next_run(until):
+        while run := self.feed.next_run(until):
             start = time.perf_counter()
             serve_all(*run)
             self.seconds += time.perf_counter() - start
-        return self.progress.outcome(self.seconds)
+        return self.feed.outcome(self.seconds)
 
     def placement(self) -> Placement:
         return self.dispatcher.cluster.placement()

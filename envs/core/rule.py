@@ -1,10 +1,10 @@
 """The small interface behind which every eviction rule stands."""
 
-from ..episode import Episode
-from ..placements import Placement
+from ..jit.compiling import kernel
+from ..jit.record import Record, compiled_method
+from ..scenarios.episode import Episode
+from ..scenarios.placements import Placement
 from .cluster import Cluster
-from .compiling import kernel
-from .record import Record, method
 
 
 class Rule(Record):
@@ -50,12 +50,12 @@ class Rule(Record):
         """Some cache, under whichever rule, has admitted or evicted the item."""
 
     @kernel
-    def expect(self, leaf: int, item: int) -> None:
+    def prefetch(self, leaf: int, item: int) -> None:
         """Prefetch memory for a coming request. This must not change the rule's state."""
 
     @kernel
-    def expect_soon(self, leaf: int, item: int) -> None:
-        """In a large cluster, prefetch what can be found only once `expect` has had its effect."""
+    def prefetch_soon(self, leaf: int, item: int) -> None:
+        """In a large cluster, prefetch what only the effect of `prefetch` makes known."""
 
     @kernel
     def offer(self, cache: int, item: int) -> None:
@@ -65,7 +65,7 @@ class Rule(Record):
                 self.cluster.evict(cache, self.pop_victim(cache))
             self.admitted(cache, self.cluster.admit(cache, item))
 
-    @method
+    @compiled_method
     def adopt(self, cache: int) -> None:
         """Take note of what the cache holds at the start."""
         for slot in range(1, self.cluster.top_slot[cache] + 1):

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .compiling import kernel
-from .lanes import any_of, load, prefetch, spread, store, where
-from .memory import zeros
-from .record import Record
+from ..jit.compiling import kernel
+from ..jit.lanes import any_of, load, spread, store, where
+from ..jit.memory import zeros
+from ..jit.prefetch import prefetch
+from ..jit.record import Record
 
 
 class Tournament(Record):
@@ -54,7 +55,7 @@ class Tournament(Record):
         return self.nodes[cache, 1].key[contest]
 
     @kernel
-    def expect(self, cache: int, slot: int) -> None:
+    def prefetch(self, cache: int, slot: int) -> None:
         """Start fetching from memory the first nodes that `enter` will need."""
         node, first = self.base + slot, cache * self.nodes.shape[1]
         for _ in range(7):
@@ -63,7 +64,7 @@ class Tournament(Record):
             node >>= 1
 
     @kernel
-    def expect_final(self, cache: int) -> None:
+    def prefetch_final(self, cache: int) -> None:
         prefetch(self.nodes, cache * self.nodes.shape[1] + 1)
 
     @kernel

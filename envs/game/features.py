@@ -3,12 +3,12 @@
 import numpy as np
 
 from ..core.cluster import NOBODY, Cluster
-from ..core.compiling import kernel
-from ..core.lanes import floats, integers, join, load, log, multiply_add, store, to_floats
-from ..core.memory import packed
-from ..core.record import Record
-from .agents import Agents
-from .history import CLIMATE_COLUMNS, TIME_CONSTANTS, History
+from ..jit.compiling import kernel
+from ..jit.lanes import floats, integers, join, load, log, multiply_add, store, to_floats
+from ..jit.memory import packed
+from ..jit.record import Record
+from .agent_rule import AgentRule
+from .history import RECENT_COLUMNS, TIME_CONSTANTS, History
 
 COLUMNS = (
     *(f"cluster_count_{constant}" for constant in TIME_CONSTANTS),
@@ -16,7 +16,7 @@ COLUMNS = (
     *("since_first", "since_last", "since_second_last", "since_third_last"),
     *("local_since_first", "local_since_last", "local_since_second_last", "size"),
     *("is_request", "sole_copy", "own_worth", "peer_worth", "frees", "elapsed", "held", "leaves"),
-    *CLIMATE_COLUMNS,
+    *RECENT_COLUMNS,
 )
 WIDTH = len(COLUMNS)
 FIRST_COMMON = COLUMNS.index("elapsed")  # from here on, all rows of an observation are alike
@@ -25,13 +25,13 @@ BOUND = 64.0  # no logarithm of a time, a count or a ratio of sizes reaches this
 
 class Features(Record):
     cluster: Cluster
-    agents: Agents
+    rule: AgentRule
     history: History
     per_cost: float  # 1 / the highest cost of a miss
     usual_worth: np.ndarray  # `worth` of a duplicate and of a sole copy, among alike leaves alone
 
-    def __init__(self, agents: Agents) -> None:
-        self.cluster, self.agents, self.history = agents.cluster, agents, agents.shortlist.history
+    def __init__(self, rule: AgentRule) -> None:
+        self.cluster, self.rule, self.history = rule.cluster, rule, rule.candidates.history
         self.per_cost = 1 / (self.cluster.root_cost + self.cluster.leaf_cost.max())
         peer_cost = min(1.0, self.cluster.peer_cost * self.per_cost)
         self.usual_worth = packed(np.array([[peer_cost, 0], [1, 1 - peer_cost]]))
@@ -39,25 +39,25 @@ class Features(Record):
     @kernel
     def item_of(self, cache: int, row: int) -> int:
         """The item that a row of the cache's observation describes, or NOBODY."""
-        shortlist, request = self.agents.shortlist, self.agents.waiting[cache]
+        candidates, request = self.rule.candidates, self.rule.waiting[cache]
         if row == 0 or request == NOBODY:
             return request
-        if row > shortlist.length[cache]:
+        if row > candidates.length[cache]:
             return NOBODY
-        return self.cluster.item_in[cache, shortlist.slots[cache, row - 1]]
+        return self.cluster.item_in[cache, candidates.slots[cache, row - 1]]
 
     @kernel
-    def expect(self, cache: int) -> None:
+    def prefetch(self, cache: int) -> None:
         """Prefetch what `observe` will read."""
-        shortlist = self.agents.shortlist
-        for index in range(shortlist.length[cache]):
-            shortlist.expect_item(cache, shortlist.slots[cache, index])
+        candidates = self.rule.candidates
+        for index in range(candidates.length[cache]):
+            candidates.prefetch_item(cache, candidates.slots[cache, index])
 
     @kernel
     def observe(self, cache: int, rows: np.ndarray, mask: np.ndarray) -> None:
-        shortlist = self.agents.shortlist
-        count = 0 if self.agents.waiting[cache] == NOBODY else 1 + shortlist.length[cache]
-        self.describe(cache, count, shortlist.local_view, rows)
+        candidates = self.rule.candidates
+        count = 0 if self.rule.waiting[cache] == NOBODY else 1 + candidates.length[cache]
+        self.describe(cache, count, candidates.local_view, rows)
         for row in range(len(rows)):
             mask[row] = row < max(1, count)
         rows[count:] = 0
@@ -69,13 +69,13 @@ class Features(Record):
         wholes, locals_ = self.history.cluster_tallies, self.history.local_tallies
         held, shown = cluster.held[cache], 0.0 if local_view else 1.0
         per_size = held / (cluster.capacity[cache] - cluster.room[cache])
-        per_shortfall = 1 / self.agents.shortfall[cache]
+        per_shortfall = 1 / self.rule.shortfall[cache]
         setting = log(floats((1, 1, 1, 1, 1, now + 1, held, cluster.leaves)))
         times_shown, ones = (
             floats((shown, shown, shown, shown, 1, 1, 1, 0)),
             floats((1, 1, 1, 1, 1, 1, 1, 0)),
         )
-        climate = load(self.history.climates[cache + 1 if local_view else 0].means)
+        recent = load(self.history.recent[cache + 1 if local_view else 0].means)
         for row in range(count):
             item = self.item_of(cache, row)
             whole, local, entry = wholes[item], locals_[item, cache], cluster.items[item]
@@ -94,7 +94,7 @@ class Features(Record):
                 own, peer = self.worth(cache, item)
             frees = min(1.0, entry.size * per_shortfall)
             store(rows[row], 24, setting + floats((row == 0, sole, own, peer, frees, 0, 0, 0)))
-            store(rows[row], 32, climate)
+            store(rows[row], 32, recent)
 
     @kernel
     def worth(self, cache: int, item: int) -> tuple[float, float]:

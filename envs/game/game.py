@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..core.cluster import NOBODY, Cluster
-from ..core.compiling import kernel
-from ..core.record import Record, method
 from ..core.replay import Dispatcher
-from ..episode import Episode
-from .agents import Agents
+from ..jit.compiling import kernel
+from ..jit.record import Record, compiled_method
+from ..scenarios.episode import Episode
+from .agent_rule import AgentRule
 from .features import WIDTH, Features
 from .hindsight import Hindsight
 
@@ -19,7 +19,7 @@ class Game(Record):
     """One episode. It stops with `asked == NOBODY` whenever it needs the next run of requests."""
 
     cluster: Cluster
-    agents: Agents
+    rule: AgentRule
     dispatcher: Dispatcher
     features: Features
     hindsight: Hindsight
@@ -34,19 +34,19 @@ class Game(Record):
     advances: np.ndarray  # [cache] -> what was paid for victims that declining would yet spare
 
     def __init__(
-        self, episode: Episode, agents: Agents, horizon: float | None, size_unit: float
+        self, episode: Episode, rule: AgentRule, horizon: float | None, size_unit: float
     ) -> None:
-        self.cluster, self.agents = agents.cluster, agents
-        self.dispatcher, self.features = Dispatcher(episode, agents), Features(agents)
+        self.cluster, self.rule = rule.cluster, rule
+        self.dispatcher, self.features = Dispatcher(episode, rule), Features(rule)
         self.hindsight = Hindsight(episode, self.cluster, horizon)
         if horizon:
             self.hindsight.look_ahead()
         self.leaves = self.items = np.zeros(0, dtype=np.int32)
-        self.advances = np.zeros(len(agents.waiting))
+        self.advances = np.zeros(len(rule.waiting))
         self.cursor, self.asked, self.marginal = 0, NOBODY, bool(horizon)
         self.reward_scale, self.paid, self.owed = self.cluster.unit / size_unit, 0.0, 0.0
 
-    @method
+    @compiled_method
     def step(self, action: int, rows: np.ndarray, mask: np.ndarray) -> tuple[int, float]:
         """Act for the cache that was asked, if any, and go on to the next decision.
 
@@ -70,12 +70,12 @@ class Game(Record):
     @kernel
     def list_candidates(self) -> None:
         if self.asked != NOBODY:
-            self.agents.shortlist.draw_up(self.asked)
-            self.features.expect(self.asked)
+            self.rule.candidates.list_for(self.asked)
+            self.features.prefetch(self.asked)
 
     @kernel
     def next_decision(self) -> int:
-        waiting, parent = self.agents.waiting, self.cluster.parent
+        waiting, parent = self.rule.waiting, self.cluster.parent
         leaf = self.leaves[self.cursor - 1] if self.cursor else 0
         while waiting[parent] == NOBODY and waiting[leaf] == NOBODY:
             if self.cursor == len(self.items):
@@ -85,32 +85,32 @@ class Game(Record):
 
     @kernel
     def serve_next(self) -> int:
-        index = self.cursor
+        index, ahead = self.cursor, self.cursor + LOOK_AHEAD
         self.cursor += 1
-        if index + LOOK_AHEAD < len(self.items):
-            self.dispatcher.expect(self.leaves[index + LOOK_AHEAD], self.items[index + LOOK_AHEAD])
+        if ahead < len(self.items):
+            self.dispatcher.prefetch(self.leaves[ahead], self.items[ahead])
         self.dispatcher.serve(self.leaves[index], self.items[index])
         return self.leaves[index]
 
-    @method
+    @compiled_method
     def act(self, cache: int, action: int) -> float:
         """Carry out a waiting cache's action, and return its marginal reward if that is paid."""
-        reward, slot = 0.0, self.agents.slot_for(cache, action)
+        reward, slot = 0.0, self.rule.slot_for(cache, action)
         if self.marginal and slot:
-            item, victim = self.agents.waiting[cache], self.cluster.item_in[cache, slot]
+            item, victim = self.rule.waiting[cache], self.cluster.item_in[cache, slot]
             traded = min(self.cluster.items[item].size, self.cluster.items[victim].size)
             gain = self.hindsight.value(cache, item) - self.hindsight.value(cache, victim)
             reward = gain * traded * self.reward_scale
-        self.agents.act(cache, action)
+        self.rule.act(cache, action)
         if self.marginal:
             if not slot:
                 reward = -self.advances[cache]
-            undecided = self.agents.waiting[cache] != NOBODY
+            undecided = self.rule.waiting[cache] != NOBODY
             self.advances[cache] = self.advances[cache] + reward if undecided else 0.0
         self.dispatcher.announce_moves()
         return reward
 
-    @method
+    @compiled_method
     def collect(self) -> float:
         """The reward since the last call."""
         shared = (self.cluster.saved - self.paid) * self.reward_scale
@@ -118,18 +118,18 @@ class Game(Record):
         self.paid, self.owed = self.cluster.saved, 0.0
         return reward
 
-    @method
+    @compiled_method
     def gather(self) -> bool:
         """Serve requests until a waiting cache misses again, or every leaf waits.
 
         Returns False if the run ends first. The round's end depends on no request still to come.
         """
-        agents, cluster = self.agents, self.cluster
-        waiting, queued, complete, idle = agents.waiting, agents.queued, False, 0
+        rule, cluster = self.rule, self.cluster
+        waiting, queued, complete, idle = rule.waiting, rule.queued, False, 0
         for cache in range(cluster.parent, -1, -1):
             item, queued[cache] = queued[cache], NOBODY
             if item != NOBODY and not cluster.holds(cache, item):
-                agents.offer(cache, item)
+                rule.offer(cache, item)
                 self.dispatcher.announce_moves()
             complete |= queued[cache] != NOBODY
             idle += cache != cluster.parent and waiting[cache] == NOBODY
@@ -142,34 +142,34 @@ class Game(Record):
             complete = queued[leaf] != NOBODY or queued[cluster.parent] != NOBODY
         return True
 
-    @method
+    @compiled_method
     def observe_round(self, rows: np.ndarray, masks: np.ndarray) -> None:
         for cache in range(len(rows)):
-            if self.agents.waiting[cache] != NOBODY:
-                self.agents.shortlist.draw_up(cache)
+            if self.rule.waiting[cache] != NOBODY:
+                self.rule.candidates.list_for(cache)
             self.features.observe(cache, rows[cache], masks[cache])
 
-    @method
-    def local_greedy_action(self, cache: int, contest: int) -> int:
-        item = self.agents.waiting[cache]
+    @compiled_method
+    def local_greedy_action(self, cache: int, time_constant_index: int) -> int:
+        item = self.rule.waiting[cache]
         if item == NOBODY:
             return 0
-        return self.agents.shortlist.local_greedy_action(cache, item, contest)
+        return self.rule.candidates.local_greedy_action(cache, item, time_constant_index)
 
-    @method
-    def play_local_greedy(self, contest: int) -> None:
+    @compiled_method
+    def play_local_greedy(self, time_constant_index: int) -> None:
         """Play out the run in hand as Local-Greedy would."""
         while True:
-            self.take_turn(self.local_greedy_action(max(0, self.asked), contest))
+            self.take_turn(self.local_greedy_action(max(0, self.asked), time_constant_index))
             if self.asked == NOBODY:
                 return
 
-    @method
+    @compiled_method
     def write_state(self, state: np.ndarray) -> None:
         """For each cache: whether it waits, how full it is, log(1 + items), its request's row."""
         cluster = self.cluster
         for cache in range(len(state)):
-            item = self.agents.waiting[cache]
+            item = self.rule.waiting[cache]
             state[cache] = 0
             state[cache, 0] = item != NOBODY
             state[cache, 1] = 1 - cluster.room[cache] / max(1, cluster.capacity[cache])

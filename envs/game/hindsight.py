@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..core.cluster import Cluster, require_size
-from ..core.compiling import kernel
-from ..core.record import Record, method
-from ..episode import Episode
+from ..jit.compiling import kernel
+from ..jit.record import Record, compiled_method
+from ..scenarios.episode import Episode
 
 
 class Hindsight(Record):
@@ -29,7 +29,7 @@ class Hindsight(Record):
         self.outlook = np.full((len(episode.sizes) if horizon else 0, cluster.leaves), -np.inf)
         self.after = np.zeros(len(self.items))
 
-    @method
+    @compiled_method
     def look_ahead(self) -> None:
         """Sum the requests from the last to the first; call this once, before anything else."""
         for index in range(len(self.items) - 1, -1, -1):

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 from .trace import Trace
 
 if TYPE_CHECKING:
-    from .inspection import inspect_trace
+    from ..scenarios.inspection import inspect_trace
     from .reading import read_trace
 
 __all__ = ["Trace", "inspect_trace", "read_trace"]
 
 # Loaded on first use, so that a scenario with no trace does not wait for pyarrow.
-_MODULES = {"inspect_trace": ".inspection", "read_trace": ".reading"}
+_MODULES = {"inspect_trace": "..scenarios.inspection", "read_trace": ".reading"}
 
 
 def __getattr__(name: str) -> Any:

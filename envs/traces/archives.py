@@ -15,7 +15,7 @@ from typing import Any
 import pyarrow as pa
 
 from ..errors import InputError
-from ..limits import MAX_LINE_BYTES
+from ..helpers.limits import MAX_LINE_BYTES
 
 CHUNK = MAX_LINE_BYTES  # so that only a line which spans chunks can be too long
 

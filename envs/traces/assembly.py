@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.compiling import entry
 from ..errors import InputError
-from ..limits import MAX_ITEMS, MAX_LEAVES, MAX_REQUESTS, memory_limit, require_memory
+from ..helpers.limits import MAX_ITEMS, MAX_LEAVES, MAX_REQUESTS, memory_limit, require_memory
+from ..jit.compiling import compiled
 from .clock import in_one_unit, unix_ticks
 from .growing import GrowingArray
 from .keys import Numbering, in_sample
@@ -160,7 +160,7 @@ def _where(columns: dict[str, np.ndarray], keep: np.ndarray) -> dict[str, np.nda
     return {role: values[keep] for role, values in columns.items()}
 
 
-@entry
+@compiled
 def _keep_largest(sizes: np.ndarray, item: np.ndarray, size: np.ndarray) -> None:
     for row in range(len(item)):
         at = np.uint32(item[row])

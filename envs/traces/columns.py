@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 
 from ..errors import InputError, unknown
-from ..settings import BYTE_UNITS
+from ..helpers.settings import BYTE_UNITS
 
 Columns = Mapping[str, str | int | bool]
 

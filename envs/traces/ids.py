@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..core.compiling import entry, kernel
 from ..errors import InputError
+from ..jit.compiling import compiled, kernel
 from .keys import mix
 
 BLANK = mix(np.zeros(1, np.uint64))[0]  # the key of no text
@@ -83,7 +83,7 @@ def _whole_numbers(ids: pa.Array, what: str) -> pa.Array:
     return pa.array(values.astype(np.int64), mask=missing)
 
 
-@entry
+@compiled
 def _text_keys(bounds: np.ndarray, data: np.ndarray, words: np.ndarray) -> tuple[np.ndarray, bool]:
     """The key of each string, trimmed, and whether any string is not ASCII."""
     keys, bits = np.empty(len(bounds) - 1, np.uint64), np.uint64(0)

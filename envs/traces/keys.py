@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.compiling import entry, kernel
-from ..core.lanes import prefetch
+from ..jit.compiling import compiled, kernel
+from ..jit.prefetch import prefetch
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 ONE, HALF = np.uint64(1), np.uint64(32)
@@ -75,7 +75,7 @@ def _frozen(array: np.ndarray) -> np.ndarray:
     return view
 
 
-@entry
+@compiled
 def _look_up(
     keys: np.ndarray,
     numbers: np.ndarray,
@@ -108,7 +108,7 @@ def _look_up(
     return len(keys), count
 
 
-@entry
+@compiled
 def _fill_slots(slots: np.ndarray, known: np.ndarray) -> None:
     last = np.uint64(len(slots) - 1)
     for number, key in enumerate(known):

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..settings import BYTE_UNITS
+from ..helpers.settings import BYTE_UNITS
 
 BLANKS = ("", "-")
 LONGEST_VALUE = 64  # characters of a number or date; patterns would be slow on far more

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
 from ..errors import unknown
-from ..limits import MAX_REQUESTS
-from ..settings import Count, Settings, quantity
+from ..helpers.limits import MAX_REQUESTS
+from ..helpers.settings import Count, Settings, quantity
 
 ROLES = ("item", "time", "date", "size", "leaf", "client", "method", "status")
 

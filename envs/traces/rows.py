@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..errors import InputError
-from ..limits import MAX_QUANTITY
+from ..helpers.limits import MAX_QUANTITY
 from .columns import assign_roles, doubts, size_factor
 from .dates import DateReader, holds_dates
 from .formats import Batch, Table

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..limits import MAX_LEAVES
+from ..helpers.limits import MAX_LEAVES
 from .keys import Numbering, in_sample, mix
 
 STEP = 1 << 20  # rows at a time, where a whole column's temporaries would be large

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, PlainValidator
 
 from ..errors import InputError
-from ..settings import Count, Settings, quantity
+from ..helpers.settings import Count, Settings, quantity
 
 BLOCK = 16_384
 Requests = tuple[np.ndarray, np.ndarray]  # the leaf and the item of each request

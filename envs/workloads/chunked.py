@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..errors import InputError
-from ..limits import MAX_ITEMS, MAX_REQUESTS, require_memory
+from ..helpers.limits import MAX_ITEMS, MAX_REQUESTS, require_memory
 from .base import Demand, Requests, Stream
 
 

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainValidator, model_validator
 
-from ..settings import each, number, per_leaf, size
+from ..helpers.settings import each, number, per_leaf, size
 from .base import BLOCK, Demand, Requests, Stream
-from .synthetic import REQUESTS, Generated, Lottery, dice
+from .synthetic import REQUESTS, Generated, WeightedSampler, rng_for
 
 
 class Matrix(Generated):
@@ -42,10 +42,10 @@ class MatrixStream(Stream):
 
     def __init__(self, rates: np.ndarray, sizes: np.ndarray, requests: int, seed: int) -> None:
         self.rates, self.sizes, self.requests, self.seed = rates, sizes, requests, seed
-        self.pairs = Lottery(rates.ravel())
+        self.pairs = WeightedSampler(rates.ravel())
 
     def block(self, index: int) -> Requests:
-        pair = self.pairs.draw(dice(self.seed, REQUESTS, index).random(BLOCK))
+        pair = self.pairs.draw(rng_for(self.seed, REQUESTS, index).random(BLOCK))
         return np.divmod(pair, len(self.sizes))
 
     def demand(self) -> Demand:

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, PlainValidator
 
-from ..settings import Number, each, number
+from ..helpers.settings import Number, each, number
 from .base import BLOCK, Requests, Stream
-from .synthetic import CATALOGUE, REQUESTS, Lottery, Synthetic, dice
+from .synthetic import CATALOGUE, REQUESTS, Synthetic, WeightedSampler, rng_for
 
 VOLUME_SPREAD = 1_000  # the largest volume over the smallest
 LEAD_IN = 5  # arrivals start this many of the longest lifetimes before the first request
@@ -35,13 +35,13 @@ class ShotNoise(Synthetic):
 class ShotNoiseStream(Stream):
     def __init__(self, workload: ShotNoise, leaves: int, seed: int) -> None:
         self.seed, self.requests, self.locality = seed, workload.requests, workload.locality
-        self.leaves = Lottery(workload.traffic(leaves))
+        self.leaves = WeightedSampler(workload.traffic(leaves))
         self.lifetimes = np.array(workload.lifetimes)
         start = -LEAD_IN * self.lifetimes.max()
         expected = (self.requests - start) / workload.period
         sizes = workload.draw_sizes(int(expected + 10 * expected**0.5) + 20, seed)
 
-        gap, volume, lifetime, home = dice(seed, CATALOGUE).random((len(sizes), 4)).T
+        gap, volume, lifetime, home = rng_for(seed, CATALOGUE).random((len(sizes), 4)).T
         gap[0] = 0  # so that there is always something to ask for
         birth = start - workload.period * np.log1p(-gap).cumsum()
         born = int(np.searchsorted(birth, self.requests))
@@ -57,7 +57,7 @@ class ShotNoiseStream(Stream):
             self.cohorts.append((items, birth[items], np.logaddexp.accumulate(log_weights)))
 
     def block(self, index: int) -> Requests:
-        for_leaf, for_home, for_cohort, for_item = dice(self.seed, REQUESTS, index).random(
+        for_leaf, for_home, for_cohort, for_item = rng_for(self.seed, REQUESTS, index).random(
             (4, BLOCK)
         )
         time = np.arange(index * BLOCK, (index + 1) * BLOCK)

@@ -1,4 +1,4 @@
-"""What the generated workloads share: their length, their traffic, their sizes and their dice."""
+"""What the generated workloads share: their length, their traffic, their sizes and their seeds."""
 
 from typing import Annotated
 
@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from ..errors import InputError
-from ..limits import MAX_ITEMS, MAX_REQUESTS, require_memory
-from ..settings import Count, Number, PerLeaf, Size, per_leaf
+from ..helpers.limits import MAX_ITEMS, MAX_REQUESTS, require_memory
+from ..helpers.settings import Count, Number, PerLeaf, Size, per_leaf
 from .base import Warmup, Workload
 
 SIZE_SPREAD = 1_000  # the largest heavy-tailed size over the smallest
@@ -16,11 +16,11 @@ SIZE_SPREAD = 1_000  # the largest heavy-tailed size over the smallest
 REQUESTS, SIZES, CATALOGUE = range(3)
 
 
-def dice(seed: int, *use: int) -> np.random.Generator:
+def rng_for(seed: int, *use: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=use))
 
 
-class Lottery:
+class WeightedSampler:
     """Turns uniform numbers into indices, with chances in proportion to `weights`."""
 
     def __init__(self, weights: np.ndarray) -> None:
@@ -74,6 +74,6 @@ class Synthetic(Generated):
             return np.full(items, self.item_size)
         mass = 1 - SIZE_SPREAD**-shape
         mean = shape / (shape - 1) * (1 - SIZE_SPREAD ** (1 - shape)) / mass
-        relative = (1 - mass * dice(seed, SIZES).random(items)) ** (-1 / shape) / mean
+        relative = (1 - mass * rng_for(seed, SIZES).random(items)) ** (-1 / shape) / mean
         digits = max(0, 6 - int(np.log10(self.item_size)))
         return np.round(self.item_size * relative, digits)

@@ -7,11 +7,10 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, PrivateAttr
 
-from .. import traces
 from ..errors import InputError
-from ..traces import Trace
 from ..traces.options import ReadOptions
 from ..traces.sources import find_files, is_paths
+from ..traces.trace import Trace
 from .base import BLOCK, Requests, Stream, Workload
 
 
@@ -55,9 +54,11 @@ class TraceWorkload(ReadOptions, Workload):
             raise InputError("a trace needs workload.path or, from Python, workload.data; not both")
         keys = {key: getattr(self, key) for key in (*ReadOptions.model_fields, "path")}
         if self._read is None or self._read[0] != keys or self._read[1] is not self.data:
+            from ..traces.reading import read_trace  # pyarrow is slow to import
+
             options = {key: keys[key] for key in ReadOptions.model_fields}
             source = self.data if self.path is None else self.path
-            self._read = keys, self.data, traces.read_trace(source, **options)
+            self._read = keys, self.data, read_trace(source, **options)
         return self._read[2]
 
     def reuse(self, other: "TraceWorkload") -> None:

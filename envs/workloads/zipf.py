@@ -3,10 +3,10 @@
 import numpy as np
 from pydantic import Field
 
-from ..limits import MAX_ITEMS, MAX_REQUESTS, require_memory
-from ..settings import Count, Number
+from ..helpers.limits import MAX_ITEMS, MAX_REQUESTS, require_memory
+from ..helpers.settings import Count, Number
 from .base import BLOCK, Demand, Requests, Stream
-from .synthetic import CATALOGUE, REQUESTS, Lottery, Synthetic, dice
+from .synthetic import CATALOGUE, REQUESTS, Synthetic, WeightedSampler, rng_for
 
 
 class Zipf(Synthetic):
@@ -54,10 +54,10 @@ class ZipfStream(Stream):
         self.seed, self.requests = seed, workload.requests
         self.sizes = workload.draw_sizes(items, seed)
         self.traffic, self.popularity = workload.traffic(leaves), workload.popularity()
-        self.leaves, self.ranks = Lottery(self.traffic), Lottery(self.popularity)
+        self.leaves, self.ranks = WeightedSampler(self.traffic), WeightedSampler(self.popularity)
 
     def block(self, index: int) -> Requests:
-        uniform = dice(self.seed, REQUESTS, index).random((2, BLOCK))
+        uniform = rng_for(self.seed, REQUESTS, index).random((2, BLOCK))
         return self.leaves.draw(uniform[0]), self.ranks.draw(uniform[1])
 
     def rates(self) -> np.ndarray:
@@ -96,12 +96,12 @@ class RegionalStream(ZipfStream):
         )
         super().__init__(workload, leaves, seed, workload.items)
         self.locality = workload.locality
-        rng = dice(seed, CATALOGUE)
+        rng = rng_for(seed, CATALOGUE)
         self.rankings = np.array([rng.permutation(workload.items) for _ in range(leaves)])
 
     def block(self, index: int) -> Requests:
         leaf, rank = super().block(index)
-        own_taste = dice(self.seed, REQUESTS, index, 1).random(BLOCK) < self.locality
+        own_taste = rng_for(self.seed, REQUESTS, index, 1).random(BLOCK) < self.locality
         return leaf, np.where(own_taste, self.rankings[leaf, rank], rank)
 
     def demand(self) -> Demand:

@@ -4,16 +4,16 @@ import torch
 from small import QUICK, SMALL
 
 from leafcache.agents import Policy
-from leafcache.agents.examples import PARTS, collect
-from leafcache.agents.learner import learner_class
-from leafcache.agents.mix import random_scenario
-from leafcache.agents.networks import Scorer, legal
-from leafcache.agents.predict import poisson_loss
-from leafcache.agents.registry import LEARNERS
+from leafcache.agents.learners.base import learner_class
+from leafcache.agents.learners.demand_samples import PARTS, collect
+from leafcache.agents.learners.networks import Scorer, legal
+from leafcache.agents.learners.predict import poisson_loss
+from leafcache.agents.learners.registry import LEARNERS
+from leafcache.agents.pretraining.scenario_mix import random_scenario
 from leafcache.envs import COLUMNS, gym_env, load_scenario
-from leafcache.envs.simulation import Simulation
+from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.train import compare, train
-from leafcache.train.training import one_torch_thread
+from leafcache.train.training.train import one_torch_thread
 
 REWARDED = ["ppo", "ippo", "mappo", "dqn"]
 

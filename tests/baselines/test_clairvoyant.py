@@ -9,17 +9,17 @@ from scipy.optimize import linprog
 from leafcache.baselines.clairvoyant import clairvoyant_bound
 from leafcache.baselines.clairvoyant.belady import belady_bound
 from leafcache.baselines.clairvoyant.holdings import Stakes, total_profit
-from leafcache.baselines.clairvoyant.ledger import open_ledger, room_taken
 from leafcache.baselines.clairvoyant.rent import rent_bound
-from leafcache.baselines.clairvoyant.waits import NEVER, scored_waits
+from leafcache.baselines.clairvoyant.rent_book import open_book, room_taken
+from leafcache.baselines.clairvoyant.reuse_intervals import NEVER, reuse_intervals
 from leafcache.baselines.local_greedy import hit_rate_greedy, local_greedy, local_greedy_gen
 from leafcache.baselines.replication import full_replication, no_replication
 from leafcache.envs.core.lru import Lru
 from leafcache.envs.core.replay import Replay
 from leafcache.envs.core.rule import Fixed
-from leafcache.envs.episode import Episode
-from leafcache.envs.loading import load_scenario
-from leafcache.envs.placements import scheme
+from leafcache.envs.scenarios.episode import Episode
+from leafcache.envs.scenarios.loading import load_scenario
+from leafcache.envs.scenarios.placements import scheme
 from leafcache.envs.workloads import ArrayStream
 
 KINDS = ["symmetric", "one peer cost", "any"]
@@ -110,14 +110,16 @@ def test_first_requests_miss_unless_the_warm_up_or_the_start_brought_the_item():
     assert clairvoyant_bound(Episode(network, stream, 4, start=start)) == pytest.approx(8 / 12)
 
 
-def profit_by_lp(waits, stakes, price):
+def profit_by_lp(intervals, stakes, price):
     """For each request a local hit and any hit, and for each item and time its pooled copies."""
-    count, items = len(waits.time), waits.item.max() + 1
+    count, items = len(intervals.time), intervals.item.max() + 1
     copies = 2 * count + np.arange(items * count).reshape(items, count)
     gains, upper = np.zeros(copies.max() + 1), np.r_[np.zeros(2 * count), [np.inf] * copies.size]
     enough_for_local, enough_for_any = np.zeros((copies.size, len(gains))), []
     enough_for_local[np.arange(copies.size), copies.ravel()] = -1
-    for local, (time, leaf, item, size, since, own_since, _) in enumerate(zip(*waits, strict=True)):
+    for local, (time, leaf, item, size, since, own_since, _) in enumerate(
+        zip(*intervals, strict=True)
+    ):
         gains[copies[item]] = -size * price[-1, :count]
         if own_since != NEVER:
             rent = price[leaf, own_since : time + 1].sum()
@@ -137,17 +139,17 @@ def test_the_profit_at_given_rents_is_that_of_a_plain_lp(pooled):
     for seed in range(20):
         rng = np.random.default_rng(seed)
         problem = cluster(np.ones((3, 3)), [3, 3, 2], sizes=[1, 2, 3])
-        waits = scored_waits(random_episode(rng, problem, 30))
+        intervals = reuse_intervals(random_episode(rng, problem, 30))
         stakes = Stakes(rng.uniform(0, 2, 3), rng.uniform(0, 3, 3), pooled)
         price = rng.random((4, 8)) * [[0.3], [0.3], [0.3], [rng.choice([0.3, 1.5])]]
-        ledger = open_ledger(price, shift=2)
-        profit = total_profit(waits, stakes, ledger)
-        assert profit == pytest.approx(profit_by_lp(waits, stakes, np.repeat(price, 4, axis=1)))
+        book = open_book(price, shift=2)
+        profit = total_profit(intervals, stakes, book)
+        assert profit == pytest.approx(profit_by_lp(intervals, stakes, np.repeat(price, 4, axis=1)))
 
         # The room that is taken steers the prices: it must be the slope of the profit.
         nudge = 1e-7 * rng.random(price.shape)
-        loss = profit - total_profit(waits, stakes, open_ledger(price + nudge, shift=2))
-        assert loss == pytest.approx((nudge * room_taken(ledger)).sum(), rel=1e-4)
+        loss = profit - total_profit(intervals, stakes, open_book(price + nudge, shift=2))
+        assert loss == pytest.approx((nudge * room_taken(book)).sum(), rel=1e-4)
 
 
 @pytest.mark.parametrize("preset", ["aging-small", "inter-level", "mixed-sizes"])
@@ -155,5 +157,5 @@ def test_rent_gives_a_tighter_bound_than_belady_on_a_cluster(preset):
     run = {"workload.requests": 30_000, "workload.warmup": 10_000}
     run |= {"cluster.leaf_capacity": "30 items", "cluster.parent_capacity": "30 items"}
     episode = load_scenario(preset, run).episode()
-    waits = scored_waits(episode)
-    assert rent_bound(waits, episode.network) < 0.99 * belady_bound(waits, episode.network)
+    intervals = reuse_intervals(episode)
+    assert rent_bound(intervals, episode.network) < 0.99 * belady_bound(intervals, episode.network)

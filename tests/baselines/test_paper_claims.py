@@ -9,7 +9,7 @@ from leafcache.baselines.local_greedy import hit_rate_greedy, local_greedy, loca
 from leafcache.baselines.optimum import solve
 from leafcache.baselines.optimum.solving import solve_problem
 from leafcache.envs.core.replay import Replay
-from leafcache.envs.episode import Episode
+from leafcache.envs.scenarios.episode import Episode
 from leafcache.envs.workloads import ArrayStream, Demand
 
 NEARLY = 1 - 1e-3  # breaks the ties of the worst cases

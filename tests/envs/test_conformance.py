@@ -60,13 +60,13 @@ def test_the_render_modes_pass_gymnasiums_checker():
     check_env(gymnasium.make("leafcache-v0", scenario=small()).unwrapped)
 
 
-def test_every_face_is_registered_under_a_versioned_id():
+def test_every_interface_is_registered_under_a_versioned_id():
     made = {
         env: pettingzoo.make("aec", "leafcache-v0", scenario=small()),
         parallel_env: pettingzoo.make("parallel", "leafcache_v0", scenario=small()),
         gym_env: gymnasium.make("leafcache.envs:leafcache-v0", scenario=small()),
         vector_env: gymnasium.make_vec("leafcache-v0", num_envs=2, scenario=small()),
     }
-    for kind, face in made.items():
-        face.reset(seed=0)
-        assert type(face.unwrapped) is kind
+    for kind, interface in made.items():
+        interface.reset(seed=0)
+        assert type(interface.unwrapped) is kind

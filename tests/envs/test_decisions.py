@@ -8,7 +8,7 @@ from clusters import lists, random_cluster
 from twin import PLACES, Twin
 
 from leafcache.envs import COLUMNS, TIME_CONSTANTS, env, parallel_env
-from leafcache.envs.custom import labels
+from leafcache.envs.interfaces.custom import labels
 
 pytestmark = pytest.mark.filterwarnings("ignore::leafcache.envs.InputWarning")
 SEEDS = range(6)
@@ -19,14 +19,16 @@ HORIZON = 30
 class Table:
     """An environment and its twin. An extra column tells the test which item each row shows."""
 
-    def __init__(self, face, scenario, **options):
-        self.env = face(scenario, columns=[*COLUMNS, self.note_items], horizon=HORIZON, **options)
+    def __init__(self, interface, scenario, **options):
+        self.env = interface(
+            scenario, columns=[*COLUMNS, self.note_items], horizon=HORIZON, **options
+        )
         self.twin = Twin(episode := scenario.episode())
         items = np.arange(len(episode.sizes))
         self.item_of = dict(zip(labels(items, episode), items.tolist(), strict=True))
         self.listed, self.rng = {}, np.random.default_rng(0)
         self.advances = {}  # by cache: the marginal rewards of the admission under way
-        self.climates = {}  # by time and scope, as they are slow to compute
+        self.recent = {}  # by time and scope, as they are slow to compute
         self.waiting, self.picked = {}, {}  # by cache: the item, and the victims so far
 
     def note_items(self, decision):
@@ -139,7 +141,7 @@ def test_the_marginal_reward_is_what_the_swap_will_save(seed):
     assert any(table.marginal.values())
 
 
-def plain_climate(twin, scope):
+def plain_recent_means(twin, scope):
     """The `recent_` columns: means over the requests that reached the cache, or the cluster."""
 
     def log_count(times, now, constant):
@@ -158,9 +160,9 @@ def plain_climate(twin, scope):
 
 def plain_row(table, cache, item, view):
     twin, request = table.twin, table.waiting[cache]
-    if (key := (twin.now, None if view == "cluster" else cache)) not in table.climates:
-        table.climates[key] = plain_climate(twin, key[1])
-    row = dict.fromkeys(COLUMNS, 0.0) | table.climates[key]
+    if (key := (twin.now, None if view == "cluster" else cache)) not in table.recent:
+        table.recent[key] = plain_recent_means(twin, key[1])
+    row = dict.fromkeys(COLUMNS, 0.0) | table.recent[key]
     for constant in TIME_CONSTANTS:
         row[f"local_count_{constant}"] = math.log1p(twin.count(cache, item, constant))
         if view == "cluster":

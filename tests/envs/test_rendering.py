@@ -4,7 +4,7 @@ from clusters import listed, small
 from matplotlib.colors import to_rgb
 
 from leafcache.envs import gym_env
-from leafcache.envs.rendering import COPIES
+from leafcache.envs.interfaces.rendering import COPIES
 
 
 def rendered(scenario, mode):

@@ -6,7 +6,7 @@ import pytest
 from clusters import listed, lists, small
 
 from leafcache.envs import InputError, InputWarning, load_scenario
-from leafcache.envs.loading import PRESETS
+from leafcache.envs.scenarios.loading import PRESETS
 
 PAPER = {"kind": "zipf", "held": 500, "parent": 0, "peer_cost": 1, "period": None}
 STATED = {

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from leafcache.envs import InputError, load_scenario
-from leafcache.envs.workloads.synthetic import CATALOGUE, dice
+from leafcache.envs.workloads.synthetic import CATALOGUE, rng_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::leafcache.envs.InputWarning")
 LEVEL = 1e-3
@@ -71,7 +71,7 @@ def test_shot_noise_asks_for_items_by_their_volume_lifetime_and_age():
     episode = episode_of("shot-noise", requests=20_000)
     leaf, item = episode.all_requests()
     # The catalogue is hidden, so it is drawn again here, with scipy's laws.
-    gap, volume, lifetime, _ = dice(0, CATALOGUE).random((len(episode.sizes), 4)).T
+    gap, volume, lifetime, _ = rng_for(0, CATALOGUE).random((len(episode.sizes), 4)).T
     birth = -5 * 1500 + np.r_[0, stats.expon(scale=10).ppf(gap[1:]).cumsum()]
     volume = stats.truncpareto(1.2, 1000).ppf(volume)
     lifetime = np.where(lifetime < 0.5, 200, 1500)

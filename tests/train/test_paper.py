@@ -6,7 +6,7 @@ from click.testing import CliRunner
 from matplotlib.image import imread
 
 from leafcache.envs.errors import InputError
-from leafcache.train.commands.paper import paper
+from leafcache.train.cli.paper import paper
 from leafcache.train.paper import write_figures
 from leafcache.train.paper.experiments import bandwidth_costs, convergence
 

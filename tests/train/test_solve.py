@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from leafcache.envs.errors import InputError
-from leafcache.train.commands.solve import solve
+from leafcache.train.cli.solve import solve
 
 TWO_LEAVES = """
 [cluster]

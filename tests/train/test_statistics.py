@@ -3,7 +3,7 @@ import pytest
 from scipy import signal, stats
 
 from leafcache.train import compare
-from leafcache.train.statistics import (
+from leafcache.train.results.statistics import (
     block_interval,
     block_samples,
     correlation,

@@ -15,18 +15,18 @@ import pytest
 from click.testing import CliRunner
 from scipy.stats import trim_mean
 
-from leafcache.agents.policy import Policy
-from leafcache.agents.scoring import shapes
+from leafcache.agents.policies.policy import Policy
+from leafcache.agents.policies.scoring import shapes
 from leafcache.baselines import preparing
 from leafcache.envs import InputError
 from leafcache.train import compare, sweep, train
 from leafcache.train.cli import main
-from leafcache.train.sweep import jobs, running
-from leafcache.train.sweep.grid import read_grid
-from leafcache.train.sweep.planning import plan
-from leafcache.train.sweep.plot import _panels
-from leafcache.train.sweep.results import Sweep
-from leafcache.train.sweep.store import open_store
+from leafcache.train.sweeps import jobs
+from leafcache.train.sweeps.grid import read_grid
+from leafcache.train.sweeps.planning import plan
+from leafcache.train.sweeps.plot import _panels
+from leafcache.train.sweeps.results import Sweep
+from leafcache.train.sweeps.store import open_store
 
 PROJECT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-c", "from leafcache.train.cli import main; main()", "sweep"]
@@ -101,7 +101,7 @@ def in_process(monkeypatch):
         yield from ((job, jobs.work(job.order(), job.trace)) for job in todo)
 
     monkeypatch.setenv("LEAFCACHE_THREADS", "1")
-    monkeypatch.setattr(running, "run_locally", run)
+    monkeypatch.setattr("leafcache.train.sweeps.sweep.run_locally", run)
     monkeypatch.setattr(Sweep, "write", lambda *_: None)
 
 

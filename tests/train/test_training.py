@@ -14,7 +14,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from leafcache.agents import load_policy
 from leafcache.envs import InputError, load_scenario
 from leafcache.train import train
-from leafcache.train.run_folder import RunFolder
+from leafcache.train.training.run_folder import RunFolder
 
 
 def run(out, steps=1024, **more):

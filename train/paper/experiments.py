@@ -7,13 +7,13 @@ import numpy as np
 
 from leafcache.baselines.local_greedy import local_greedy
 from leafcache.baselines.optimum import expected_savings, lp_optimal
-from leafcache.baselines.optimum.posing import problem_at
+from leafcache.baselines.optimum.from_episode import problem_at
 from leafcache.baselines.optimum.solving import solve_problem
 from leafcache.envs.core.replay import Replay
-from leafcache.envs.episode import Episode
-from leafcache.envs.loading import load_scenario
-from leafcache.envs.network import Start
-from leafcache.envs.placements import Placement, scheme
+from leafcache.envs.scenarios.episode import Episode
+from leafcache.envs.scenarios.loading import load_scenario
+from leafcache.envs.scenarios.network import Start
+from leafcache.envs.scenarios.placements import Placement, scheme
 
 Row = dict[str, float]
 

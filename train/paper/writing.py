@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from tqdm import tqdm
 
 from leafcache.envs.errors import InputError
-from leafcache.envs.files import output_folder, write_atomically, write_json
+from leafcache.envs.helpers.files import output_folder, write_atomically, write_json
 
 from .experiments import Row, bandwidth_costs, checkpoints, convergence, estimation
 

@@ -12,9 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter, SymmetricalLogLocator
 
-from ..comparison import Comparison, Result
-from ..measuring import SOURCES
-from ..table import title
+from ..results.comparison_data import SOURCES, ComparisonData, Result
+from ..results.table import title
 from .drawing import COLOURS, FAINT, INK, MUTED, legend, line_styles, picture, short
 
 WIDTH = 5.8  # of a chart, in inches
@@ -36,7 +35,7 @@ class Chart:
     draw: Callable[[Canvas], None]
 
 
-def charts(comparison: Comparison) -> list[Chart]:
+def charts(comparison: ComparisonData) -> list[Chart]:
     """Those for which the results hold something."""
     results, opponent = comparison.results, comparison.opponent
     served, over_time, copies = (
@@ -66,7 +65,7 @@ def charts(comparison: Comparison) -> list[Chart]:
     return found
 
 
-def overview(comparison: Comparison) -> bytes:
+def overview(comparison: ComparisonData) -> bytes:
     """Every chart in one PNG."""
     found = charts(comparison)
     columns = min(2, len(found))
@@ -99,7 +98,7 @@ def _rows(canvas: Canvas, results: Results) -> Axes:
     return axes
 
 
-def _savings(comparison: Comparison, canvas: Canvas) -> None:
+def _savings(comparison: ComparisonData, canvas: Canvas) -> None:
     results = comparison.results
     axes, kinds = _rows(canvas, results), dict[str, Artist]()
     for row, (label, result) in enumerate(results.items()):

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import jinja2
 
-from ..comparison import FORMAT_VERSION, Comparison
-from ..table import HEADINGS, cells, notes, title
+from ..results.comparison_data import FORMAT_VERSION, ComparisonData
+from ..results.table import HEADINGS, cells, notes, title
 from .charts import WIDTH, Chart, charts
 from .drawing import picture
 from .escaping import printable
@@ -19,7 +19,7 @@ FINDINGS = {
 }
 
 
-def page(comparison: Comparison) -> str:
+def page(comparison: ComparisonData) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -43,7 +43,7 @@ def page(comparison: Comparison) -> str:
     )
 
 
-def headline(comparison: Comparison) -> str:
+def headline(comparison: ComparisonData) -> str:
     """The verdict on the best policy other than the opponent, or why there is none."""
     results = comparison.results
     replayed = [label for label in results if "misses" in results[label]]
@@ -67,7 +67,7 @@ def headline(comparison: Comparison) -> str:
     return f"{saves}, and beats tuned Local-Greedy" + (f" by {ratio - 1:.1%}." if ratio else ".")
 
 
-def _findings(comparison: Comparison) -> list[tuple[str, str, list[str]]]:
+def _findings(comparison: ComparisonData) -> list[tuple[str, str, list[str]]]:
     """Each verdict that was reached, its wording, and the policies that got it."""
     judged = {
         label: result["verdict"]
@@ -86,7 +86,7 @@ def _embedded(chart: Chart) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
 
 
-def _settings(comparison: Comparison) -> dict[str, str]:
+def _settings(comparison: ComparisonData) -> dict[str, str]:
     values = {
         f"{section}.{key}": value
         for section in ("cluster", "workload")

@@ -1,12 +1,11 @@
 """A comparison as CSV, for programs, and as LaTeX, for papers."""
 
-from ..comparison import FORMAT_VERSION, Comparison
-from ..measuring import SOURCES
-from ..table import HEADINGS, cells, notes, title
+from ..results.comparison_data import FORMAT_VERSION, SOURCES, ComparisonData
+from ..results.table import HEADINGS, cells, notes, title
 from .escaping import csv_text, latex, printable
 
 
-def comparison_csv(comparison: Comparison) -> str:
+def comparison_csv(comparison: ComparisonData) -> str:
     rows = []
     for label, result in comparison.results.items():
         row = {"scenario": comparison.scenario, "policy": label, "kind": result["kind"]}
@@ -19,7 +18,7 @@ def comparison_csv(comparison: Comparison) -> str:
     return csv_text(rows)
 
 
-def comparison_latex(comparison: Comparison) -> str:
+def comparison_latex(comparison: ComparisonData) -> str:
     """A `tabular` for `\\input`, which needs booktabs. The notes are comments, for a caption."""
     comments = [f"format_version {FORMAT_VERSION}", title(comparison), *notes(comparison)]
     head, *body = (

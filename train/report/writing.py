@@ -3,16 +3,16 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from leafcache.envs.files import write_atomically
+from leafcache.envs.helpers.files import write_atomically
 
-from ..comparison import Comparison
+from ..results.comparison_data import ComparisonData
 from .charts import overview
 from .page import page
 from .tables import comparison_csv, comparison_latex
 
 
-def write_report(comparison: Comparison, folder: Path) -> None:
-    makers: dict[str, Callable[[Comparison], str | bytes]] = {
+def write_report(comparison: ComparisonData, folder: Path) -> None:
+    makers: dict[str, Callable[[ComparisonData], str | bytes]] = {
         "plot.png": overview,
         "table.csv": comparison_csv,
         "table.tex": comparison_latex,

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...errors import InputError, unknown
-from ...text import is_binary
+from ...helpers.text import is_binary
 from ..archives import Content, open_content
 from ..columns import simplify
 from ..options import ReadOptions

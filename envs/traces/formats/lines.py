@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import InputError
-from ...limits import MAX_LINE_BYTES
-from ...text import Decoder
+from ...helpers.limits import MAX_LINE_BYTES
+from ...helpers.text import Decoder
 from ..archives import Content
 from ..options import ReadOptions
 from ..report import Report

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError
-from ...text import is_binary
+from ...helpers.text import is_binary
 from ..archives import Content
 from .base import Batch, Table
 

@@ -10,7 +10,7 @@ from leafcache.baselines.optimum.solving import solve_problem
 from leafcache.envs.core.replay import Replay
 from leafcache.envs.core.rule import Fixed
 from leafcache.envs.errors import InputError
-from leafcache.envs.loading import load_scenario
+from leafcache.envs.scenarios.loading import load_scenario
 
 
 def savings_in_chunks(problem, placement, chunks):

@@ -5,7 +5,7 @@ import pytest
 from envs.traces.trace_files import FORMS, csv, expected, found, lines, random_rows
 
 from leafcache.envs import InputError, InputWarning
-from leafcache.envs.text import Decoder
+from leafcache.envs.helpers.text import Decoder
 from leafcache.envs.traces import read_trace
 
 ROWS = random_rows(0, 40)

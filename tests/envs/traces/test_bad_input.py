@@ -9,7 +9,7 @@ import pytest
 from envs.traces.trace_files import COMPRESSORS, FORMS, csv, random_rows
 
 from leafcache.envs import InputError, InputWarning, load_scenario
-from leafcache.envs.limits import MAX_LEAVES, MAX_LINE_BYTES
+from leafcache.envs.helpers.limits import MAX_LEAVES, MAX_LINE_BYTES
 from leafcache.envs.traces import assembly, read_trace
 
 GOOD = "time,item,size\n" + "1,a,5\n" * 200

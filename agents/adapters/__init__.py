@@ -1,0 +1,1 @@
+"""The environments as other learning libraries expect them."""

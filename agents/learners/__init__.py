@@ -1,0 +1,1 @@
+"""One file for each learning algorithm, and the torch networks that they train."""

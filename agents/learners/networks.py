@@ -1,0 +1,120 @@
+"""The networks that learners train. `policies/scoring.py` describes what they compute."""
+
+import itertools
+from collections.abc import Mapping
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from leafcache.envs import COLUMNS
+
+from ..policies.scoring import CEILING, FLOOR, FREES, LAYERS, LEAVES, OWN_WORTH, PEER_WORTH
+
+MASKED = -1e9  # the logit, or Q-value, of an action that is not legal
+
+
+def _usual(column: str) -> tuple[float, float]:
+    """The centre and the spread of a column's usual values."""
+    if column == "recent_new":
+        return 0.1, 0.15
+    if column.startswith("recent"):
+        return (8.0, 2.0) if "since" in column else (2.0, 1.5)
+    if "count" in column:
+        return (0.5, 0.6) if column.startswith("local") else (1.2, 1.0)
+    if "since" in column or column == "elapsed":
+        return 9.5, 2.0
+    return {"held": (5.0, 1.5), "leaves": (2.3, 1.0), "size": (0.0, 1.5)}.get(column, (0.5, 0.5))
+
+
+CENTRE, SPREAD = torch.tensor([_usual(column) for column in COLUMNS]).T.contiguous()
+
+
+def standardise(rows: Tensor) -> Tensor:
+    return (rows - CENTRE).div_(SPREAD)
+
+
+def legal(rows: Tensor) -> Tensor:
+    """The action mask, which can be read off the rows."""
+    mask = rows[..., FREES] > 0
+    mask[..., 0] = True
+    return mask
+
+
+class Linear(nn.Module):
+    """One linear layer that all caches share, or one for each."""
+
+    def __init__(self, networks: int, inputs: int, outputs: int) -> None:
+        super().__init__()
+        bound = inputs**-0.5
+        self.weight = nn.Parameter(torch.empty(networks, inputs, outputs).uniform_(-bound, bound))
+        self.bias = nn.Parameter(torch.empty(networks, outputs).uniform_(-bound, bound))
+
+    def forward(self, rows: Tensor, agent: Tensor | None) -> Tensor:
+        """`rows` is [row, input] or, where `agent` says whose each is, [decision, row, input]."""
+        if agent is None:
+            return torch.addmm(self.bias[0], rows, self.weight[0])
+        bias, weight = self.bias.index_select(0, agent), self.weight.index_select(0, agent)
+        return torch.baddbmm(bias[:, None], rows, weight)
+
+
+class Mlp(nn.ModuleDict):
+    def __init__(self, networks: int, inputs: int, hidden: int, outputs: int) -> None:
+        widths = itertools.pairwise((inputs, hidden, hidden, outputs))
+        super().__init__({n: Linear(networks, *w) for n, w in zip(LAYERS, widths, strict=True)})
+
+    def forward(self, rows: Tensor, agent: Tensor | None = None) -> Tensor:
+        inputs = rows.flatten(0, -2) if agent is None else rows
+        hidden = self["second"](self["first"](inputs, agent).relu_(), agent).relu_()
+        return self["last"](hidden, agent).view(*rows.shape[:-1], -1)
+
+
+class Scorer(nn.Module):
+    """Scores each row of an observation on its own."""
+
+    def __init__(self, hidden: int, networks: int = 1) -> None:
+        super().__init__()
+        self.mlp = Mlp(networks, len(COLUMNS), hidden, 2)
+        self.slope: Tensor
+        self.register_buffer("slope", torch.zeros(networks, len(COLUMNS)))
+
+    def log_demand(self, rows: Tensor, agent: Tensor | None = None) -> Tensor:
+        return self.mlp(standardise(rows), agent).clamp(max=CEILING)
+
+    def forward(self, rows: Tensor, agent: Tensor | None = None) -> Tensor:
+        own, others = self.log_demand(rows, agent).exp().unbind(-1)
+        peer_worth = rows[..., PEER_WORTH] * rows[..., :1, LEAVES].expm1().clamp(min=1)
+        scores = (rows[..., OWN_WORTH] * own + peer_worth * others + FLOOR).log()
+        slope = self.slope[0] if agent is None else self.slope[agent, :, None]
+        return scores + (rows @ slope).reshape(scores.shape)
+
+    def export(self) -> dict[str, np.ndarray]:
+        """The weights of a `Policy`, which reads rows that are not standardised."""
+        weights = dict(self.mlp.state_dict(), slope=self.slope)
+        weights["first.weight"] = weights["first.weight"] / SPREAD[:, None]
+        weights["first.bias"] = weights["first.bias"] - CENTRE @ weights["first.weight"]
+        return {name: tensor.numpy().copy() for name, tensor in weights.items()}
+
+    def restore(self, exported: Mapping[str, np.ndarray]) -> None:
+        """Undo `export`. The weights of one shared network are copied to every cache's."""
+        weights = {name: torch.tensor(tensor).float() for name, tensor in exported.items()}
+        weights["first.bias"] += CENTRE @ weights["first.weight"]
+        weights["first.weight"] *= SPREAD[:, None]
+        for name, tensor in dict(self.mlp.state_dict(), slope=self.slope).items():
+            tensor.copy_(weights[name])
+
+
+class Critic(nn.Module):
+    """Values a decision from the request's row, the candidates' mean row, and any context."""
+
+    def __init__(self, hidden: int, networks: int = 1, context: int = 0) -> None:
+        super().__init__()
+        self.mlp = Mlp(networks, 2 * len(COLUMNS) + context, hidden, 1)
+
+    def forward(
+        self, rows: Tensor, agent: Tensor | None = None, context: Tensor | None = None
+    ) -> Tensor:
+        parts = [standardise(rows[:, 0]), standardise(rows[:, 1:].mean(dim=1))]
+        if context is not None:
+            parts.append(context)
+        return self.mlp(torch.cat(parts, dim=1)[:, None], agent)[:, 0]

@@ -1,0 +1,1 @@
+"""Trained policies: how they score, how they are stored, and how they play. No torch."""

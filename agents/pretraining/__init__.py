@@ -1,0 +1,1 @@
+"""How the policy `pretrained` is made."""

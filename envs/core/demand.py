@@ -1,0 +1,148 @@
+"""What a greedy rule takes the demand to be: an estimate from past requests, or the truth."""
+
+import numpy as np
+
+from ..errors import InputError
+from ..jit.compiling import kernel
+from ..jit.memory import zeros
+from ..jit.prefetch import prefetch
+from ..jit.record import Record
+from ..scenarios.episode import Episode
+from .cluster import require_size
+from .counts import FadingCounts
+
+TALLY = np.dtype([("count", "f4", (1,)), ("last", "i4")], align=True)
+
+
+class DemandModel(Record):
+    """`at` and `total` give demand in a unit of each item's own, which `key` undoes."""
+
+    version: int  # changes whenever demand may have fallen
+
+    @kernel
+    def saw(self, leaf: int, item: int, now: int) -> None:
+        pass
+
+    @kernel
+    def prefetch(self, leaf: int, item: int) -> None:
+        pass
+
+    @kernel
+    def at(self, leaf: int, item: int) -> float:
+        return 0.0
+
+    @kernel
+    def total(self, item: int) -> float:
+        """The sum of `at` over the leaves."""
+        return 0.0
+
+    @kernel
+    def key(self, item: int, utility: float) -> float:
+        """The logarithm of a utility, on a scale that all items share."""
+        return np.log(utility)
+
+    @kernel
+    def local_key(self, leaf: int, item: int, weight: float) -> float:
+        """The key of `weight` times the demand at one leaf."""
+        return self.key(item, weight * self.at(leaf, item))
+
+
+class EstimatedDemand(DemandModel):
+    """local_weight * the leaf's own count + (1 - local_weight) * its share of the cluster's."""
+
+    fading: FadingCounts
+    local_weight: float
+    traffic: np.ndarray  # each leaf's share of the requests, times the number of leaves
+    leaves: int
+    cluster_tallies: np.ndarray
+    local_tallies: np.ndarray  # [item, leaf]; empty where it has no weight
+
+    def __init__(
+        self,
+        episode: Episode,
+        time_constant: float,
+        local_weight: float = 0.0,
+        traffic: np.ndarray | None = None,
+    ) -> None:
+        if not (time_constant > 0 and 0 <= local_weight <= 1):
+            raise InputError("time_constant must be positive, and local_weight from 0 to 1")
+        items, self.leaves = len(episode.sizes), episode.network.leaves
+        local_items = items if local_weight else 0
+        require_size(episode, 24 * items + self.leaves * (4 * items + 8 * local_items))
+        self.fading, self.local_weight, self.version = (
+            FadingCounts([time_constant]),
+            local_weight,
+            0,
+        )
+        traffic = np.full(self.leaves, 1.0 if traffic is None else traffic, dtype=float)
+        self.traffic = traffic / traffic.mean()
+        self.cluster_tallies = zeros(items, dtype=TALLY)
+        self.local_tallies = zeros((local_items, self.leaves), dtype=TALLY)
+
+    @kernel
+    def saw(self, leaf: int, item: int, now: int) -> None:
+        self.fading.count(self.cluster_tallies[item], now)
+        if self.local_weight:
+            self.fading.count(self.local_tallies[item, leaf], now)
+
+    @kernel
+    def prefetch(self, leaf: int, item: int) -> None:
+        prefetch(self.cluster_tallies, item)
+        if self.local_weight:
+            prefetch(self.local_tallies, item * self.leaves + leaf)
+
+    @kernel
+    def at(self, leaf: int, item: int) -> float:
+        tally = self.cluster_tallies[item]
+        demand = (1 - self.local_weight) * self.traffic[leaf] * tally.count[0]
+        if self.local_weight:
+            own = self.fading.at(self.local_tallies[item, leaf], tally.last)[0]
+            demand += self.local_weight * self.leaves * own
+        return demand
+
+    @kernel
+    def total(self, item: int) -> float:
+        return self.leaves * self.cluster_tallies[item].count[0]
+
+    @kernel
+    def key(self, item: int, utility: float) -> float:
+        return np.log(utility) + self.fading.rates[0].value[0] * self.cluster_tallies[item].last
+
+    @kernel
+    def local_key(self, leaf: int, item: int, weight: float) -> float:
+        if self.local_weight == 0:
+            return self.fading.key(self.cluster_tallies[item], weight * self.traffic[leaf])[0]
+        if self.local_weight == 1:
+            return self.fading.key(self.local_tallies[item, leaf], weight * self.leaves)[0]
+        return self.key(item, weight * self.at(leaf, item))
+
+
+class TrueDemand(DemandModel):
+    """The workload's true demand. With `pooled`, every leaf is given the cluster's mean."""
+
+    rates: np.ndarray  # [position in the catalogue's window, leaf], and last their sum
+    period: int
+    stride: int
+
+    def __init__(self, episode: Episode, pooled: bool = False) -> None:
+        if (demand := episode.demand) is None:
+            raise InputError("an oracle needs true demand, which this workload does not have")
+        rates = demand.rates
+        if pooled:
+            rates = np.broadcast_to(rates.mean(axis=0), rates.shape)
+        self.rates = np.ascontiguousarray(np.vstack([rates, rates.sum(axis=0)]).T, dtype=float)
+        self.period, self.stride, self.version = demand.period, demand.stride, 0
+
+    @kernel
+    def saw(self, leaf: int, item: int, now: int) -> None:
+        if self.stride:
+            self.version = (now - 1) // self.period * self.stride
+
+    @kernel
+    def at(self, leaf: int, item: int) -> float:
+        position = item - self.version
+        return self.rates[position, leaf] if 0 <= position < len(self.rates) else 0.0
+
+    @kernel
+    def total(self, item: int) -> float:
+        return self.at(self.rates.shape[1] - 1, item)

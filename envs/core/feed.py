@@ -1,0 +1,49 @@
+"""Feeding an episode's requests to a cluster, and reading off how it did."""
+
+import numpy as np
+
+from ..scenarios.episode import Episode
+from ..workloads.base import Requests
+from .cluster import Cluster
+from .outcome import Outcome
+
+TIME_BLOCKS = 20  # the scored requests are also reported in this many equal stretches
+
+
+class RequestFeed:
+    """Hands out requests in runs that stop wherever the cluster's counters must be read."""
+
+    def __init__(self, episode: Episode, cluster: Cluster) -> None:
+        self.episode, self.cluster = episode, cluster
+        marks = np.linspace(episode.warmup, episode.requests, TIME_BLOCKS + 1)
+        self.marks: list[int] = np.unique(marks.round().astype(int)).tolist()
+        self.readings: list[np.ndarray] = []
+        self.block_index = -1
+        self.block: Requests
+
+    def next_run(self, until: int | None = None) -> Requests | None:
+        """The next requests before number `until`, once the last run has been served in full."""
+        now, size = self.cluster.now, self.episode.stream.block_size
+        if len(self.readings) < len(self.marks) and now == self.marks[len(self.readings)]:
+            self.readings.append(self._reading())
+        if now == self.episode.requests or (until is not None and now >= until):
+            return None
+        index, start = divmod(now, size)
+        if index != self.block_index:
+            self.block_index, self.block = index, self.episode.block(index)
+        stop = min(self.marks[len(self.readings)], until or self.episode.requests) - index * size
+        return self.block[0][start:stop], self.block[1][start:stop]
+
+    def outcome(self, seconds: float = 0.0) -> Outcome:
+        readings = self.readings
+        if not readings or readings[-1][0] < self.cluster.now:
+            readings = [*readings, self._reading()]
+        table = np.array(readings)
+        requests, local, peer, parent, root = map(int, table[-1, :5] - table[0, :5])
+        saved, cost = np.diff(table[:, 5:], axis=0).T * self.cluster.unit
+        ends, placement = table[1:, 0].astype(int), self.cluster.placement()
+        return Outcome(requests, local, peer, parent, root, ends, saved, cost, placement, seconds)
+
+    def _reading(self) -> np.ndarray:
+        cluster = self.cluster
+        return np.array([cluster.now, *cluster.served, cluster.saved, cluster.uncached_cost])

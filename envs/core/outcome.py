@@ -1,0 +1,29 @@
+"""How a policy did on an episode."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..scenarios.placements import Placement
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What happened after the warm-up. Amounts are in size x cost."""
+
+    requests: int
+    local_hits: int
+    peer_hits: int
+    parent_hits: int
+    misses: int
+    block_ends: np.ndarray = field(repr=False)  # the request number at which each stretch ends
+    block_saved: np.ndarray = field(repr=False)
+    block_cost: np.ndarray = field(repr=False)  # with no caches
+    placement: Placement = field(repr=False)  # at the end
+    seconds: float  # spent replaying, warm-up included
+
+    @property
+    def savings(self) -> float:
+        """The share of the no-cache cost that was saved."""
+        cost = self.block_cost.sum()
+        return float(self.block_saved.sum() / cost) if cost else 0.0

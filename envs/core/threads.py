@@ -1,0 +1,34 @@
+"""Running replays side by side. Compiled code releases the GIL, so threads use every core."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from ..errors import InputError
+from ..helpers.limits import memory_limit
+from ..scenarios.episode import Episode
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+
+def thread_count() -> int:
+    """The cores that leafcache may use: `LEAFCACHE_THREADS`, or all that this process may."""
+    if setting := os.environ.get("LEAFCACHE_THREADS"):
+        if not setting.isdecimal() or int(setting) < 1:
+            raise InputError(f"LEAFCACHE_THREADS must be a whole number from 1 up, not {setting!r}")
+        return int(setting)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def map_in_threads(
+    work: Callable[[Job], Result], jobs: Iterable[Job], like: Episode
+) -> Iterator[Result]:
+    """Map `work` over `jobs`, in order, with as many at once as episodes `like` fit in memory."""
+    each = 80 * len(like.sizes) * (like.network.leaves + 2)
+    pool = ThreadPoolExecutor(max(1, min(thread_count(), int(memory_limit() / each))))
+    try:
+        yield from pool.map(work, jobs)
+    finally:
+        pool.shutdown(cancel_futures=True)

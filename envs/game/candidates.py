@@ -1,0 +1,163 @@
+"""The few items of a cache among which its agent picks a victim."""
+
+from typing import Any
+
+import numpy as np
+
+from ..core.cluster import NOBODY, Cluster, require_size
+from ..core.greedy import copy_weights
+from ..core.rng import Rng
+from ..core.tournament import Tournament
+from ..jit.compiling import kernel
+from ..jit.memory import zeros
+from ..jit.prefetch import prefetch
+from ..jit.record import Record
+from ..scenarios.episode import Episode
+from .history import TIME_CONSTANTS, History
+
+CONTESTS = len(TIME_CONSTANTS)
+
+
+class Candidates(Record):
+    """Lists Local-Greedy's victim at each time constant, and then slots drawn at random.
+
+    As in Local-Greedy's own replay, a key that can only have risen is renewed when it wins.
+    """
+
+    cluster: Cluster
+    history: History
+    local_view: bool
+    with_victims: bool
+    weights: np.ndarray  # Local-Greedy's, for a duplicate and for a sole copy
+    keys: Tournament
+    stamps: np.ndarray  # [cache, slot] -> the `stamp` for which the slot's key was computed
+    withdrawn: np.ndarray  # [cache, slot] -> already picked in the decision under way
+    withdrawn_count: np.ndarray
+    rng: Rng
+    slots: np.ndarray  # [cache] -> its candidates
+    length: np.ndarray  # [cache] -> how many they are
+
+    def __init__(
+        self, episode: Episode, cluster: Cluster, length: int, local_view: bool, with_victims: bool
+    ) -> None:
+        caches, slots = cluster.item_in.shape
+        require_size(episode, caches * slots * 400)
+        self.cluster, self.history = cluster, History(episode, local_view)
+        self.local_view, self.with_victims = local_view, with_victims
+        self.weights = copy_weights(episode.network) * (cluster.leaves if local_view else 1)
+        self.keys = Tournament(caches, slots, CONTESTS)
+        self.stamps = zeros((caches, slots))
+        self.withdrawn = zeros((caches, slots), dtype=bool)
+        self.withdrawn_count, self.length = (zeros(caches) for _ in range(2))
+        self.rng, self.slots = Rng(episode.seed), zeros((caches, length), dtype=np.int32)
+
+    @kernel
+    def tally(self, cache: int, item: int) -> Any:
+        if self.local_view or cache == self.cluster.parent:
+            return self.history.local_tallies[item, cache]
+        return self.history.cluster_tallies[item]
+
+    @kernel
+    def key(self, cache: int, item: int) -> Any:
+        """Local-Greedy's utility at every time constant."""
+        weight = self.weights[1 if self.cluster.is_sole(cache, item) else 0]
+        return self.history.fading.key(self.tally(cache, item), weight)
+
+    @kernel
+    def stamp(self, cache: int, item: int) -> int:
+        """A number that changes whenever the key of an item in the cache does."""
+        cluster = self.cluster
+        sole = (
+            cluster.is_sole(cache, item) if cluster.has_parent else cluster.items[item].copies == 1
+        )
+        return 2 * self.tally(cache, item).last + sole
+
+    @kernel
+    def renew(self, cache: int, slot: int) -> None:
+        if self.with_victims:
+            item = self.cluster.item_in[cache, slot]
+            self.stamps[cache, slot] = self.stamp(cache, item)
+            self.keys.enter(cache, slot, self.key(cache, item))
+
+    @kernel
+    def withdraw(self, cache: int, slot: int) -> None:
+        self.withdrawn[cache, slot] = True
+        self.withdrawn_count[cache] += 1
+        self.keys.enter(cache, slot, np.inf)
+
+    @kernel
+    def list_for(self, cache: int) -> None:
+        cluster, wanted = self.cluster, self.slots.shape[1]
+        top, length = cluster.top_slot[cache], 0
+        if cluster.held[cache] - self.withdrawn_count[cache] <= wanted:
+            for slot in range(1, top + 1):
+                if self.is_eligible(cache, slot):
+                    self.slots[cache, length] = slot
+                    length += 1
+        else:
+            if self.with_victims:
+                length = self.list_victims(cache)
+            all_eligible = cluster.held[cache] - self.withdrawn_count[cache] == top
+            while length < wanted:
+                slot = 1 + self.rng.below(top)
+                if all_eligible or self.is_eligible(cache, slot):
+                    length = self.add(cache, slot, length)
+                    prefetch(cluster.item_in, cache * cluster.slots + slot)
+        self.length[cache] = length
+
+    @kernel
+    def list_victims(self, cache: int) -> int:
+        length, previous = 0, 0
+        for contest in range(CONTESTS):
+            slot = self.keys.winner(cache, contest)
+            if slot == previous:
+                continue
+            while self.stamps[cache, slot] != self.stamp(cache, self.cluster.item_in[cache, slot]):
+                self.renew(cache, slot)
+                slot = self.keys.winner(cache, contest)
+            length, previous = self.add(cache, slot, length), slot
+        return length
+
+    @kernel
+    def prefetch_slots(self, cache: int) -> None:
+        """The first round of prefetching for `list_for`; `prefetch_victims` is the second."""
+        for contest in range(CONTESTS):
+            place = cache * self.cluster.slots + self.keys.winner(cache, contest)
+            prefetch(self.stamps, place)
+            prefetch(self.cluster.item_in, place)
+
+    @kernel
+    def prefetch_victims(self, cache: int) -> None:
+        if self.with_victims:
+            for contest in range(CONTESTS):
+                self.prefetch_item(cache, self.keys.winner(cache, contest))
+
+    @kernel
+    def prefetch_item(self, cache: int, slot: int) -> None:
+        item = self.cluster.item_in[cache, slot]
+        self.history.prefetch(cache, item)
+        prefetch(self.cluster.items, item)
+
+    @kernel
+    def add(self, cache: int, slot: int, length: int) -> int:
+        """List the slot unless it is among the first `length`; return the new length."""
+        listed, known = self.slots[cache], False
+        for index in range(length):
+            known |= listed[index] == slot
+        listed[length] = slot
+        return length + (not known)
+
+    @kernel
+    def is_eligible(self, cache: int, slot: int) -> bool:
+        return self.cluster.item_in[cache, slot] != NOBODY and not self.withdrawn[cache, slot]
+
+    @kernel
+    def local_greedy_action(self, cache: int, item: int, contest: int) -> int:
+        """Evict the candidate of least utility, if the requested item has more."""
+        action, lowest, lowest_slot = 0, self.key(cache, item)[contest], 0
+        for index in range(self.length[cache]):
+            slot = self.slots[cache, index]
+            key = self.key(cache, self.cluster.item_in[cache, slot])[contest]
+            if key < lowest or (key == lowest and slot < lowest_slot):
+                action, lowest, lowest_slot = index + 1, key, slot
+        return action

@@ -1,0 +1,1 @@
+"""Files, text, limits and tables of settings. Nothing here knows about caches."""

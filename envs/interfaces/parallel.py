@@ -1,0 +1,80 @@
+"""The PettingZoo Parallel environment: the pending decisions of different caches form a round."""
+
+from typing import Any
+
+import numpy as np
+from pettingzoo import ParallelEnv
+
+from ..core.cluster import NOBODY
+from ..errors import InputError, unknown
+from ..game.features import WIDTH
+from .base_env import METADATA, BaseEnv
+
+ByAgent = dict[str, Any]
+
+
+class ParallelClusterEnv(BaseEnv, ParallelEnv):
+    """Like `env`, but a cache that must make room waits while requests go on being served.
+
+    The round closes when a waiting cache misses again, or when all leaves wait. So a decision
+    takes effect a few requests later than in `env`, and is made without knowing the others of its
+    round. An agent with nothing to decide sees zeros, and whatever it does is a no-op.
+    """
+
+    metadata = METADATA
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[ByAgent, ByAgent]:
+        self.simulation.reset(seed)
+        self.agents = list(self.possible_agents)
+        self._gather()
+        return self._observe()
+
+    def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
+        simulation, agents = self.simulation, self.possible_agents
+        if simulation.over:
+            raise RuntimeError("there is no episode under way; call reset()")
+        for agent in actions.keys() - agents:
+            raise unknown("agent", agent, agents)
+        chosen = {agent: simulation.checked(action) for agent, action in actions.items()}
+        pending = np.flatnonzero(simulation.game.rule.waiting != NOBODY).tolist()
+        if missing := [agents[cache] for cache in pending if agents[cache] not in chosen]:
+            raise InputError(f"no action for {', '.join(missing)}, which must decide in this round")
+
+        rewards = dict.fromkeys(agents, 0.0)
+        for cache in pending:
+            rewards[agents[cache]] = simulation.game.act(cache, chosen[agents[cache]])
+        simulation.over = not self._gather()
+        if simulation.options.reward != "marginal":
+            rewards = dict.fromkeys(agents, simulation.custom_reward(simulation.game.collect()))
+        observations, infos = self._observe()
+        if simulation.over:
+            self.agents, summary = [], simulation.summary()
+            infos = {agent: info | summary for agent, info in infos.items()}
+        ended = dict.fromkeys(agents, False), dict.fromkeys(agents, simulation.over)
+        return observations, rewards, *ended, infos
+
+    def action_masks(self) -> ByAgent:
+        self.simulation.require_reset()
+        return dict(zip(self.possible_agents, self._masks.astype(bool), strict=True))
+
+    def _gather(self) -> bool:
+        """Serve requests up to the end of the next round, and say whether there is one."""
+        game = self.simulation.game
+        while not game.gather() and self.simulation.load_run():
+            pass
+        return bool((game.rule.waiting != NOBODY).any())
+
+    def _observe(self) -> tuple[ByAgent, ByAgent]:
+        simulation = self.simulation
+        shape = (len(self.possible_agents), simulation.choices)
+        rows, self._masks = np.empty((*shape, WIDTH), np.float32), np.empty(shape, np.int8)
+        simulation.game.observe_round(rows, self._masks)
+        observations, infos = {}, {}
+        for cache, agent in enumerate(self.possible_agents):
+            observations[agent], mask = simulation.customise(
+                cache, (rows[cache], self._masks[cache])
+            )
+            infos[agent] = {"action_mask": mask}
+        return observations, infos

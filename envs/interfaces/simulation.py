@@ -1,0 +1,208 @@
+"""What the four interfaces share: spaces, episodes, rewards and observations."""
+
+import dataclasses
+import operator
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box, Discrete
+
+from ..core.cluster import NOBODY, most_items
+from ..core.feed import RequestFeed
+from ..core.outcome import Outcome
+from ..errors import InputError, unknown
+from ..game.agent_rule import AgentRule
+from ..game.features import BOUND, COLUMNS, WIDTH
+from ..game.game import STATE_WIDTH, Game
+from ..game.history import TIME_CONSTANTS
+from ..helpers.limits import require_memory
+from ..scenarios.episode import Episode
+from ..scenarios.loading import Overrides, ScenarioLike, load_scenario
+from .custom import Decision, Step, labels
+from .options import Options
+from .rendering import render
+
+Observation = tuple[np.ndarray, np.ndarray]  # the rows and the action mask
+HORIZON_PER_ITEM = 4  # the default horizon, in requests for each item that the cluster can hold
+
+
+class Simulation:
+    """A scenario's episodes, one at a time, as agents meet them."""
+
+    def __init__(self, scenario: ScenarioLike, overrides: Overrides = None, **options: Any) -> None:
+        known = [field.name for field in dataclasses.fields(Options)]
+        for name in options.keys() - known:
+            raise unknown("option", name, [*known, "overrides"])
+        self.scenario, self.options = load_scenario(scenario, overrides), Options(**options)
+        self.runs_python = self.options.runs_python
+        episode = self.scenario.episode(0, self.options.split)
+        network, candidates = episode.network, self.options.candidates
+        self.agents = [f"leaf_{leaf}" for leaf in range(network.leaves)]
+        if network.has_parent and network.parent_policy == "agent":
+            self.agents.append("parent")
+        if candidates == "all":
+            # Where sizes differ, other seeds draw other sizes, and with them other capacities.
+            margin = 1 if np.ptp(episode.sizes) == 0 else 2
+            fit = margin * network.capacity[: len(self.agents)].max() / episode.sizes.min()
+            candidates = int(np.clip(fit + 1e-9, 1, len(episode.sizes)))
+        self.choices = 1 + candidates
+        require_memory(
+            16 * WIDTH * self.choices * len(self.agents),
+            "the observations",
+            "list fewer candidates",
+        )
+        self.seeds: np.random.Generator | None = None  # not yet, or copies would share episodes
+        self.over = True
+
+    def observation_space(self) -> Box:
+        bound = BOUND if all(isinstance(c, str) for c in self.options.columns) else np.inf
+        return Box(-bound, bound, (self.choices, len(self.options.columns)), np.float32)
+
+    def action_space(self) -> Discrete:
+        return Discrete(self.choices)
+
+    def state_space(self) -> Box:
+        return Box(-BOUND, BOUND, (len(self.agents) * STATE_WIDTH,), np.float32)
+
+    def reset(self, seed: int | None) -> None:
+        """Start the episode of `seed` or, with none, the next one that the last seed leads to."""
+        self.seeds = self.seeds or np.random.default_rng()
+        drawn = int(self.seeds.integers(2**63)) if seed is None else seed
+        episode = self.scenario.episode(drawn, self.options.split)
+        if seed is not None:
+            self.seeds = np.random.default_rng(seed)
+        self.start(episode)
+
+    def start(self, episode: Episode) -> None:
+        options, horizon = self.options, None
+        if options.reward == "marginal":
+            horizon = options.horizon or default_horizon(episode)
+        if options.candidates == "all":
+            most = most_items(episode.sizes, episode.network.capacity[: len(self.agents)].max())
+            if self.choices <= most < len(episode.sizes):
+                raise InputError(f'candidates="all" lists too few for this seed; ask for {most}')
+        with_victims = options.listing == "greedy" and options.candidates != "all"
+        rule = AgentRule(episode, self.choices - 1, options.view == "local", with_victims)
+        self.episode = episode.kept() if self.runs_python else episode
+        self.game = Game(episode, rule, horizon, self.scenario.workload.size_unit)
+        self.feed = RequestFeed(self.episode, self.game.cluster)
+        self.served = np.zeros(4, dtype=np.int64)
+        self.over = False
+
+    def load_run(self, until: int | None = None) -> bool:
+        """Hand the game its next requests, if there are any."""
+        if run := self.feed.next_run(until):
+            self.game.leaves, self.game.items, self.game.cursor = *run, 0
+        return run is not None
+
+    def first_turn(self) -> tuple[int, Observation]:
+        """Go to the first decision. What is saved on the way is paid with the first step.
+
+        Where an episode has no decision at all, the first leaf gets a no-op.
+        """
+        paid = self.game.paid
+        asked, _, observation = self._advance(0)
+        self.game.paid, self.over = paid, False
+        return asked, self.customise(asked, observation)
+
+    def step(self, action: Any) -> tuple[int, float, Observation]:
+        """Act for the agent that was asked. Returns who is next, the reward, and what they see."""
+        asked, reward, observation = self._advance(self.checked(action))
+        if self.runs_python:
+            return asked, self.custom_reward(reward), self.customise(asked, observation)
+        return asked, reward, observation
+
+    def _advance(self, action: int) -> tuple[int, float, Observation]:
+        rows = np.empty((self.choices, WIDTH), dtype=np.float32)
+        mask = np.empty(self.choices, dtype=np.int8)
+        asked, reward = self.game.step(action, rows, mask)
+        while asked == NOBODY:
+            if not self.load_run():
+                self.over = True
+                return 0, self.game.collect(), (rows, mask)
+            asked, reward = self.game.step(0, rows, mask)
+        return asked, reward, (rows, mask)
+
+    def checked(self, action: Any) -> int:
+        if self.over:
+            raise RuntimeError("there is no episode under way; call reset()")
+        try:
+            if 0 <= (index := operator.index(action)) < self.choices:
+                return index
+        except TypeError:
+            pass
+        raise InputError(f"action {action!r} is outside Discrete({self.choices})")
+
+    def require_reset(self) -> None:
+        if not hasattr(self, "game"):
+            raise RuntimeError("there has been no episode yet; call reset()")
+
+    def idle(self) -> Observation:
+        """What an agent with nothing to decide sees: no rows, and only the no-op."""
+        mask = np.zeros(self.choices, dtype=np.int8)
+        mask[0] = 1
+        return np.zeros((self.choices, len(self.options.columns)), dtype=np.float32), mask
+
+    def customise(self, cache: int, observation: Observation) -> Observation:
+        """The observation with the columns that the user chose."""
+        if tuple(self.options.columns) == COLUMNS:
+            return observation
+        (rows, mask), chosen, game = observation, self.idle()[0], self.game
+        if (request := game.rule.waiting[cache]) != NOBODY:
+            count = int(mask.sum())
+            slots = game.rule.candidates.slots[cache, : count - 1]
+            items = np.r_[request, game.cluster.item_in[cache, slots]]
+            known = labels(items, self.episode), self.episode.sizes[items], rows[:count]
+            decision = Decision(self.agents[cache], game.cluster.now, *known, self.episode)
+            for index, column in enumerate(self.options.columns):
+                chosen[:count, index] = column(decision) if callable(column) else decision[column]
+        return chosen, mask
+
+    def custom_reward(self, reward: float) -> float:
+        if not callable(self.options.reward):
+            return reward
+        before, self.served = self.served, self.game.cluster.served.copy()
+        return float(self.options.reward(Step(reward, *(self.served - before).tolist())))
+
+    def skip(self, requests: int, time_constant: float) -> None:
+        """Let Local-Greedy play the first `requests`, unpaid; call this before the first turn."""
+        while self.load_run(requests):
+            self.game.play_local_greedy(self._time_constant_index(time_constant))
+        self.game.collect()
+        self.served = self.game.cluster.served.copy()
+
+    def local_greedy_action(self, cache: int, time_constant: float) -> int:
+        return self.game.local_greedy_action(cache, self._time_constant_index(time_constant))
+
+    def _time_constant_index(self, time_constant: float) -> int:
+        if time_constant not in TIME_CONSTANTS:
+            raise InputError(f"the time constant must be one of {TIME_CONSTANTS}")
+        return TIME_CONSTANTS.index(time_constant)
+
+    def state(self) -> np.ndarray:
+        self.require_reset()
+        state = np.empty((len(self.agents), STATE_WIDTH), dtype=np.float32)
+        self.game.write_state(state)
+        return state.ravel()
+
+    def outcome(self) -> Outcome:
+        return self.feed.outcome()
+
+    def summary(self) -> dict[str, float]:
+        """The `info` of an episode's last step."""
+        outcome = self.outcome()
+        names = ("savings", "requests", "local_hits", "peer_hits", "parent_hits", "misses")
+        saved = self.game.cluster.saved * self.game.reward_scale
+        return {name: getattr(outcome, name) for name in names} | {"saved": saved}
+
+    def render(self) -> str | np.ndarray | None:
+        if self.options.render_mode is None:
+            return None
+        self.require_reset()
+        return render(self.game.cluster, self.options.render_mode)
+
+
+def default_horizon(episode: Episode) -> float:
+    """Roughly how long a copy near eviction has left, which grows with the cluster's capacity."""
+    held = episode.network.capacity.sum() / episode.sizes.mean()
+    return float(np.clip(HORIZON_PER_ITEM * held, 10, max(10, episode.requests / 8)))

@@ -1,0 +1,1 @@
+"""The numba machinery under all compiled code. Nothing here knows about caches."""

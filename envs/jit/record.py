@@ -1,0 +1,141 @@
+"""`Record`: a plain Python object whose fields and methods compiled code can use too.
+
+numba's own classes either cannot be cached on disk, or count references to each array at each
+access, which costs more than serving a request. A record instead keeps its numbers, and the
+addresses of its arrays, in one table; compiled code holds just a pointer to that table.
+"""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from types import FunctionType, MethodType
+from typing import Any, cast
+
+import numba
+
+from . import record_type
+from .compiling import Function, compiled
+from .field_array import FieldArray
+from .memory import zeros
+from .record_type import RecordType
+
+SCALARS = {bool: numba.boolean, int: numba.int64, float: numba.float64}
+
+
+class _Sealing(type):
+    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
+        record = super().__call__(*args, **kwargs)
+        record._seal()
+        return record
+
+
+class Record(metaclass=_Sealing):
+    """A subclass annotates its fields, and sets them all in `__init__`.
+
+    A field is a bool, an int, a float, a C-contiguous array or another record. Methods marked
+    `@kernel` or `@compiled_method` are compiled for each subclass, so overriding one costs nothing.
+    """
+
+    def _seal(self) -> None:
+        values = {name: self.__dict__.pop(name) for name in _annotations(type(self))}
+        kinds = tuple(_kind(_annotations(type(self))[name], v) for name, v in values.items())
+        layout = _layout(type(self), kinds)
+        table = zeros(layout.words)
+        self.__dict__.update(
+            _numba_type_=layout, _table=table, _floats=table.view(float), address=table.ctypes.data
+        )
+        for name, value in values.items():
+            setattr(self, name, value)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if "_table" not in self.__dict__ or name not in self._numba_type_.fields:
+            self.__dict__[name] = value
+            return
+        kind, word = self._numba_type_.fields[name]
+        if kind in SCALARS.values():
+            (self._floats if kind == numba.float64 else self._table)[word] = value
+            return
+        if _kind(None, value) != kind:
+            raise TypeError(f"{type(self).__name__}.{name} must stay a {kind}")
+        words = [value.address] if isinstance(value, Record) else [value.ctypes.data, *value.shape]
+        self._table[word : word + len(words)] = words
+        self.__dict__[name] = value
+
+    def __getattr__(self, name: str) -> Any:
+        if "_table" not in self.__dict__ or name not in self._numba_type_.fields:
+            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+        kind, word = self._numba_type_.fields[name]
+        return self._floats.item(word) if kind is numba.float64 else self._table.item(word)
+
+    def __getstate__(self) -> dict[str, Any]:
+        private = ("_numba_type_", "_table", "_floats", "address")
+        names = (self.__dict__.keys() | self._numba_type_.fields.keys()) - set(private)
+        return {name: getattr(self, name) for name in sorted(names)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._seal()
+
+
+class _Method:
+    """Compiles a method once for each layout of its record, each into a cache file of its own."""
+
+    def __init__(self, function: Callable[..., Any], parallel: bool) -> None:
+        self.__wrapped__, self.parallel = function, parallel
+        self.dispatchers: dict[str, Callable[..., Any]] = {}
+
+    def __get__(self, record: Record | None, owner: type) -> Any:
+        if record is None:
+            return self
+        layout = record._numba_type_.name
+        if layout not in self.dispatchers:
+            twin = FunctionType(self.__wrapped__.__code__, self.__wrapped__.__globals__)
+            twin.__qualname__ = f"{layout}.{twin.__name__}"
+            self.dispatchers[layout] = compiled(twin, self.parallel)
+        return MethodType(self.dispatchers[layout], record)
+
+
+def compiled_method(function: Function, parallel: bool = False) -> Function:
+    """Mark a `Record` method that runs compiled, whether Python or a kernel calls it."""
+    return cast(Function, _Method(function, parallel))
+
+
+@cache
+def _annotations(cls: type) -> dict[str, Any]:
+    return {
+        name: annotation
+        for base in reversed(cls.__mro__)
+        for name, annotation in inspect.get_annotations(base).items()
+    }
+
+
+_array_type = cache(lambda dtype, ndim: FieldArray(numba.from_dtype(dtype), ndim))
+
+
+def _kind(annotation: Any, value: Any) -> Any:
+    if annotation in SCALARS:
+        return SCALARS[annotation]
+    if isinstance(value, Record):
+        return value._numba_type_
+    if not value.flags.c_contiguous:
+        raise TypeError("a record's arrays must be C-contiguous")
+    return _array_type(value.dtype, value.ndim)
+
+
+@cache
+def _layout(cls: type, kinds: tuple[Any, ...]) -> RecordType:
+    # numba's cache notices edits to a function's own file only. Naming the type after all the
+    # source that it depends on keeps stale machine code from ever being loaded.
+    files = {Path(inspect.getfile(base)) for base in cls.__mro__[:-1]}
+    digest = hashlib.sha256(repr((cls.__module__, kinds)).encode())
+    for path in sorted(files | set(Path(__file__).parent.glob("*.py"))):
+        digest.update(_source(path))
+    fields = dict(zip(_annotations(cls), kinds, strict=True))
+    layout = RecordType(f"{cls.__name__}_{digest.hexdigest()[:12]}", fields)
+    record_type.CLASSES[layout.name] = cls
+    return layout
+
+
+_source = cache(Path.read_bytes)

@@ -1,0 +1,104 @@
+"""The compiled building blocks, against plain Python."""
+
+import copy
+import os
+import subprocess
+import sys
+
+import numba
+import numpy as np
+import pytest
+
+from leafcache.envs.core.cluster import most_items
+from leafcache.envs.core.tournament import Tournament
+from leafcache.envs.jit.compiling import kernel
+from leafcache.envs.jit.lanes import load, log, store
+from leafcache.envs.jit.record import Record, compiled_method
+
+
+class Counter(Record):
+    total: int
+    steps: np.ndarray
+
+    def __init__(self):
+        self.total, self.steps = 0, np.array([[1, 2], [3, 4]])
+
+    @kernel
+    def step(self):
+        return self.steps[1, 0]
+
+    @compiled_method
+    def advance(self):
+        self.total += self.step()
+
+
+class Backwards(Counter):
+    @kernel
+    def step(self):
+        return -self.steps[0, 1]
+
+
+def test_a_subclass_overrides_a_kernel_and_a_copy_shares_nothing():
+    forwards, backwards = Counter(), Backwards()
+    twin = copy.deepcopy(forwards)
+    twin.steps = twin.steps * 10
+    for counter in (forwards, backwards, twin, forwards):
+        counter.advance()
+    assert (forwards.total, backwards.total, twin.total) == (6, -2, 30)
+
+
+def test_an_array_cannot_change_its_type_under_compiled_code():
+    with pytest.raises(TypeError, match="must stay"):
+        Counter().steps = np.zeros((2, 2), dtype=np.int8)
+
+
+def test_the_logarithm_has_float32_precision():
+    @numba.njit
+    def take_logs(rows):
+        for row in rows:
+            store(row.value, 0, log(load(row.value)))
+
+    numbers = np.geomspace(1e-30, 1e30, 80_000).astype(np.float32)
+    rows = numbers.copy().view([("value", "f4", (8,))])
+    take_logs(rows)
+    assert rows["value"].ravel() == pytest.approx(np.log(numbers.astype(float)), rel=3e-7, abs=2e-7)
+
+
+def test_a_tournament_names_the_lowest_key_and_of_equals_the_lowest_slot():
+    enter = numba.njit(lambda tournament, slot, key: tournament.enter(0, slot, key))
+    rng, tournament, keys = np.random.default_rng(0), Tournament(1, 22), np.full(22, np.inf)
+    for slot, key in zip(
+        rng.integers(1, 22, 2000), rng.choice([1, 2, 3, 4, np.inf], 2000), strict=True
+    ):
+        keys[slot] = key
+        enter(tournament, slot, key)
+        final = tournament.nodes[0, 1]
+        assert final["key"][0] == keys.min()
+        assert final["slot"][0] == keys.argmin() or keys.min() == np.inf
+
+
+def test_code_runs_where_no_cache_can_be_written(tmp_path):
+    """A file stands where each cache folder would go, which stops even the superuser."""
+    (tmp_path / "__pycache__").touch()
+    (tmp_path / "probe.py").write_text(
+        "from leafcache.envs.jit.compiling import compiled\n"
+        "@compiled\ndef double(x):\n    return 2 * x\n"
+        "print(double(21), double.stats.cache_path)"
+    )
+    blocked = dict.fromkeys(
+        ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "probe.py")
+    )
+    command = [sys.executable, tmp_path / "probe.py"]
+    assert subprocess.check_output(command, env=os.environ | blocked, text=True).split() == [
+        "42",
+        "None",
+    ]
+
+
+@pytest.mark.parametrize("parts", [7, 9, 13])
+def test_there_is_a_slot_for_every_item_that_fits_where_float_sums_round_up(parts):
+    sizes = np.r_[np.full(2000 * parts + 50, 10**13 // parts), 10**13]
+    capacity = 2000 * 10**13
+    assert (
+        most_items(sizes, capacity) == (np.sort(sizes).cumsum() <= capacity).sum() == 2000 * parts
+    )

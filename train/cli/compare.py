@@ -1,0 +1,42 @@
+"""`leafcache compare`."""
+
+import json
+from typing import Any
+
+import click
+
+from . import options
+
+
+@click.command()
+@click.argument("scenario")
+@click.option(
+    "--policies",
+    metavar="A,B",
+    help="Names from `leafcache list`, run folders, or module:object.  "
+    "[default: lru,local-greedy,local-greedy-gen,lp-optimal,ppo]",
+)
+@click.option("--seeds", type=int, help="Test seeds.  [default: 5, or 1 for a trace]")
+@click.option("--retrain", is_flag=True, help="Train each learner anew for every test seed.")
+@options.steps_option
+@options.hyper_option
+@options.config_option
+@options.init_option
+@options.set_option
+@click.option("--out", type=click.Path(), help="A folder for the results, plots and report.")
+@options.overwrite_option
+@options.json_option
+def compare(
+    scenario: str,
+    policies: str | None,
+    hyper: tuple[str, ...],
+    config: str | None,
+    as_json: bool,
+    **settings: Any,
+) -> None:
+    """Replay the same requests under several policies."""
+    from ..comparisons.compare import compare
+
+    hyperparameters = options.hyperparameters(config, hyper)
+    result = compare(scenario, policies, hyperparameters=hyperparameters, progress=True, **settings)
+    click.echo(json.dumps(result.to_dict(), indent=2) if as_json else result)

@@ -1,0 +1,31 @@
+"""`leafcache train`."""
+
+import json
+from typing import Any
+
+import click
+
+from . import options
+
+
+@click.command()
+@click.argument("scenario")
+@click.option("--algo", help="A learner from `leafcache list`.  [default: ppo]")
+@options.steps_option
+@click.option("--seed", type=int, help="Decides the weights and the training data.  [default: 0]")
+@options.hyper_option
+@options.config_option
+@options.init_option
+@options.set_option
+@click.option("--out", type=click.Path(), required=True, help="The run folder.")
+@click.option("--resume", is_flag=True, help="Go on from the folder's last checkpoint.")
+@options.json_option
+def train(
+    scenario: str, hyper: tuple[str, ...], config: str | None, as_json: bool, **settings: Any
+) -> None:
+    """Train a policy, and keep it in a run folder."""
+    from ..training.train import train
+
+    hyperparameters = options.hyperparameters(config, hyper)
+    run = train(scenario, hyperparameters=hyperparameters, progress=True, **settings)
+    click.echo(json.dumps(run.to_dict(), indent=2) if as_json else run)

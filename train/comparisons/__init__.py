@@ -1,0 +1,1 @@
+"""`compare`: several policies on the same requests."""

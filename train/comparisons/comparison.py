@@ -1,0 +1,129 @@
+"""The results of `compare`, as they are printed, stored and read back."""
+
+import dataclasses
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from leafcache.baselines.registry import OPPONENTS
+from leafcache.envs import InputError, Scenario
+from leafcache.envs.helpers.files import output_folder, plain, read_json, write_json
+
+from ..results.comparison_data import FORMAT_VERSION, SOURCES, ComparisonData, Result
+from ..results.provenance import versions
+from ..results.statistics import (
+    CONFIDENCE,
+    block_interval,
+    block_samples,
+    correlation,
+    interval,
+    verdict,
+)
+from ..results.table import text_table
+from .measuring import Measurement
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison(ComparisonData):
+    """Print it for the table. `comparison["ppo"]["savings"]` is one figure; see docs/comparing.md.
+
+    Attributes:
+        requests: those scored, for each seed.
+        opponent: the better of the Local-Greedys that ran, against which all are judged.
+        intervals_over: "seeds" or, for a trace, "time blocks".
+        policies: the results of the policies that were asked for.
+        opponents: those of the Local-Greedys that ran without being asked for.
+    """
+
+    @classmethod
+    def of(
+        cls, scenario: Scenario, seeds: list[int], played: dict[str, Measurement], listed: list[str]
+    ) -> "Comparison":
+        by_blocks = scenario.workload.recorded
+        means = {label: float(one.each("savings").mean()) for label, one in played.items()}
+        opponent = max(
+            (name for name in OPPONENTS if name in played), key=means.__getitem__, default=None
+        )
+        results = {}
+        for label, one in played.items():
+            result = results[label] = _summary(one, by_blocks)
+            for key, other in (("ratio_to_local_greedy", opponent), ("ratio_to_lp", "lp-optimal")):
+                result[key] = means[label] / means[other] if other and means.get(other) else None
+            if opponent and one.replayed and label != opponent:
+                result |= _against(one, played[opponent], by_blocks)
+        episode = scenario.episode(seeds[0])
+        return cls(
+            scenario=scenario.name,
+            settings=scenario.to_dict(),
+            seeds=seeds,
+            requests=episode.requests - episode.warmup,
+            opponent=opponent,
+            confidence=CONFIDENCE,
+            intervals_over="time blocks" if by_blocks else "seeds",
+            policies=plain({label: results.pop(label) for label in listed}),
+            opponents=plain(results),
+            versions=versions(),
+        )
+
+    def __repr__(self) -> str:
+        return text_table(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format_version": FORMAT_VERSION} | dataclasses.asdict(self)
+
+    def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Write `results.json`, and then `plot.png`, `table.csv`, `table.tex`, `report.html`."""
+        folder = output_folder(folder, overwrite)
+        write_json(folder / "results.json", self.to_dict())
+        from ..report import write_report  # matplotlib is slow to import
+
+        write_report(self, folder)
+
+
+def load_comparison(path: str | os.PathLike[str]) -> Comparison:
+    """Read back a `results.json`, or the folder that holds one."""
+    path = Path(path, "results.json") if Path(path).is_dir() else Path(path)
+    content = read_json(path, FORMAT_VERSION)
+    try:
+        return Comparison(**{key.name: content[key.name] for key in dataclasses.fields(Comparison)})
+    except KeyError as error:
+        raise InputError(f"{path} holds no comparison: it lacks {error}") from None
+
+
+def _summary(one: Measurement, by_blocks: bool) -> Result:
+    savings, first = one.each("savings"), one.episodes[0]
+    result = {"kind": one.kind, "savings": savings.mean(), "savings_by_seed": savings}
+    if "copies_by_rank" in first:
+        result["copies_by_rank"] = one.copies_by_rank()
+    if not one.replayed:
+        return result | {"is_bound": first["is_bound"], "note": first["note"]}
+    saved, cost = one.each("block_saved").mean(axis=0), one.each("block_cost").mean(axis=0)
+    return result | {
+        **_uncertainty("savings", block_samples(saved, cost) if by_blocks else savings, by_blocks),
+        **{source: one.each(source).mean() for source in SOURCES},
+        "requests_per_second": one.each("requests").sum() / max(one.each("seconds").sum(), 1e-9),
+        "savings_over_time": [first["block_ends"], saved / np.where(cost > 0, cost, 1)],
+        **one.details,
+    }
+
+
+def _against(one: Measurement, opponent: Measurement, by_blocks: bool) -> Result:
+    """The paired difference in savings. A trace's seeds share requests, so they are averaged."""
+    differences = samples = one.each("savings") - opponent.each("savings")
+    if by_blocks:
+        gained = (one.each("block_saved") - opponent.each("block_saved")).mean(axis=0)
+        samples = block_samples(gained, one.each("block_cost").mean(axis=0))
+    result = {"difference": differences.mean(), **_uncertainty("difference", samples, by_blocks)}
+    return result | {"verdict": verdict(result["difference_interval"])}
+
+
+def _uncertainty(name: str, samples: np.ndarray, by_blocks: bool) -> Result:
+    if not by_blocks:
+        return {f"{name}_interval": interval(samples)}
+    return {
+        f"{name}_interval": block_interval(samples),
+        f"{name}_correlation": correlation(samples),
+    }

@@ -1,0 +1,134 @@
+"""From what a user calls a policy to something that plays episodes."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from leafcache.agents.learners.registry import LEARNERS
+from leafcache.agents.policies.policy import ENV_OPTIONS, Policy, load_policy
+from leafcache.baselines.optimum import Solution
+from leafcache.baselines.optimum.fixed_placement import replay_solution
+from leafcache.baselines.preparing import check, prepare
+from leafcache.baselines.registry import BASELINES
+from leafcache.envs import InputError, Scenario
+from leafcache.envs.errors import unknown
+from leafcache.envs.scenarios.episode import Episode
+
+from ..registry import NETWORKS
+from ..training.plan import Plan
+from ..training.seen_requests import warn_if_seen
+from ..training.train import Run, train
+from .own_policy import OwnPolicy, import_object
+
+Policies = str | Sequence[Any] | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Contender:
+    kind: str  # "baseline", "learned" or "own"
+    play: Callable[[Episode], Any]  # gives an `Outcome`, or a yardstick's estimate
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+def labelled(policies: Policies) -> dict[str, Any]:
+    """Each policy under the label by which results call it: its name as typed, if it has one."""
+    if isinstance(policies, str):
+        policies = [name.strip() for name in policies.split(",") if name.strip()]
+    if isinstance(policies, Mapping):
+        entries = dict(policies)
+    else:
+        entries = {}
+        for policy in policies if isinstance(policies, Sequence) else [policies]:
+            if (label := _label(policy)) in entries:
+                raise InputError(f"{label} is listed twice; in Python, a dict gives each a label")
+            entries[label] = policy
+    if not entries:
+        raise InputError("there is no policy to compare")
+    return entries
+
+
+def _label(policy: Any) -> str:
+    if isinstance(policy, str | os.PathLike):
+        return os.fspath(policy)
+    if isinstance(policy, Run):
+        return policy.plan.algo
+    return getattr(policy, "__name__", type(policy).__name__)
+
+
+def resolve(
+    label: str,
+    policy: Any,
+    scenario: Scenario,
+    seeds: Sequence[int],
+    training: dict[str, Any],
+    progress: bool,
+) -> Callable[[], Contender]:
+    """Check a policy now, and return what tunes or trains it: a typo should not wait for those.
+
+    A learner is trained once with each of `seeds`; `training` holds arguments for `train`.
+    """
+    name = policy if isinstance(policy, str) else None
+    if name in BASELINES:
+        check(name, scenario)
+        return partial(_baseline, name, scenario, progress)
+    if name in LEARNERS or name == "untrained":
+        training = training | {"algo": name} if name in LEARNERS else _untrained(training)
+        if init := Plan.make(scenario, seed=seeds[0], **training).init:
+            warn_if_seen(init, load_policy(init), scenario)
+        return partial(_learner, scenario, seeds, training, progress)
+    if name == "pretrained" or (isinstance(policy, str | os.PathLike) and Path(policy).is_dir()):
+        policy = load_policy(policy)
+    elif isinstance(policy, str | os.PathLike):
+        if name is None or ":" not in name:
+            if name is None or os.sep in name:
+                raise InputError(f"no such run folder: {policy}")
+            raise unknown("policy", name, [*BASELINES, *LEARNERS, *NETWORKS])
+        policy = import_object(name)
+    policy = policy.policy if isinstance(policy, Run) else policy
+    if isinstance(policy, Policy):
+        policy.simulation(scenario)
+        warn_if_seen(label, policy, scenario)
+        ready = Contender("learned", partial(policy.replay, scenario))
+    elif isinstance(policy, Solution):
+        note = f"a fixed placement, set in advance for {policy.demand}"
+        play = partial(replay_solution, policy, scenario.workload.chunks)
+        ready = Contender("baseline", play, {"note": note})
+    else:
+        ready = Contender("own", OwnPolicy(policy, label, scenario))
+    return lambda: ready
+
+
+def _untrained(training: dict[str, Any]) -> dict[str, Any]:
+    """The learners' control has their view and their width."""
+    given = training.get("hyperparameters") or {}
+    shape = {key: given[key] for key in (*ENV_OPTIONS, "hidden") if key in given}
+    return {"algo": "predict", "steps": 0, "hyperparameters": shape}
+
+
+def _baseline(name: str, scenario: Scenario, progress: bool) -> Contender:
+    prepared = prepare(name, scenario, progress)
+    if prepared.is_oracle:
+        return Contender("baseline", prepared, {"note": "is told the true demand"})
+    return Contender("baseline", prepared, {"tuned": prepared.tuned} if prepared.tuned else {})
+
+
+def _learner(
+    scenario: Scenario, seeds: Sequence[int], training: dict[str, Any], progress: bool
+) -> Contender:
+    runs = {seed: train(scenario, seed=seed, progress=progress, **training) for seed in seeds}
+    first = runs[seeds[0]]
+
+    def play(episode: Episode) -> Any:
+        return runs.get(episode.seed, first).policy.replay(scenario, episode)
+
+    details = {
+        "steps": first.curve[-1]["steps"],
+        "seeds": list(seeds),
+        "init": first.plan.init,
+        "hyperparameters": first.plan.hyperparameters,
+        "seconds": max(run.seconds for run in runs.values()),
+    }
+    return Contender("learned", play, {"training": details})

@@ -1,0 +1,25 @@
+"""The names that the commands accept. Nothing heavy is imported to list them."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+from leafcache.agents.learners.registry import LEARNERS
+from leafcache.baselines.registry import BASELINES
+
+NETWORKS = {
+    "pretrained": "The policy that ships with leafcache, trained on synthetic workloads alone",
+    "untrained": "A network before any training, as a control",
+}
+
+
+def available() -> dict[str, dict[str, str]]:
+    """The presets, baselines, learners and ready networks, each with a line that describes it."""
+    envs = find_spec("leafcache.envs")  # locates the package without importing numba
+    assert envs and envs.origin
+    presets = sorted(Path(envs.origin).parent.joinpath("scenarios", "presets").glob("*.toml"))
+    return {
+        "scenarios": {path.stem: path.read_text().splitlines()[0].strip("# .") for path in presets},
+        "baselines": {name: baseline.summary for name, baseline in BASELINES.items()},
+        "learners": {name: summary for name, (_, summary) in LEARNERS.items()},
+        "networks": dict(NETWORKS),
+    }

@@ -1,0 +1,1 @@
+"""What results consist of, their statistics, and their tables as text."""

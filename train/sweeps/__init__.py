@@ -1,0 +1,1 @@
+"""`sweep`: a grid of scenarios, settings, policies and seeds, on local cores or on Ray."""

@@ -1,0 +1,1 @@
+"""`train`: one learner on one scenario, and the run folder that keeps it."""

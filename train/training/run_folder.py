@@ -1,0 +1,130 @@
+"""The files of a training run. Each is replaced whole, and the checkpoint alone resumes a run."""
+
+import contextlib
+import csv
+import dataclasses
+import io
+import json
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+import safetensors.numpy
+
+from leafcache.agents.policies.policy import ENVIRONMENT, Policy, read_tensors
+from leafcache.envs import InputError
+from leafcache.envs.helpers.files import (
+    check_version,
+    output_folder,
+    read_json,
+    write_atomically,
+    write_json,
+)
+
+from ..results.provenance import versions
+from .plan import Plan
+
+FORMAT_VERSION = 1
+SETTINGS, CHECKPOINT, LOCK = "settings.json", "checkpoint.safetensors", ".lock"
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    steps: int
+    learner: dict[str, np.ndarray]
+    best: dict[str, np.ndarray]  # the weights that have validated best so far
+    curve: list[dict[str, float]]
+    traces: list[dict[str, Any]]  # seen by this run, or by the policy that it started from
+
+
+class RunFolder:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+
+    def plan(self) -> Plan | None:
+        """The plan of the run that the folder holds, if it holds one."""
+        if not (self.path / SETTINGS).exists():
+            return None
+        stored = read_json(self.path / SETTINGS, FORMAT_VERSION)
+        try:
+            if (environment := stored["versions"]["environment"]) != ENVIRONMENT:
+                raise InputError(f"the run in {self.path} is for {environment}, not {ENVIRONMENT}")
+            return Plan(**{field.name: stored[field.name] for field in dataclasses.fields(Plan)})
+        except (KeyError, TypeError) as error:
+            raise InputError(f"{self.path / SETTINGS} is damaged: {error}") from None
+
+    def write_plan(self, plan: Plan) -> None:
+        about = {"validation_seed": plan.seed, "versions": versions()}
+        write_json(self.path / SETTINGS, {"format_version": FORMAT_VERSION, **vars(plan), **about})
+
+    def checkpoint(self) -> Checkpoint | None:
+        if not (path := self.path / CHECKPOINT).exists():
+            return None
+        tensors = read_tensors(path)
+        try:
+            record = json.loads(tensors.pop("record").tobytes())
+        except (KeyError, ValueError):
+            raise InputError(f"{path} is not a leafcache checkpoint") from None
+        check_version(record.get("format_version"), FORMAT_VERSION, path)
+        best = {name[5:]: tensors.pop(name) for name in list(tensors) if name.startswith("best/")}
+        return Checkpoint(record["steps"], tensors, best, record["curve"], record["traces"])
+
+    def write(self, checkpoint: Checkpoint, policy: Policy) -> None:
+        """Store the checkpoint, and then all that follows from it."""
+        record = json.dumps(
+            {
+                "format_version": FORMAT_VERSION,
+                "steps": checkpoint.steps,
+                "curve": checkpoint.curve,
+                "traces": checkpoint.traces,
+            }
+        )
+        tensors = checkpoint.learner | {f"best/{name}": t for name, t in checkpoint.best.items()}
+        tensors["record"] = np.frombuffer(record.encode(), dtype=np.uint8)
+        write_atomically(self.path / CHECKPOINT, safetensors.numpy.save(tensors))
+        policy.save(self.path, overwrite=True)
+        self._write_curve(checkpoint.curve)
+
+    def _write_curve(self, curve: list[dict[str, float]]) -> None:
+        from .curves import curve_events, curve_picture  # matplotlib is slow to import
+
+        table = io.StringIO()
+        writer = csv.DictWriter(table, list(dict.fromkeys(key for row in curve for key in row)))
+        writer.writeheader()
+        writer.writerows(curve)
+        write_atomically(self.path / "curve.csv", table.getvalue())
+        write_atomically(self.path / "curve.png", curve_picture(curve))
+        (logs := self.path / "tensorboard").mkdir(exist_ok=True)
+        for index, row in enumerate(curve):
+            if not (events := logs / f"events.out.tfevents.{index:010}.leafcache").exists():
+                write_atomically(events, curve_events(row))
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator["RunFolder"]:
+        """Keep other trainers out. The system frees the lock however this process ends."""
+        try:
+            with filelock.FileLock(self.path / LOCK, timeout=0):
+                for draft in self.path.glob("**/.*.tmp"):  # left by a process that was killed
+                    draft.unlink()
+                yield self
+        except filelock.Timeout:
+            raise InputError(f"another process is training in {self.path}") from None
+
+
+def claim(path: str | os.PathLike[str], resume: bool) -> RunFolder:
+    """Open a folder that is new or empty or, to `resume`, holds a run."""
+    folder = RunFolder(path)
+    if (folder.path / SETTINGS).exists():
+        if not resume:
+            raise InputError(f"{path} already holds a run; pass --resume, or choose another folder")
+    elif folder.path.is_dir() and any(
+        entry.name != LOCK and not entry.match(f".{SETTINGS}.*.tmp")
+        for entry in folder.path.iterdir()
+    ):
+        raise InputError(f"{path} is not empty, and holds no run to resume; choose another folder")
+    output_folder(path, overwrite=True)
+    return folder

@@ -1,0 +1,180 @@
+"""`train`: learn in stages, validate after each, and keep the best policy."""
+
+import contextlib
+import dataclasses
+import gc
+import os
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from tqdm import tqdm
+
+from leafcache.agents.policies.policy import Policy, load_policy
+from leafcache.baselines.preparing import prepare
+from leafcache.baselines.registry import OPPONENTS
+from leafcache.envs import InputError, Scenario
+from leafcache.envs.scenarios.loading import Overrides, ScenarioLike, load_scenario
+
+from .plan import Plan
+from .run_folder import FORMAT_VERSION, Checkpoint, RunFolder, claim
+from .seen_requests import seen_by_policy
+
+STAGES = 8
+CHECKPOINT_SECONDS = 60  # a stage that lasts longer is also saved on the way
+
+
+@dataclass(frozen=True, repr=False)
+class Run:
+    """A finished run. `curve` has a row for each validation, and `policy` is the best of them."""
+
+    plan: Plan
+    policy: Policy
+    curve: list[dict[str, float]]
+
+    @property
+    def best(self) -> dict[str, float]:
+        return max(self.curve, key=lambda row: row["savings"])
+
+    @property
+    def seconds(self) -> float:
+        return self.curve[-1]["seconds"]
+
+    def to_dict(self) -> dict[str, Any]:
+        results = {"best": self.best, "curve": self.curve}
+        return {"format_version": FORMAT_VERSION, **dataclasses.asdict(self.plan), **results}
+
+    def __repr__(self) -> str:
+        best, steps = self.best, self.curve[-1]["steps"]
+        text = f"{self.plan.algo}: {steps:,} steps in {self.seconds:.0f} s. The best policy, at "
+        text += f"{best['steps']:,} steps, saves {best['savings']:.4f} on "
+        text += "the warm-up that it trained on" if self.plan.traces else "validation requests"
+        if opponent := best.get("local_greedy"):
+            text += f": {best['savings'] / opponent:.3f}x tuned Local-Greedy"
+        return text + "."
+
+
+def train(
+    scenario: ScenarioLike,
+    algo: str | None = None,
+    steps: int | None = None,
+    seed: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    resume: bool = False,
+    init: str | os.PathLike[str] | None = None,
+    hyperparameters: Mapping[str, Any] | None = None,
+    overrides: Overrides = None,
+    progress: bool = False,
+) -> Run:
+    """Train a policy on requests that `compare` never scores.
+
+    Args:
+        scenario: a preset's name, a TOML file, a trace, or whatever else `load_scenario` takes.
+        algo: "ppo" (the default), "ippo", "mappo", "dqn" or "predict".
+        steps: how many decisions to train on; by default the learner's own budget.
+        seed: 0 by default. The same seed gives the same weights on the same machine.
+        out: the run folder, which must be new or empty unless `resume` is set.
+        resume: go on from the last checkpoint in `out`. Arguments left out keep the run's values.
+        init: "pretrained" or a run folder, whose weights to start from.
+        hyperparameters: the learner's settings, as in `{"view": "local"}`.
+        overrides: scenario keys to change, as in `{"cluster.leaves": 20}`.
+        progress: show progress bars on standard error.
+    """
+    scenario = load_scenario(scenario, overrides)
+    given: dict[str, Any] = {"algo": algo, "steps": steps, "seed": seed, "init": init}
+    given["hyperparameters"] = hyperparameters
+    if resume and out is None:
+        raise InputError("resuming needs the run folder")
+    stored = RunFolder(out).plan() if resume and out is not None else None
+    plan = stored.resumed_with(scenario, **given) if stored else Plan.make(scenario, **given)
+    gc.collect()  # an earlier learner's clusters may still hold a gigabyte, in a reference cycle
+    with one_torch_thread():
+        if out is None:
+            return _train(scenario, plan, None, progress)
+        with claim(out, resume).locked() as folder:
+            return _train(scenario, plan, folder, progress)
+
+
+def _train(scenario: Scenario, plan: Plan, folder: RunFolder | None, progress: bool) -> Run:
+    from leafcache.agents.learners.base import learner_class
+
+    checkpoint = folder.checkpoint() if folder else None
+    curve, best = (checkpoint.curve, checkpoint.best) if checkpoint else ([], {})
+    started = time.perf_counter() - (curve[-1]["seconds"] if curve else 0)
+    kind = learner_class(plan.algo)
+    settings = kind.Settings.parse(plan.hyperparameters, plan.algo)
+    learner = kind(scenario, settings, plan.seed, checkpoint.steps if checkpoint else 0)
+    if folder:  # only now, so that settings which the learner refuses leave no run behind
+        folder.write_plan(plan)
+    traces = plan.traces
+    if checkpoint:
+        learner.restore(checkpoint.learner)
+        traces = checkpoint.traces
+    elif plan.init:
+        start = load_policy(plan.init)
+        learner.scorer.restore(start.weights)
+        traces = seen_by_policy(start) + traces
+
+    validation, reference = scenario.episode(plan.seed, "validation").kept(), {}
+    if curve:
+        reference = {"local_greedy": curve[0]["local_greedy"]}
+    elif folder:
+        opponents = (prepare(name, scenario, progress)(validation).savings for name in OPPONENTS)
+        reference = {"local_greedy": max(opponents)}
+    about = {"algo": plan.algo, "scenario": scenario.name, "seed": plan.seed, "traces": traces}
+
+    def validate(losses: dict[str, float]) -> None:
+        nonlocal best
+        policy = learner.policy()
+        savings = policy.replay(scenario, validation).savings
+        if savings > max((row["savings"] for row in curve), default=-1):
+            best = dict(policy.weights)
+        seconds = round(time.perf_counter() - started, 2)
+        curve.append(
+            {"steps": learner.steps, "savings": savings, **reference, "seconds": seconds, **losses}
+        )
+
+    def save() -> float:
+        if folder:
+            state = Checkpoint(learner.steps, learner.state(), best, curve, traces)
+            folder.write(state, Policy(best, settings.env_options, about))
+        return time.perf_counter()
+
+    if not curve:
+        validate({})
+    saved = save()
+    label = f"training {plan.algo}"
+    with tqdm(
+        desc=label,
+        total=plan.steps,
+        initial=learner.steps,
+        unit=" steps",
+        unit_scale=True,
+        leave=False,
+        disable=not progress,
+    ) as bar:
+        while learner.steps < plan.steps:
+            losses = learner.learn(plan.steps)
+            bar.update(min(learner.steps, plan.steps) - bar.n)
+            if learner.steps * STAGES // plan.steps > curve[-1]["steps"] * STAGES // plan.steps:
+                validate(losses)
+                bar.set_postfix_str(f"savings {curve[-1]['savings']:.4f}")
+                saved = save()
+            elif time.perf_counter() - saved > CHECKPOINT_SECONDS:
+                saved = save()
+    return Run(plan, Policy(best, settings.env_options, about), curve)
+
+
+@contextlib.contextmanager
+def one_torch_thread() -> Iterator[None]:
+    """The networks are too small to gain from more, and sums then do not depend on the cores."""
+    import torch
+
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
