@@ -3,12 +3,12 @@
 from .errors import InputError, InputWarning
 from .game.features import COLUMNS
 from .game.history import TIME_CONSTANTS
-from .interfaces.aec import ClusterEnv as env
+from .interfaces.aec import env
 from .interfaces.custom import Decision, Step
-from .interfaces.gym import GymClusterEnv as gym_env
-from .interfaces.parallel import ParallelClusterEnv as parallel_env
+from .interfaces.gym import gym_env
+from .interfaces.parallel import parallel_env
 from .interfaces.registration import register
-from .interfaces.vector import VectorClusterEnv as vector_env
+from .interfaces.vector import vector_env
 from .scenarios.loading import load_scenario
 from .scenarios.scenario import Scenario
 from .workloads import ArrayStream, Stream, Workload

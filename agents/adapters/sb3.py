@@ -1,5 +1,7 @@
 """`vector_env` as stable-baselines3 expects it, whose interface differs from Gymnasium's."""
 
+import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,24 +9,32 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from leafcache.envs import vector_env
+from leafcache.envs import InputWarning, vector_env
+
+Info = dict[str, Any]
 
 
 class Sb3Clusters(VecEnv):
     def __init__(self, clusters: vector_env) -> None:
         self.clusters = clusters
+        clusters.autoreset_mode = AutoresetMode.SAME_STEP
         clusters.metadata = clusters.metadata | {"autoreset_mode": AutoresetMode.SAME_STEP}
         spaces = clusters.single_observation_space, clusters.single_action_space
         super().__init__(clusters.num_envs, *spaces)
 
-    def observation(self, rows: np.ndarray, info: dict[str, Any]) -> np.ndarray:
+    def observation(self, rows: np.ndarray, info: Info) -> np.ndarray:
         """What the learner is shown of all clusters."""
         return rows
+
+    def final_observation(self, index: int, info: Info) -> np.ndarray:
+        """What it is shown of one whose episode has just ended."""
+        return info["final_obs"][index]
 
     def reset(self) -> np.ndarray:
         rows, info = self.clusters.reset(seed=self._seeds, options=self._options[0])
         self._reset_seeds()
         self._reset_options()
+        self.reset_infos = _for_each_cluster(info)
         return self.observation(rows, info)
 
     def step_async(self, actions: np.ndarray) -> None:
@@ -32,14 +42,20 @@ class Sb3Clusters(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         rows, rewards, _, truncated, info = self.clusters.step(self.actions)
-        observations = self.observation(rows, info)
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        for index in np.flatnonzero(truncated):
-            summary = {k: v[index] for k, v in info["final_info"].items() if not k.startswith("_")}
-            # Nobody is asked after the last request, so the last observation is blank.
-            blank = np.zeros_like(observations[index])
-            infos[index] = summary | {"terminal_observation": blank, "TimeLimit.truncated": True}
-        return observations, rewards.astype(np.float32), truncated, infos
+        infos = _for_each_cluster(info)
+        for index in np.flatnonzero(truncated).tolist():
+            self.reset_infos[index] = infos[index]
+            infos[index] = {k: v[index] for k, v in info["final_info"].items() if k[0] != "_"}
+            infos[index]["terminal_observation"] = self.final_observation(index, info)
+        for one, ended in zip(infos, truncated.tolist(), strict=True):
+            one["TimeLimit.truncated"] = ended
+        return self.observation(rows, info), rewards.astype(np.float32), truncated, infos
+
+    def get_images(self) -> Sequence[np.ndarray | None]:
+        if self.render_mode == "rgb_array":
+            return list(self.clusters.render())
+        warnings.warn('pictures need a vector_env with render_mode="rgb_array"', InputWarning, 2)
+        return [None] * self.num_envs
 
     def close(self) -> None:
         self.clusters.close()
@@ -61,6 +77,17 @@ class Sb3Clusters(VecEnv):
         return [False for _ in self._get_indices(indices)]
 
 
+def _for_each_cluster(info: Info) -> list[Info]:
+    pairs = zip(info["action_mask"], info["agent"].tolist(), strict=True)
+    return [{"action_mask": mask, "agent": agent} for mask, agent in pairs]
+
+
 def as_sb3(clusters: vector_env) -> VecEnv:
-    """Hand a `vector_env` to any stable-baselines3 or sb3-contrib learner."""
+    """Hand a `vector_env` to any stable-baselines3 or sb3-contrib learner.
+
+    Args:
+        clusters: from here on they reset in the step that ends an episode. Those learners
+            bootstrap from the final observation, so where they discount, make the clusters with
+            `final_observation="last"` and `pay_filling=False`.
+    """
     return Sb3Clusters(clusters)

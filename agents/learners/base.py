@@ -11,6 +11,7 @@ from pydantic import Field
 from leafcache.envs import Scenario, vector_env
 from leafcache.envs.errors import unknown
 from leafcache.envs.helpers.settings import Count, Number, Settings
+from leafcache.envs.interfaces.options import Options
 from leafcache.envs.interfaces.simulation import Simulation
 
 from ..policies.policy import ENV_OPTIONS, MAX_HIDDEN, Policy
@@ -22,9 +23,9 @@ TRACE_PASSES = 8
 
 
 class Hyperparameters(Settings):
-    view: Literal["cluster", "local"] = "cluster"
-    candidates: int | Literal["all"] = 12
-    listing: Literal["greedy", "random"] = "greedy"
+    view: Literal["cluster", "local"] = Options.view
+    candidates: int | Literal["all"] = Options.candidates
+    listing: Literal["greedy", "random"] = Options.listing
     horizon: Number | None = Field(default=None, ge=1)
     hidden: Count = Field(default=32, ge=1, le=MAX_HIDDEN)
     learning_rate: Number = Field(default=0.002, gt=0)  # at the start; it falls to 0 in a line
@@ -101,9 +102,8 @@ class Learner(ABC):
     def clusters(self) -> vector_env:
         settings = self.settings
         options = {"reward": settings.reward, "horizon": settings.horizon, **settings.env_options}
-        return vector_env(
-            self.scenario, settings.num_envs, autoreset_mode="SameStep", split="train", **options
-        )
+        options |= {"split": "train", "pay_filling": False, "final_observation": "last"}
+        return vector_env(self.scenario, settings.num_envs, autoreset_mode="SameStep", **options)
 
     def policy(self) -> Policy:
         return Policy(self.scorer.export(), self.settings.env_options)

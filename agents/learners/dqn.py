@@ -1,12 +1,12 @@
 """Double deep Q-learning, with one network that acts for every cache."""
 
 import copy
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
 from pydantic import Field
-from stable_baselines3.common.buffers import ReplayBuffer
+from stable_baselines3.common.buffers import NStepReplayBuffer
 from stable_baselines3.common.utils import polyak_update
 from torch import Tensor, nn
 
@@ -24,7 +24,16 @@ class DqnHyperparameters(RewardHyperparameters):
     n_steps: Count = Field(default=128, ge=1)  # in each cluster, between rounds of updates
     gradient_steps: Count = Field(default=12, ge=1)
     epsilon: Number = Field(default=0.2, le=1)  # the share of random actions; it falls to a tenth
-    tau: Number = Field(default=0.1, gt=0, le=1)  # how far the target moves in a round
+    tau: Number = Field(default=0.1, gt=0, le=1)  # how far the target moves after each update
+
+    @property
+    def return_steps(self) -> int:
+        """The rewards that a target sums before it bootstraps.
+
+        A default run moves the target network about 120 whole steps. With returns of a 32nd of
+        the horizon 1 / (1 - gamma), a value then reaches some four horizons ahead, whatever gamma.
+        """
+        return max(1, round(1 / max(1e-3, 1 - self.discount) / 32))
 
 
 class QNetwork(nn.Module):
@@ -54,7 +63,10 @@ class Dqn(Learner):
         )
         require_memory(2 * self.rows[0].nbytes * settings.buffer_size, "dqn", "lower buffer_size")
         spaces = self.env.single_observation_space, self.env.single_action_space
-        self.buffer = ReplayBuffer(settings.buffer_size, *spaces, "cpu", settings.num_envs)
+        returns = {"gamma": settings.discount, "n_steps": settings.return_steps}
+        self.buffer = NStepReplayBuffer(
+            settings.buffer_size, *spaces, "cpu", settings.num_envs, **returns
+        )
         np.random.seed(self.next_seed())  # noqa: NPY002 - the buffer samples with the global generator
 
     def learn(self, budget: int) -> dict[str, float]:
@@ -65,10 +77,10 @@ class Dqn(Learner):
         policy = self.policy()
         for _ in range(settings.n_steps):
             self.explore(policy, epsilon)
-        losses = [
-            self.descend(self.loss(self.target), budget) for _ in range(settings.gradient_steps)
-        ]
-        polyak_update(self.model.parameters(), self.target.parameters(), settings.tau)
+        losses = []
+        for _ in range(settings.gradient_steps):
+            losses.append(self.descend(self.loss(self.target), budget))
+            polyak_update(self.model.parameters(), self.target.parameters(), settings.tau)
         return {"td_loss": float(np.mean(losses))}
 
     def explore(self, policy: Policy, epsilon: float) -> None:
@@ -76,18 +88,28 @@ class Dqn(Learner):
         at_random = self.seeds.random((len(rows), 1)) < epsilon
         scores = np.where(at_random, self.seeds.random(rows.shape[:2]), policy.scores(rows))
         actions = np.where(self.env.action_masks(), scores, np.inf).argmin(axis=1)
-        before, (self.rows, rewards, terminated, _, _) = self.rows, self.env.step(actions)
-        self.buffer.add(before, self.rows, actions, rewards, terminated, [{}] * len(rows))
+        self.rows, rewards, _, truncated, info = self.env.step(actions)
+        after = self.rows.copy() if truncated.any() else self.rows
+        for index in np.flatnonzero(truncated):  # its rows show the next episode already
+            after[index] = info["final_obs"][index]
+        infos = [{"TimeLimit.truncated": cut_off} for cut_off in truncated.tolist()]
+        self.buffer.add(rows, after, actions, rewards, truncated, infos)
         self.steps += len(rows)
 
     def loss(self, target: nn.Module) -> Tensor:
         batch = self.buffer.sample(self.settings.batch_size)
-        scale = float(np.abs(self.buffer.rewards[: self.buffer.size()]).mean()) or 1.0
-        wanted = batch.rewards / scale
+        rewards = self.buffer.rewards[: self.buffer.size()]
+        wanted, scale = batch.rewards, float(np.abs(rewards).mean()) or 1.0
         if gamma := self.settings.discount:
+            # Less the mean reward, which adds the same to every value and would take most learning.
+            steps, discounts = self.settings.return_steps, cast(Tensor, batch.discounts)
+            weight = (1 - discounts) / (1 - gamma) if gamma < 1 else steps
+            wanted = (wanted - float(rewards.mean()) * weight) / (scale * steps**0.5)
             with torch.no_grad():
                 best = self.model(batch.next_observations).argmax(dim=1, keepdim=True)
-                wanted += gamma * target(batch.next_observations).gather(1, best)
+                wanted += discounts * target(batch.next_observations).gather(1, best)
+        else:
+            wanted = wanted / scale
         return nn.functional.mse_loss(
             self.model(batch.observations).gather(1, batch.actions), wanted
         )

@@ -93,7 +93,12 @@ class WithExtras(Sb3Clusters):
 
     def observation(self, rows: np.ndarray, info: dict[str, Any]) -> np.ndarray:
         parts = rows.reshape(self.num_envs, -1), self.extras(self.clusters, info)
-        return np.concatenate(parts, axis=1, dtype=np.float32)
+        self.shown = np.concatenate(parts, axis=1, dtype=np.float32)
+        return self.shown
+
+    def final_observation(self, index: int, info: dict[str, Any]) -> np.ndarray:
+        """The last decision again, with the extras that it had."""
+        return self.shown[index]
 
 
 class ActorCritic(BasePolicy):

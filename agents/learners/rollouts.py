@@ -27,12 +27,16 @@ class BatchedPPO(PPO):
         buffer, draw = rollout_buffer, policy.sampler()
         buffer.reset()
         logits = np.empty((n_rollout_steps, env.num_envs, env.action_space.n), dtype=np.float32)
+        cut_off = {}  # the final observations, by step and cluster
         for step in range(n_rollout_steps):
             buffer.observations[step] = self._last_obs
             buffer.episode_starts[step] = self._last_episode_starts
             drawn, logits[step] = draw(self._last_obs)
             buffer.actions[step, :, 0] = drawn
-            self._last_obs, buffer.rewards[step], self._last_episode_starts, _ = env.step(drawn)
+            self._last_obs, buffer.rewards[step], ended, infos = env.step(drawn)
+            self._last_episode_starts = ended
+            for index in np.flatnonzero(ended):
+                cut_off[step, index] = infos[index]["terminal_observation"]
         self.num_timesteps += n_rollout_steps * env.num_envs
         buffer.pos, buffer.full = n_rollout_steps, True
 
@@ -45,6 +49,10 @@ class BatchedPPO(PPO):
             last_values = policy.predict_values(torch.from_numpy(np.asarray(self._last_obs)))
             if not policy.return_scale:  # set once, so that the critic's target holds still
                 policy.return_scale += np.abs(buffer.rewards).mean() / max(1e-3, 1 - self.gamma)
-        buffer.rewards /= float(policy.return_scale) or 1.0
+            buffer.rewards /= float(policy.return_scale) or 1.0
+            # Episodes are only ever cut off, so what would have followed still counts.
+            for place, final in cut_off.items():
+                value = policy.predict_values(torch.from_numpy(final[None])).item()
+                buffer.rewards[place] += self.gamma * value
         buffer.compute_returns_and_advantage(last_values, self._last_episode_starts)
         return True

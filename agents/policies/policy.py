@@ -28,10 +28,11 @@ MAX_HIDDEN = 256
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """Call it with an observation and its action mask, in an environment made with `env_options`.
+    """A trained policy. Call it with an observation, its action mask and the agent's number.
 
     Attributes:
-        weights: the tensors that `scoring.shapes` names.
+        weights: the network's tensors, by name.
+        env_options: the options of the environment that it is to play in.
         about: how it was trained, for the record.
     """
 
@@ -59,7 +60,7 @@ class Policy:
         return int(np.where(action_mask, self.scores(observation, agent), np.inf).argmin())
 
     def scores(self, rows: np.ndarray, agent: int | np.ndarray = 0) -> np.ndarray:
-        """How much each row is worth keeping, in one observation or in a batch of them.
+        """How much each of `rows` is worth keeping, in one observation or in a batch of them.
 
         `agent` picks the network if there are several; for a batch, one for each observation.
         """
@@ -74,7 +75,7 @@ class Policy:
         return np.log(utility + FLOOR) + (rows @ weights["slope"][..., None])[..., 0]
 
     def simulation(self, scenario: Scenario) -> Simulation:
-        """The environment in which this policy plays the scenario."""
+        """The environment in which this policy plays `scenario`."""
         simulation = Simulation(scenario, **self.env_options)
         if self.networks not in (1, len(simulation.agents)):
             raise InputError(
@@ -84,13 +85,13 @@ class Policy:
         return simulation
 
     def replay(self, scenario: Scenario, episode: Episode) -> Outcome:
-        """Play one of the scenario's episodes in compiled code."""
+        """Play an `episode` of `scenario` in compiled code."""
         simulation = self.simulation(scenario)
         simulation.start(episode)
         return Player(simulation, self.weights).run()
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
-        """Write `policy.json` and `policy.safetensors`."""
+        """Write the policy to `folder`, which must be new or empty unless `overwrite` is set."""
         folder = output_folder(folder, overwrite)
         description = {"format_version": FORMAT_VERSION, "environment": ENVIRONMENT}
         description |= {"env_options": dict(self.env_options), "about": dict(self.about)}
@@ -99,7 +100,11 @@ class Policy:
 
 
 def load_policy(folder: str | os.PathLike[str]) -> Policy:
-    """Load the policy of a run folder, or the one that ships with leafcache: "pretrained"."""
+    """Load a saved policy. No code is run from its files.
+
+    Args:
+        folder: a run folder, or "pretrained" for the policy that ships with leafcache.
+    """
     path = PRETRAINED if folder == "pretrained" else Path(folder)
     description = read_json(path / "policy.json", FORMAT_VERSION)
     if (environment := description.get("environment")) != ENVIRONMENT:

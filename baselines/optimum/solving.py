@@ -10,6 +10,7 @@ from leafcache.envs.errors import InputError, unknown
 from leafcache.envs.scenarios.loading import Overrides, ScenarioLike, load_scenario
 from leafcache.envs.scenarios.placements import Placement
 
+from ..defaults import METHOD, SEED, TIME_LIMIT
 from .chunking import to_chunks
 from .decomposition import solve_decomposed
 from .from_episode import problem_at
@@ -28,21 +29,34 @@ METHODS: dict[str, Callable[[Problem], Allocation]] = {
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """An optimal placement. Caches are numbered leaves first, and the parent last."""
+    """An optimal placement. Caches are numbered leaves first, and the parent last.
 
-    objective: float  # the sum of size x rate x saving
-    savings: float  # the objective as a share of the no-cache cost
-    gap: float  # (best bound - objective) / best bound; 0 for a proven optimum
+    Attributes:
+        objective: the sum of size x rate x saving.
+        savings: the objective as a share of the no-cache cost.
+        gap: (best bound - objective) / best bound; 0 for a proven optimum.
+        method: the one that found it.
+        integer: whether only whole items are placed.
+        demand: in words, the demand for which it is optimal.
+        solve_seconds: how long that took.
+        shadow_prices: for each cache, the worth of one more byte, in the relaxed problem.
+        placement: for each cache and item, the share that is held.
+        problem: the network, sizes and rates that were solved for.
+    """
+
+    objective: float
+    savings: float
+    gap: float
     method: str
     integer: bool
-    demand: str  # in words, the demand for which it is optimal
+    demand: str
     solve_seconds: float
-    shadow_prices: np.ndarray  # (leaves + 1,): the worth of one more byte, in the relaxed problem
-    placement: np.ndarray = field(repr=False)  # (leaves + 1, items): the share that is held
+    shadow_prices: np.ndarray
+    placement: np.ndarray = field(repr=False)
     problem: Problem = field(repr=False)
 
     def chunked(self, chunks: int) -> Placement:
-        """The chunks that each cache holds in the scenario with `workload.chunks = chunks`."""
+        """The chunks that each cache holds where `workload.chunks` is `chunks`."""
         return to_chunks(self.problem.network, self.problem.sizes, self.placement, chunks)
 
 
@@ -50,17 +64,23 @@ def solve(
     scenario: ScenarioLike,
     *,
     integer: bool = False,
-    time_limit: float = 60.0,
-    seed: int = 0,
-    method: str = "auto",
+    time_limit: float = TIME_LIMIT,
+    seed: int = SEED,
+    method: str = METHOD,
     overrides: Overrides = None,
 ) -> Solution:
     """Solve the placement problem of the paper's section II.
 
     The demand is the scenario's own; under aging, that at the first request; and for a trace or
-    shot noise, the counts of the scored requests. `seed` draws whatever the scenario leaves to
-    chance. `integer` asks for whole items, and searches for at most `time_limit` seconds.
-    `method` is "auto", "knapsack", "decomposition", "compact" or "full".
+    shot noise, the counts of the scored requests.
+
+    Args:
+        scenario: a preset's name, a TOML file, a trace, or whatever else `load_scenario` takes.
+        integer: place whole items only.
+        time_limit: the seconds after which the search for whole items stops, and reports its gap.
+        seed: draws whatever the scenario leaves to chance.
+        method: "knapsack", "decomposition", "compact" or "full"; "auto" picks the fastest.
+        overrides: scenario keys to change, as in `{"cluster.leaves": 20}`.
     """
     episode = load_scenario(scenario, overrides).episode(seed)
     solution = solve_problem(
@@ -74,7 +94,7 @@ def solve(
 
 
 def solve_problem(
-    problem: Problem, *, integer: bool = False, time_limit: float = 60.0, method: str = "auto"
+    problem: Problem, *, integer: bool = False, time_limit: float = TIME_LIMIT, method: str = METHOD
 ) -> Solution:
     if not time_limit > 0:
         raise InputError(f"the time limit must be above 0 seconds, not {time_limit!r}")
@@ -105,7 +125,7 @@ def solve_problem(
     )
 
 
-def fitting_method(problem: Problem, method: str = "auto") -> str:
+def fitting_method(problem: Problem, method: str = METHOD) -> str:
     one_peer_cost = problem.network.common_peer_cost is not None
     if method == "auto":
         return "knapsack" if problem.symmetric else "decomposition" if one_peer_cost else "full"

@@ -26,7 +26,7 @@ class Settings(BaseModel):
 
     @classmethod
     def parse(cls, table: object, section: str) -> Self:
-        """Validate `table`, or raise an `InputError` that names the key as `section.key`."""
+        """Validate `table`, or raise an `InputError` that names the key and its `section`."""
         if not isinstance(table, Mapping):
             raise InputError(f"{section} must be a table of keys, not {table!r}")
         values = with_known_keys(table, cls.model_fields, f"{section}.")

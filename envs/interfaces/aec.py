@@ -1,16 +1,20 @@
 """The PettingZoo AEC environment: agents act one at a time, in the order of their misses."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from pettingzoo import AECEnv
 
-from .base_env import METADATA, BaseEnv
+from ..helpers.keywords import explained_fields
+from .base_env import METADATA, MultiAgentEnv
 from .simulation import Observation
 
 
-class ClusterEnv(BaseEnv, AECEnv):
-    """Cooperative caching, exactly as the baselines replay it.
+@explained_fields
+@dataclass(eq=False, repr=False)
+class env(MultiAgentEnv, AECEnv):
+    """Cooperative caching as a PettingZoo AEC environment, exactly as the baselines replay it.
 
     - Agents: `leaf_0`, `leaf_1`, ..., and `parent` where `cluster.parent_policy = "agent"`.
     - Observation: a row for the requested item and one for each candidate; see `columns`.
@@ -28,7 +32,13 @@ class ClusterEnv(BaseEnv, AECEnv):
     metadata = METADATA | {"is_parallelizable": False}
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
-        self.simulation.reset(seed)
+        """Start an episode.
+
+        Args:
+            seed: picks the requests. None takes the next episode that the last seed leads to.
+            options: there are none; any that are given draw a warning.
+        """
+        self._start(seed, options)
         self.agents = list(self.possible_agents)
         self.rewards = dict.fromkeys(self.agents, 0.0)
         self._cumulative_rewards = dict.fromkeys(self.agents, 0.0)
@@ -41,6 +51,7 @@ class ClusterEnv(BaseEnv, AECEnv):
         self._ask(*self.simulation.first_turn())
 
     def step(self, action: int | None) -> None:
+        """Carry out `action` for `agent_selection`; it is None once the episode is over."""
         simulation = self.simulation
         if simulation.over and getattr(self, "agents", None):
             self._was_dead_step(action)
@@ -61,23 +72,33 @@ class ClusterEnv(BaseEnv, AECEnv):
         if simulation.over:
             self.truncations = dict.fromkeys(self.agents, True)
             summary = simulation.summary()
-            self.infos = {name: info | summary for name, info in self.infos.items()}
+            self.infos = {
+                name: {"action_mask": self._seen(name)[1]} | summary for name in self.agents
+            }
 
     def _ask(self, cache: int, observation: Observation) -> None:
         self.agent_selection = self._asked = self.possible_agents[cache]
         self._rows, self._mask = observation
         self.infos[self._asked] = {"action_mask": self._mask}
 
+    def _seen(self, agent: str) -> Observation:
+        if agent == self._asked:
+            return self._rows, self._mask
+        if self.simulation.over:
+            return self.simulation.final_observation(self.possible_agents.index(agent))
+        return self.simulation.idle()
+
     def observe(self, agent: str) -> np.ndarray:
-        return self._rows if agent == self._asked else np.zeros_like(self._rows)
+        """The rows that `agent` sees, which are zeros unless it is its turn."""
+        return self._seen(agent)[0]
 
     def action_masks(self, agent: str | None = None) -> np.ndarray:
         """The legal actions of `agent`, by default the one whose turn it is."""
         self.simulation.require_reset()
-        return (self._mask if agent in (None, self._asked) else self._idle_mask).astype(bool)
+        return self._seen(agent or self._asked)[1].astype(bool)
 
     def local_greedy_action(self, time_constant: float) -> int:
-        """What Local-Greedy would do now, at one of `TIME_CONSTANTS`."""
+        """What Local-Greedy would do now, with a `time_constant` from `TIME_CONSTANTS`."""
         return self.simulation.local_greedy_action(
             self.possible_agents.index(self._asked), time_constant
         )

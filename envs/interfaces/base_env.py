@@ -1,43 +1,71 @@
-"""What the two PettingZoo environments have in common."""
+"""What the interfaces have in common: all four, those of one cluster, and PettingZoo's two."""
 
+import warnings
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box, Discrete
 
+from ..errors import InputWarning
 from ..scenarios.loading import Overrides, ScenarioLike
-from .options import RENDER_MODES, VERSION
+from .options import RENDER_MODES, VERSION, Options
 from .simulation import Simulation
 
 METADATA = {"name": f"leafcache_v{VERSION}", "render_modes": list(RENDER_MODES), "render_fps": 4}
 
 
-class BaseEnv:
-    def __init__(
-        self, scenario: ScenarioLike = "paper", overrides: Overrides = None, **options: Any
-    ) -> None:
-        self.simulation = simulation = Simulation(scenario, overrides, **options)
-        self.possible_agents = list(simulation.agents)
-        self.observation_spaces = {
-            name: simulation.observation_space() for name in simulation.agents
-        }
-        self.action_spaces = {name: simulation.action_space() for name in simulation.agents}
-        self.state_space = simulation.state_space()
-        self.columns = simulation.options.column_names
-        self.render_mode = simulation.options.render_mode
+@dataclass(eq=False, repr=False)
+class BaseEnv(Options):
+    scenario: ScenarioLike = "paper"
+    """A preset's name, a TOML file, a trace, or whatever else `load_scenario` takes."""
 
-    def observation_space(self, agent: str) -> Box:
-        return self.observation_spaces[agent]
+    def _simulate(self, overrides: Overrides) -> Simulation:
+        """A simulation with these options. From here on, `columns` holds their names."""
+        options = {option.name: getattr(self, option.name) for option in fields(Options)}
+        simulation = Simulation(self.scenario, overrides, **options)
+        self.scenario, self.columns = simulation.scenario, simulation.column_names
+        return simulation
 
-    def action_space(self, agent: str) -> Discrete:
-        return self.action_spaces[agent]
+
+@dataclass(eq=False, repr=False)
+class OneClusterEnv(BaseEnv):
+    overrides: Overrides = None
+    """Scenario keys to change, as in `{"cluster.leaves": 20}`."""
+
+    def __post_init__(self) -> None:
+        self.simulation = self._simulate(self.overrides)
+        self.state_space = self.simulation.state_space()
+
+    def _start(self, seed: int | None, options: dict[str, Any] | None) -> None:
+        if options:  # no error, as PettingZoo's own test passes some
+            names = ", ".join(map(repr, options))
+            warnings.warn(f"reset takes no options, and ignores {names}", InputWarning, 3)
+        self.simulation.reset(seed)
 
     def state(self) -> np.ndarray:
         """For each agent: whether it must decide, its fill, its items, and its request's row."""
         return self.simulation.state()
 
-    def render(self) -> str | np.ndarray | None:
+    def render(self) -> Any:
+        """The cluster as text or as an RGB array, as `render_mode` says."""
         return self.simulation.render()
 
+
+class MultiAgentEnv(OneClusterEnv):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.possible_agents = agents = list(self.simulation.agents)
+        self.observation_spaces = {name: self.simulation.observation_space() for name in agents}
+        self.action_spaces = {name: self.simulation.action_space() for name in agents}
+
+    def observation_space(self, agent: str) -> Box:
+        """What `agent` sees: a row for the requested item, and one for each candidate."""
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> Discrete:
+        """What `agent` may do: 0 declines the item, and k evicts candidate k."""
+        return self.action_spaces[agent]
+
     def close(self) -> None:
-        pass
+        """Does nothing, as the environment holds only memory."""

@@ -1,10 +1,9 @@
 """What a researcher's own observation columns and rewards are given."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..core.rng import scramble
 from ..game.features import COLUMNS
@@ -13,11 +12,20 @@ from ..scenarios.episode import Episode
 
 @dataclass(frozen=True, eq=False)
 class Decision:
-    """One agent's decision. Arrays have an entry for the request, then one for each candidate."""
+    """One agent's decision. Arrays have an entry for the request, then one for each candidate.
+
+    `decision["sole_copy"]` gives a built-in column.
+
+    Attributes:
+        agent: who decides.
+        time: the requests served so far.
+        items: labels that tell items apart, and say nothing of their rank.
+        sizes: the items' sizes.
+    """
 
     agent: str
-    time: int  # requests served so far
-    items: np.ndarray  # labels that tell items apart, and say nothing of their rank
+    time: int
+    items: np.ndarray
     sizes: np.ndarray
     _rows: np.ndarray = field(repr=False)
     _episode: Episode = field(repr=False)
@@ -37,16 +45,24 @@ class Decision:
 
 @dataclass(frozen=True)
 class Step:
-    """What happened in the cluster between two decisions, or two rounds."""
+    """What happened in the cluster between two decisions, or two rounds.
 
-    saved: float  # the shared reward
+    Attributes:
+        saved: the shared reward.
+        local_hits: the requests that their own leaf served.
+        peer_hits: those that another leaf served.
+        parent_hits: those that the parent served.
+        misses: those that the root served.
+    """
+
+    saved: float
     local_hits: int
     peer_hits: int
     parent_hits: int
     misses: int
 
 
-Column = Callable[[Decision], ArrayLike]
+Column = Callable[[Decision], np.ndarray | Sequence[float] | float]
 Reward = Callable[[Step], float]
 
 

@@ -1,39 +1,46 @@
 """The Gymnasium environment: one shared policy acts for whichever cache is asked next."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import gymnasium
 import numpy as np
 
-from ..scenarios.loading import Overrides, ScenarioLike
-from .base_env import METADATA
-from .simulation import Simulation
+from ..helpers.keywords import explained_fields
+from .base_env import METADATA, OneClusterEnv
 
 
-class GymClusterEnv(gymnasium.Env):
-    """The decisions of `env`, in the same order. `info["agent"]` numbers the cache asked."""
+@explained_fields
+@dataclass(eq=False, repr=False)
+class gym_env(OneClusterEnv, gymnasium.Env):
+    """The decisions of `env`, in the same order, as a Gymnasium environment.
+
+    One policy acts for whichever cache is asked next, and `info["agent"]` numbers that cache.
+    """
 
     metadata = METADATA
 
-    def __init__(
-        self, scenario: ScenarioLike = "paper", overrides: Overrides = None, **options: Any
-    ) -> None:
-        self.simulation = Simulation(scenario, overrides, **options)
+    def __post_init__(self) -> None:
+        super().__post_init__()
         self.observation_space = self.simulation.observation_space()
         self.action_space = self.simulation.action_space()
-        self.state_space = self.simulation.state_space()
-        self.columns = self.simulation.options.column_names
-        self.render_mode = self.simulation.options.render_mode
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        self.simulation.reset(seed)
+        """Start an episode.
+
+        Args:
+            seed: picks the requests. None takes the next episode that the last seed leads to.
+            options: there are none; any that are given draw a warning.
+        """
+        self._start(seed, options)
         super().reset(seed=None if seed is None else int(seed))
         self._asked, (rows, self._mask) = self.simulation.first_turn()
         return rows, {"action_mask": self._mask, "agent": self._asked}
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        """Carry out `action`: 0 declines the item, and k evicts candidate k."""
         self._asked, reward, (rows, self._mask) = self.simulation.step(action)
         info = {"action_mask": self._mask, "agent": self._asked}
         if self.simulation.over:
@@ -41,15 +48,10 @@ class GymClusterEnv(gymnasium.Env):
         return rows, reward, False, False, info
 
     def action_masks(self) -> np.ndarray:
+        """The legal actions."""
         self.simulation.require_reset()
         return self._mask.astype(bool)
 
     def local_greedy_action(self, time_constant: float) -> int:
-        """What Local-Greedy would do now, at one of `TIME_CONSTANTS`."""
+        """What Local-Greedy would do now, with a `time_constant` from `TIME_CONSTANTS`."""
         return self.simulation.local_greedy_action(self._asked, time_constant)
-
-    def state(self) -> np.ndarray:
-        return self.simulation.state()
-
-    def render(self) -> Any:
-        return self.simulation.render()

@@ -16,28 +16,31 @@ VERSION = 0  # of the dynamics, the columns and the rewards
 RENDER_MODES = ("ansi", "rgb_array")
 
 
-@dataclass(frozen=True)
+@dataclass(kw_only=True, eq=False, repr=False)
 class Options:
-    """
-    Attributes:
-        reward: "shared", "marginal", or a function of a `Step` whose value every agent receives.
-        view: "cluster", or "local" to blank the columns that count other leaves' requests.
-        candidates: how many items an agent picks its victim from, or "all".
-        listing: "greedy" lists Local-Greedy's victims first; "random" draws every candidate.
-        horizon: the marginal reward's decay, in requests; by default from the cluster's capacity.
-        columns: the observation's columns: names from `COLUMNS`, or functions of a `Decision`.
-        split: "test", or "train" or "validation" for requests that `compare` never scores.
-        render_mode: None, "ansi" or "rgb_array".
-    """
-
     reward: Literal["shared", "marginal"] | Reward = "shared"
+    """What a step pays: "shared", the cluster's savings, to every agent; "marginal", what the
+    action adds to them in hindsight, to the one that acted; or a function of a `Step`, to all."""
     view: Literal["cluster", "local"] = "cluster"
+    """What a cache knows. "local" blanks the columns that count other leaves' requests."""
     candidates: int | Literal["all"] = 12
+    """How many of its items an agent picks the victim from."""
     listing: Literal["greedy", "random"] = "greedy"
+    """Which items those are: "greedy" lists Local-Greedy's victims first; "random" draws all."""
     horizon: float | None = None
+    """How many requests ahead the marginal reward looks. None takes it from the capacity."""
     columns: Sequence[str | Column] = COLUMNS
+    """The observation's columns: names from `COLUMNS`, or functions of a `Decision`."""
     split: Split = "test"
-    render_mode: str | None = None
+    """Whose requests to play. `compare` scores "test", so learn on "train" or "validation"."""
+    pay_filling: bool = True
+    """Whether the first reward includes all that was saved before the first decision, while the
+    caches filled. No action affects that sum, and it dwarfs the other rewards."""
+    final_observation: Literal["blank", "last"] = "blank"
+    """What is seen once the episode is cut off: zeros, or the agent's last decision again, from
+    whose value a learner can bootstrap."""
+    render_mode: Literal["ansi", "rgb_array"] | None = None
+    """What `render` returns: text, a picture or nothing."""
 
     def __post_init__(self) -> None:
         if isinstance(self.columns, str) or not isinstance(self.columns, Sequence):
@@ -46,6 +49,7 @@ class Options:
             ("view", self.view, ("cluster", "local")),
             ("listing", self.listing, ("greedy", "random")),
             ("split", self.split, SPLITS),
+            ("final_observation", self.final_observation, ("blank", "last")),
             ("render_mode", self.render_mode or RENDER_MODES[0], RENDER_MODES),
             *(("column", name, COLUMNS) for name in self.columns if not callable(name)),
         ]
@@ -54,6 +58,8 @@ class Options:
         for what, value, known in choices:
             if value not in known:
                 raise unknown(what, value, known)
+        if self.pay_filling not in (True, False):
+            raise InputError(f"pay_filling must be True or False, not {self.pay_filling!r}")
         if not self.columns:
             raise InputError("columns is empty")
         horizon = 1 if self.horizon is None else self.horizon
@@ -67,17 +73,3 @@ class Options:
                 f'candidates must be "all" or {fewest} to 10,000 with listing="{self.listing}", '
                 f"not {self.candidates!r}"
             )
-
-    @property
-    def column_names(self) -> tuple[str, ...]:
-        return tuple(
-            column
-            if isinstance(column, str)
-            else getattr(column, "__name__", type(column).__name__)
-            for column in self.columns
-        )
-
-    @property
-    def runs_python(self) -> bool:
-        """Whether the user's own code must run at every step."""
-        return callable(self.reward) or tuple(self.columns) != COLUMNS

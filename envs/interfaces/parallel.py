@@ -1,5 +1,6 @@
 """The PettingZoo Parallel environment: the pending decisions of different caches form a round."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,17 +9,21 @@ from pettingzoo import ParallelEnv
 from ..core.cluster import NOBODY
 from ..errors import InputError, unknown
 from ..game.features import WIDTH
-from .base_env import METADATA, BaseEnv
+from ..helpers.keywords import explained_fields
+from .base_env import METADATA, MultiAgentEnv
 
 ByAgent = dict[str, Any]
 
 
-class ParallelClusterEnv(BaseEnv, ParallelEnv):
-    """Like `env`, but a cache that must make room waits while requests go on being served.
+@explained_fields
+@dataclass(eq=False, repr=False)
+class parallel_env(MultiAgentEnv, ParallelEnv):
+    """`env` in rounds, as a PettingZoo Parallel environment.
 
-    The round closes when a waiting cache misses again, or when all leaves wait. So a decision
-    takes effect a few requests later than in `env`, and is made without knowing the others of its
-    round. An agent with nothing to decide sees zeros, and whatever it does is a no-op.
+    A cache that must make room waits while requests go on being served. The round closes when a
+    waiting cache misses again, or when all leaves wait. So a decision takes effect a few requests
+    later than in `env`, and is made without knowing the others of its round. An agent with nothing
+    to decide sees zeros, and whatever it does is a no-op.
     """
 
     metadata = METADATA
@@ -26,12 +31,20 @@ class ParallelClusterEnv(BaseEnv, ParallelEnv):
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[ByAgent, ByAgent]:
-        self.simulation.reset(seed)
+        """Start an episode.
+
+        Args:
+            seed: picks the requests. None takes the next episode that the last seed leads to.
+            options: there are none; any that are given draw a warning.
+        """
+        self._start(seed, options)
         self.agents = list(self.possible_agents)
         self._gather()
+        self.simulation.settle_filling()
         return self._observe()
 
     def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
+        """Carry out a round. `actions` needs an entry for each agent that has a decision."""
         simulation, agents = self.simulation, self.possible_agents
         if simulation.over:
             raise RuntimeError("there is no episode under way; call reset()")
@@ -56,6 +69,7 @@ class ParallelClusterEnv(BaseEnv, ParallelEnv):
         return observations, rewards, *ended, infos
 
     def action_masks(self) -> ByAgent:
+        """Each agent's legal actions."""
         self.simulation.require_reset()
         return dict(zip(self.possible_agents, self._masks.astype(bool), strict=True))
 
@@ -73,8 +87,7 @@ class ParallelClusterEnv(BaseEnv, ParallelEnv):
         simulation.game.observe_round(rows, self._masks)
         observations, infos = {}, {}
         for cache, agent in enumerate(self.possible_agents):
-            observations[agent], mask = simulation.customise(
-                cache, (rows[cache], self._masks[cache])
-            )
-            infos[agent] = {"action_mask": mask}
+            shown = simulation.shown(cache, (rows[cache], self._masks[cache]))
+            observations[agent], self._masks[cache] = shown
+            infos[agent] = {"action_mask": self._masks[cache]}
         return observations, infos

@@ -10,5 +10,6 @@ ID = f"leafcache-v{VERSION}"
 
 def register() -> None:
     gymnasium.register(ID, "leafcache.envs:gym_env", vector_entry_point="leafcache.envs:vector_env")
-    pettingzoo.register("aec", ID, "leafcache.envs:env")
-    pettingzoo.register("parallel", ID, "leafcache.envs:parallel_env")
+    if hasattr(pettingzoo, "register"):  # from 1.27 on
+        pettingzoo.register("aec", ID, "leafcache.envs:env")
+        pettingzoo.register("parallel", ID, "leafcache.envs:parallel_env")

@@ -1,6 +1,5 @@
 """What the four interfaces share: spaces, episodes, rewards and observations."""
 
-import dataclasses
 import operator
 from typing import Any
 
@@ -10,7 +9,7 @@ from gymnasium.spaces import Box, Discrete
 from ..core.cluster import NOBODY, most_items
 from ..core.feed import RequestFeed
 from ..core.outcome import Outcome
-from ..errors import InputError, unknown
+from ..errors import InputError
 from ..game.agent_rule import AgentRule
 from ..game.features import BOUND, COLUMNS, WIDTH
 from ..game.game import STATE_WIDTH, Game
@@ -18,7 +17,7 @@ from ..game.history import TIME_CONSTANTS
 from ..helpers.limits import require_memory
 from ..scenarios.episode import Episode
 from ..scenarios.loading import Overrides, ScenarioLike, load_scenario
-from .custom import Decision, Step, labels
+from .custom import Column, Decision, Step, labels
 from .options import Options
 from .rendering import render
 
@@ -30,11 +29,10 @@ class Simulation:
     """A scenario's episodes, one at a time, as agents meet them."""
 
     def __init__(self, scenario: ScenarioLike, overrides: Overrides = None, **options: Any) -> None:
-        known = [field.name for field in dataclasses.fields(Options)]
-        for name in options.keys() - known:
-            raise unknown("option", name, [*known, "overrides"])
         self.scenario, self.options = load_scenario(scenario, overrides), Options(**options)
-        self.runs_python = self.options.runs_python
+        self.column_names = tuple(map(_column_name, self.options.columns))
+        self.runs_python = callable(self.options.reward) or tuple(self.options.columns) != COLUMNS
+        self.repeats_last = self.options.final_observation == "last"
         episode = self.scenario.episode(0, self.options.split)
         network, candidates = episode.network, self.options.candidates
         self.agents = [f"leaf_{leaf}" for leaf in range(network.leaves)]
@@ -87,6 +85,8 @@ class Simulation:
         self.game = Game(episode, rule, horizon, self.scenario.workload.size_unit)
         self.feed = RequestFeed(self.episode, self.game.cluster)
         self.served = np.zeros(4, dtype=np.int64)
+        self.last_decisions: dict[int, Observation] = {}  # by cache, if they are to be repeated
+        self.last_asked = 0
         self.over = False
 
     def load_run(self, until: int | None = None) -> bool:
@@ -96,20 +96,28 @@ class Simulation:
         return run is not None
 
     def first_turn(self) -> tuple[int, Observation]:
-        """Go to the first decision. What is saved on the way is paid with the first step.
-
-        Where an episode has no decision at all, the first leaf gets a no-op.
-        """
+        """Go to the first decision. Where an episode has none, the first leaf gets a no-op."""
         paid = self.game.paid
         asked, _, observation = self._advance(0)
         self.game.paid, self.over = paid, False
-        return asked, self.customise(asked, observation)
+        self.settle_filling()
+        return asked, self.shown(asked, observation)
+
+    def settle_filling(self) -> None:
+        """Call at the first decision. What is not written off is paid with the first step."""
+        if not self.options.pay_filling:
+            self._write_off()
+
+    def _write_off(self) -> None:
+        self.game.collect()
+        self.served = self.game.cluster.served.copy()
 
     def step(self, action: Any) -> tuple[int, float, Observation]:
         """Act for the agent that was asked. Returns who is next, the reward, and what they see."""
         asked, reward, observation = self._advance(self.checked(action))
-        if self.runs_python:
-            return asked, self.custom_reward(reward), self.customise(asked, observation)
+        if self.runs_python or self.repeats_last:
+            asked = self.last_asked if self.over else asked
+            return asked, self.custom_reward(reward), self.shown(asked, observation)
         return asked, reward, observation
 
     def _advance(self, action: int) -> tuple[int, float, Observation]:
@@ -143,8 +151,23 @@ class Simulation:
         mask[0] = 1
         return np.zeros((self.choices, len(self.options.columns)), dtype=np.float32), mask
 
-    def customise(self, cache: int, observation: Observation) -> Observation:
-        """The observation with the columns that the user chose."""
+    def shown(self, cache: int, observation: Observation) -> Observation:
+        """The game's observation, as the options would have it."""
+        if self.over:
+            return self.final_observation(cache)
+        observation = self._with_chosen_columns(cache, observation)
+        if self.repeats_last and self.game.rule.waiting[cache] != NOBODY:
+            self.remember(cache, observation)
+        return observation
+
+    def remember(self, cache: int, observation: Observation) -> None:
+        self.last_asked = cache
+        self.last_decisions[cache] = observation[0].copy(), observation[1].copy()
+
+    def final_observation(self, cache: int) -> Observation:
+        return self.last_decisions.get(cache) or self.idle()
+
+    def _with_chosen_columns(self, cache: int, observation: Observation) -> Observation:
         if tuple(self.options.columns) == COLUMNS:
             return observation
         (rows, mask), chosen, game = observation, self.idle()[0], self.game
@@ -168,8 +191,7 @@ class Simulation:
         """Let Local-Greedy play the first `requests`, unpaid; call this before the first turn."""
         while self.load_run(requests):
             self.game.play_local_greedy(self._time_constant_index(time_constant))
-        self.game.collect()
-        self.served = self.game.cluster.served.copy()
+        self._write_off()
 
     def local_greedy_action(self, cache: int, time_constant: float) -> int:
         return self.game.local_greedy_action(cache, self._time_constant_index(time_constant))
@@ -200,6 +222,10 @@ class Simulation:
             return None
         self.require_reset()
         return render(self.game.cluster, self.options.render_mode)
+
+
+def _column_name(column: str | Column) -> str:
+    return column if isinstance(column, str) else getattr(column, "__name__", type(column).__name__)
 
 
 def default_horizon(episode: Episode) -> float:

@@ -2,121 +2,163 @@
 
 import copy
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numba
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
 from ..core.cluster import NOBODY
-from ..errors import InputError
+from ..errors import InputError, unknown
 from ..game.batch import GameBatch
 from ..game.game import STATE_WIDTH
 from ..game.history import TALLY
+from ..helpers.keywords import explained_fields
 from ..helpers.limits import require_memory
-from ..scenarios.loading import Overrides, ScenarioLike
-from .base_env import METADATA
+from ..scenarios.loading import Overrides
+from .base_env import METADATA, BaseEnv
 from .simulation import Simulation
 
 Info = dict[str, Any]
+RESET_OPTIONS = ("reset_mask", "stagger")
 
 
-class VectorClusterEnv(VectorEnv):
-    """`num_envs` copies of `gym_env`. `leafcache.agents.as_sb3` hands them to stable-baselines3.
+@explained_fields
+@dataclass(eq=False, repr=False)
+class vector_env(BaseEnv, VectorEnv):
+    """Many copies of `gym_env` as one Gymnasium vector environment, stepped in compiled code.
 
-    Args:
-        threads: how many cores step the clusters; the results are the same for any number.
-        autoreset_mode: Gymnasium's "NextStep" or "SameStep".
-
-    `reset(options={"stagger": time_constant})` spreads the clusters evenly over the episode, with
-    Local-Greedy playing the part that is skipped, so that a batch sees every phase at once.
+    `leafcache.agents.as_sb3` hands them to stable-baselines3.
     """
 
-    def __init__(
-        self,
-        scenario: ScenarioLike = "paper",
-        num_envs: int = 64,
-        overrides: Overrides = None,
-        threads: int = 1,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        **options: Any,
-    ) -> None:
-        for name, count in (("num_envs", num_envs), ("threads", threads)):
+    num_envs: int = 64
+    """How many clusters there are."""
+    overrides: Overrides = None
+    """Scenario keys to change, as in `{"cluster.leaves": 20}`."""
+    threads: int = 1
+    """How many cores step the clusters. The results are the same for any number."""
+    autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP
+    """When a cluster whose episode has ended starts anew: Gymnasium's "NextStep" or "SameStep";
+    or "Disabled", which leaves it to `reset`."""
+
+    def __post_init__(self) -> None:
+        for name, count in (("num_envs", self.num_envs), ("threads", self.threads)):
             if type(count) is not int or count < 1:
                 raise InputError(f"{name} must be a whole number from 1 up, not {count!r}")
-        if autoreset_mode not in ("NextStep", "SameStep", *list(AutoresetMode)[:2]):
-            raise InputError(f'autoreset_mode is "NextStep" or "SameStep", not {autoreset_mode!r}')
-        first = Simulation(scenario, overrides, **options)
+        modes = [mode.value for mode in AutoresetMode]
+        if self.autoreset_mode not in (*modes, *AutoresetMode):
+            raise unknown("autoreset_mode", self.autoreset_mode, modes)
+        self.autoreset_mode = AutoresetMode(self.autoreset_mode)
+        self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
+        self.threads = min(self.threads, numba.config.NUMBA_NUM_THREADS)
+
+        first, count = self._simulate(self.overrides), self.num_envs
         require_memory(
-            num_envs * cluster_bytes(first), f"{num_envs} clusters", "lower num_envs, or the items"
+            count * cluster_bytes(first), f"{count} clusters", "lower num_envs, or the items"
         )
-        self.simulations = [copy.copy(first) for _ in range(num_envs)]
-        self.num_envs, self.threads = num_envs, min(threads, numba.config.NUMBA_NUM_THREADS)
-        self.metadata = METADATA | {"autoreset_mode": AutoresetMode(autoreset_mode)}
+        self.simulations = [copy.copy(first) for _ in range(count)]
         self.single_observation_space = first.observation_space()
         self.single_action_space = first.action_space()
         self.single_state_space = first.state_space()
-        self.observation_space = batch_space(self.single_observation_space, num_envs)
-        self.action_space = batch_space(self.single_action_space, num_envs)
-        self.columns, self.render_mode = first.options.column_names, first.options.render_mode
-        self._shape = (num_envs, first.choices, len(self.columns))
-        self._everyone = np.ones(num_envs, dtype=bool)
-        self._fleet: GameBatch | None = None
+        self.observation_space = batch_space(self.single_observation_space, count)
+        self.action_space = batch_space(self.single_action_space, count)
+        # What each cluster shows now. Callers get copies, which are theirs to change.
+        self._rows = np.zeros((count, first.choices, len(self.columns)), np.float32)
+        self._masks = np.zeros((count, first.choices), np.int8)
+        self._asked = np.zeros(count, np.int64)
+        self._everyone = np.ones(count, dtype=bool)
+        self._batch: GameBatch | None = None
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
     ) -> tuple[np.ndarray, Info]:
+        """Start an episode in every cluster.
+
+        Args:
+            seed: one for each cluster, or the first cluster's, from which the others count on.
+            options: "reset_mask", an array of booleans, resets only the clusters that it marks.
+                "stagger", one of `TIME_CONSTANTS`, spreads the clusters evenly over the episode, so
+                that a batch sees every phase at once; Local-Greedy plays what is skipped.
+        """
+        options = options or {}
+        for name in options.keys() - RESET_OPTIONS:
+            raise unknown("reset option", name, RESET_OPTIONS)
+        chosen = self._chosen(options.get("reset_mask"))
         if not isinstance(seed, Sequence | np.ndarray):
             super().reset(seed=None if seed is None else int(seed))
             seed = [None if seed is None else seed + index for index in range(self.num_envs)]
         if len(seed) != self.num_envs:
             raise InputError(f"got {len(seed)} seeds for {self.num_envs} clusters")
-        self._fleet = None
-        for index, simulation in enumerate(self.simulations):
+        self._batch = None  # frees the old games one by one, and stops a step if this fails
+        for index in np.flatnonzero(chosen).tolist():
+            simulation = self.simulations[index]
             simulation.reset(seed[index])
-            if time_constant := (options or {}).get("stagger"):
+            if time_constant := options.get("stagger"):
                 simulation.skip(simulation.episode.requests * index // self.num_envs, time_constant)
-        self._fleet = fleet = GameBatch([simulation.game for simulation in self.simulations])
-        rows, self._masks = np.empty(self._shape, np.float32), np.empty(self._shape[:2], np.int8)
-        for index, simulation in enumerate(self.simulations):
-            fleet.asked[index], (rows[index], self._masks[index]) = simulation.first_turn()
-        return rows, self._info(fleet)
+            self._asked[index], (self._rows[index], self._masks[index]) = simulation.first_turn()
+        self._batch = GameBatch([simulation.game for simulation in self.simulations])
+        info = self._info(chosen)
+        info["action_mask"][~chosen] = info["agent"][~chosen] = 0
+        return self._rows.copy(), info
 
-    def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]:
-        if (fleet := self._fleet) is None:
+    def _chosen(self, reset_mask: ArrayLike | None) -> np.ndarray:
+        if reset_mask is None:
+            return self._everyone
+        mask = np.array(reset_mask)
+        if mask.shape != (self.num_envs,) or mask.dtype != bool or not mask.any():
+            raise InputError(
+                f"reset_mask must be {self.num_envs} booleans, not all False; got {reset_mask!r}"
+            )
+        if self._batch is None and not mask.all():
+            raise RuntimeError("reset all clusters once before you reset some with reset_mask")
+        return mask
+
+    def step(
+        self, actions: ArrayLike
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]:
+        """Carry out `actions`, which has one for each cluster."""
+        if (batch := self._batch) is None:
             raise RuntimeError("there is no episode under way; call reset()")
+        if self.autoreset_mode is AutoresetMode.DISABLED and any(s.over for s in self.simulations):
+            raise RuntimeError("a cluster's episode has ended; call reset() with a reset_mask")
         actions = np.asarray(actions)
-        if actions.shape != fleet.actions.shape or actions.dtype.kind not in "iu":
+        if actions.shape != batch.actions.shape or actions.dtype.kind not in "iu":
             raise InputError(f"expected {self.num_envs} whole numbers as actions, not {actions!r}")
-        fleet.actions[:] = actions
-        rows, masks = np.empty(self._shape, np.float32), np.empty(self._shape[:2], np.int8)
-        if (stalled := self._step_fleet(fleet, rows, masks)) < 0:
+        batch.actions[:] = actions
+        if (stalled := self._step_compiled(batch)) < 0:
             raise InputError(f"an action in {actions!r} is outside {self.single_action_space}")
-        self._masks = masks
         terminated, truncated = np.zeros(self.num_envs, bool), np.zeros(self.num_envs, bool)
         info: Info = {}
         if stalled:
-            for index in np.flatnonzero(fleet.asked == NOBODY).tolist():
-                truncated[index] = self._step_one(fleet, index, rows, info)
-        return rows, fleet.rewards.copy(), terminated, truncated, info | self._info(fleet)
+            for index in np.flatnonzero(batch.asked == NOBODY).tolist():
+                truncated[index] = self._step_one(batch, index, info)
+        self._asked[:] = batch.asked
+        info |= self._info(self._everyone)
+        return self._rows.copy(), batch.rewards.copy(), terminated, truncated, info
 
-    def _step_fleet(self, fleet: GameBatch, rows: np.ndarray, masks: np.ndarray) -> int:
+    def _step_compiled(self, batch: GameBatch) -> int:
         if self.simulations[0].runs_python:
-            if not fleet.is_valid(masks.shape[1]):
+            if not batch.is_valid(self._masks.shape[1]):
                 return -1
-            fleet.asked[:] = NOBODY
+            batch.asked[:] = NOBODY
             return self.num_envs
         if self.threads == 1:
-            return fleet.step(rows, masks)
-        return fleet.step_in_threads(rows, masks, self.threads)
+            return batch.step(self._rows, self._masks)
+        return batch.step_in_threads(self._rows, self._masks, self.threads)
 
-    def _step_one(self, fleet: GameBatch, index: int, rows: np.ndarray, info: Info) -> bool:
-        """Finish in Python a step that the fleet could not; say whether the episode has ended."""
+    def _step_one(self, batch: GameBatch, index: int, info: Info) -> bool:
+        """Finish in Python a step that the batch could not; say whether the episode has ended."""
         simulation, reward, ended = self.simulations[index], 0.0, False
-        same_step = self.metadata["autoreset_mode"] == AutoresetMode.SAME_STEP
+        same_step = self.autoreset_mode is AutoresetMode.SAME_STEP
         if not simulation.over:
-            asked, reward, observation = simulation.step(fleet.actions[index])
+            if simulation.repeats_last:
+                simulation.remember(
+                    self._asked.item(index), (self._rows[index], self._masks[index])
+                )
+            asked, reward, observation = simulation.step(batch.actions[index])
             if ended := simulation.over:
                 summary: Info = simulation.summary()
                 last = {"action_mask": observation[1], "agent": asked} | summary
@@ -124,33 +166,35 @@ class VectorClusterEnv(VectorEnv):
                 self._add_info(info, final if same_step else summary, index)
         if simulation.over and (same_step or not ended):
             simulation.reset(None)
-            fleet.replace(index, simulation.game)
+            batch.replace(index, simulation.game)
             asked, observation = simulation.first_turn()
-        fleet.asked[index], fleet.rewards[index] = asked, reward
-        rows[index], self._masks[index] = observation
+        batch.asked[index], batch.rewards[index] = asked, reward
+        self._rows[index], self._masks[index] = observation
         return ended
 
-    def _info(self, fleet: GameBatch) -> Info:
-        everyone = self._everyone
+    def _info(self, present: np.ndarray) -> Info:
         return {
-            "action_mask": self._masks,
-            "_action_mask": everyone,
-            "agent": fleet.asked.copy(),
-            "_agent": everyone,
+            "action_mask": self._masks.copy(),
+            "_action_mask": present.copy(),
+            "agent": self._asked.copy(),
+            "_agent": present.copy(),
         }
 
     def action_masks(self) -> np.ndarray:
+        """Each cluster's legal actions."""
         self.simulations[0].require_reset()
         return self._masks.astype(bool)
 
     def state(self) -> np.ndarray:
-        if self._fleet is None:
+        """Each cluster's `gym_env.state`."""
+        if self._batch is None:
             raise RuntimeError("there is no episode under way; call reset()")
         shape = (self.num_envs, len(self.simulations[0].agents), STATE_WIDTH)
-        self._fleet.write_states(states := np.empty(shape, dtype=np.float32))
+        self._batch.write_states(states := np.empty(shape, dtype=np.float32))
         return states.reshape(self.num_envs, -1)
 
     def render(self) -> Any:
+        """A tuple of each cluster's `gym_env.render`, or None without a `render_mode`."""
         return tuple(s.render() for s in self.simulations) if self.render_mode else None
 
 

@@ -1,10 +1,13 @@
 """How this project uses numba: `kernel` for inner steps, `compiled` for what Python calls."""
 
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any, TypeVar
 
 import numba
 from numba.extending import register_jitable
+
+from .digest import KERNELS, digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -14,15 +17,23 @@ OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 def kernel(function: Function) -> Function:
     """Mark a function or a `Record` method that compiled code calls."""
+    KERNELS.add(function)
     return register_jitable(forceinline=True, **OPTIONS)(function)
 
 
-def compiled(function: Function, parallel: bool = False) -> Function:
-    """Compile a function that Python calls. It releases the GIL, and is cached on disk.
+def compiled(function: Function) -> Function:
+    """Compile a function that Python calls. It releases the GIL, and is cached on disk."""
+    return compile_as(function, f"{function.__name__}_{digest([function.__globals__])}")
+
+
+def compile_as(original: Callable[..., Any], name: str, parallel: bool = False) -> Any:
+    """Compile a copy of the function, whose machine code is cached under `name`.
 
     numba caches beside the source or else in the user's cache folder; where neither can be
     written, the function is compiled anew in each process.
     """
+    function = FunctionType(original.__code__, original.__globals__, None, original.__defaults__)
+    function.__qualname__ = name
     options = OPTIONS | {"nogil": True, "parallel": parallel}
     try:
         return numba.njit(cache=True, **options)(function)

@@ -5,18 +5,18 @@ access, which costs more than serving a request. A record instead keeps its numb
 addresses of its arrays, in one table; compiled code holds just a pointer to that table.
 """
 
-import hashlib
 import inspect
+import sys
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
-from types import FunctionType, MethodType
+from types import MethodType
 from typing import Any, cast
 
 import numba
 
 from . import record_type
-from .compiling import Function, compiled
+from .compiling import Function, compile_as
+from .digest import digest
 from .field_array import FieldArray
 from .memory import zeros
 from .record_type import RecordType
@@ -91,9 +91,8 @@ class _Method:
             return self
         layout = record._numba_type_.name
         if layout not in self.dispatchers:
-            twin = FunctionType(self.__wrapped__.__code__, self.__wrapped__.__globals__)
-            twin.__qualname__ = f"{layout}.{twin.__name__}"
-            self.dispatchers[layout] = compiled(twin, self.parallel)
+            name = f"{layout}.{self.__wrapped__.__name__}"
+            self.dispatchers[layout] = compile_as(self.__wrapped__, name, self.parallel)
         return MethodType(self.dispatchers[layout], record)
 
 
@@ -126,16 +125,8 @@ def _kind(annotation: Any, value: Any) -> Any:
 
 @cache
 def _layout(cls: type, kinds: tuple[Any, ...]) -> RecordType:
-    # numba's cache notices edits to a function's own file only. Naming the type after all the
-    # source that it depends on keeps stale machine code from ever being loaded.
-    files = {Path(inspect.getfile(base)) for base in cls.__mro__[:-1]}
-    digest = hashlib.sha256(repr((cls.__module__, kinds)).encode())
-    for path in sorted(files | set(Path(__file__).parent.glob("*.py"))):
-        digest.update(_source(path))
-    fields = dict(zip(_annotations(cls), kinds, strict=True))
-    layout = RecordType(f"{cls.__name__}_{digest.hexdigest()[:12]}", fields)
-    record_type.CLASSES[layout.name] = cls
-    return layout
-
-
-_source = cache(Path.read_bytes)
+    # The type's name is part of the name of its methods' cached code.
+    modules = [vars(sys.modules[base.__module__]) for base in cls.__mro__[:-1]]
+    name = f"{cls.__name__}_{digest(modules, repr((cls.__module__, kinds)))}"
+    record_type.CLASSES[name] = cls
+    return RecordType(name, dict(zip(_annotations(cls), kinds, strict=True)))

@@ -15,7 +15,12 @@ FORMAT_VERSION = 1
 
 
 def inspect_trace(source: ScenarioLike, overrides: Overrides = None) -> dict[str, Any]:
-    """Describe a trace, or the trace of a scenario, in a dict that is fit for JSON."""
+    """Describe a trace, in a dict that is fit for JSON.
+
+    Args:
+        source: a trace, or a scenario that has one, as `load_scenario` takes them.
+        overrides: scenario keys to change, as in `{"cluster.leaves": 20}`.
+    """
     scenario = load_scenario(source, overrides)
     if not isinstance(scenario.workload, TraceWorkload):
         raise InputError(

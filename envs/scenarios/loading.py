@@ -36,10 +36,13 @@ Overrides = Mapping[str, Any] | Iterable[str] | None
 
 
 def load_scenario(source: ScenarioLike, overrides: Overrides = None) -> Scenario:
-    """Make a scenario of a preset's name, a TOML file, a dict of tables, a `Workload` or a trace.
+    """Make a scenario, and check all its keys.
 
-    A trace is anything that `read_trace` takes or returns. `overrides` is `{"cluster.leaves": 20}`
-    or, as on the command line, `["cluster.leaves=20"]`.
+    Args:
+        source: a preset's name, a TOML file, a dict of tables, a `Workload`, a `Scenario`, or a
+            trace: anything that `read_trace` takes or returns.
+        overrides: keys to change: `{"cluster.leaves": 20}` or, as on the command line,
+            `["cluster.leaves=20"]`.
     """
     if isinstance(source, Scenario) and not overrides:
         return source

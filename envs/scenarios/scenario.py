@@ -23,6 +23,14 @@ SEEDS = 2**64  # each split draws from its own range of this many seeds
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
+    """A cluster and a workload, from which each seed makes an episode. `load_scenario` makes one.
+
+    Attributes:
+        name: what tables and reports call it.
+        cluster: the `[cluster]` table: leaves, capacities and costs.
+        workload: the `[workload]` table: where requests come from.
+    """
+
     name: str
     cluster: ClusterSettings
     workload: Workload
@@ -31,7 +39,7 @@ class Scenario:
         self.cluster.check()
 
     def episode(self, seed: int = 0, split: Split = "test") -> Episode:
-        """The requests of `seed`. No request that "test" scores occurs in the other splits.
+        """The requests of `seed` in `split`. None that "test" scores occurs in the other splits.
 
         A generated workload gives each split its own seeds. A trace gives the other two only its
         warm-up, of which they score the second half.

@@ -3,17 +3,18 @@
 import os
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
 
 from ..errors import InputError, InputWarning
+from ..helpers.keywords import checked_keywords
 from .assembly import Assembly
 from .formats import Table, memory_table, open_table
 from .options import ReadOptions
@@ -22,27 +23,50 @@ from .rows import RowReader, Rows
 from .sources import find_files, is_paths
 from .trace import Trace
 
-SHARED_ROLES = {
-    "time",
-    "size",
-    "leaf",
-    "client",
-}  # one file of a trace cannot lack what another has
+DEFAULTS = ReadOptions()
+# One file of a trace cannot lack what another has.
+SHARED_ROLES = {"time", "size", "leaf", "client"}
 
 
+@checked_keywords
 def read_trace(
-    source: Any, *, format: str | None = None, columns: Any = None, **options: Any
+    source: Any,
+    *,
+    format: str | None = None,
+    columns: Mapping[str, str | int | None] | Sequence[str] | None = None,
+    files: Literal["sequence", "per-leaf"] = DEFAULTS.files,
+    sample: float | str = DEFAULTS.sample,
+    requests: int | None = None,
+    delimiter: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    time_format: str | None = None,
+    encoding: str | None = None,
+    max_unreadable: float | str | None = None,
 ) -> Trace:
-    """Read a path, a glob pattern, a list of them, a DataFrame, an Arrow table or a dict of arrays.
+    """Read requests from files or tables. Skipped rows are reported in an `InputWarning`.
 
-    The keywords are the trace's keys in `[workload]`: `format` and `columns` override what is
-    recognised, `files="per-leaf"` gives each file to one leaf, `sample` keeps a share of the items,
-    and `requests` keeps the earliest so many. Skipped rows are reported in an `InputWarning`.
+    The keywords are a trace's keys in `[workload]`. What is left at None is recognised.
 
-        read_trace("access.log.gz", sample="10%")
-        read_trace(frame, columns={"item": "title"})
+    >>> read_trace("access.log.gz", sample="10%")
+    >>> read_trace(frame, columns={"item": "title"})
+
+    Args:
+        source: a path, a glob pattern, a list of them, a DataFrame, an Arrow table or a dict of
+            arrays.
+        format: the files' format, such as "csv" or "parquet".
+        columns: for each role, such as "item" or "time", a column's name, its position counted
+            from 1, or False to ignore it; or a list of the roles in order.
+        files: "sequence" merges several files by time; "per-leaf" gives each to one leaf.
+        sample: the share of the items to keep, as 0.1 or "10%".
+        requests: keep the earliest so many. None keeps all.
+        delimiter: what stands between fields; " " is a run of spaces and tabs.
+        decimal: the decimal mark.
+        time_format: the dates' format, as `strptime` takes it.
+        encoding: of text files, where it is not UTF-8.
+        max_unreadable: the share of a file's rows that may be unreadable.
     """
-    settings = ReadOptions.parse({"format": format, "columns": columns} | options, "workload")
+    given = {name: value for name, value in locals().items() if name != "source"}
+    settings = ReadOptions.parse(given, "workload")
     if isinstance(source, Trace):
         if settings.format or settings.columns:
             raise InputError("a Trace has been read already; give format and columns to read_trace")

@@ -14,31 +14,49 @@ STEP = 1 << 20  # rows at a time, where a whole column's temporaries would be la
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trace:
-    """Requests in time order, with items and clients numbered by first appearance."""
+    """Requests in time order, with items and clients numbered by first appearance.
 
-    item: np.ndarray  # of each request
-    sizes: np.ndarray  # of each item
-    item_keys: np.ndarray  # of each item: its id if that is a whole number, or else a hash
-    client: np.ndarray | None = None  # of each request
+    Attributes:
+        item: the item of each request.
+        sizes: the size of each item.
+        item_keys: each item's id if that is a whole number, or else a hash of it.
+        client: the client of each request.
+        client_keys: as `item_keys`, for each client.
+        leaf: the leaf of each request, as a position in `leaf_names`.
+        leaf_names: the leaves that the trace names.
+        time_span: from the first request to the last.
+        time_unit: "seconds", where the times are dates or Unix times.
+        reordered: whether the rows were out of time order.
+        sample: the share of the items that was kept.
+        skipped: how many rows were skipped, by cause.
+        sources: what was recognised in each file or table.
+    """
+
+    item: np.ndarray
+    sizes: np.ndarray
+    item_keys: np.ndarray
+    client: np.ndarray | None = None
     client_keys: np.ndarray | None = None
-    leaf: np.ndarray | None = None  # of each request, as a position in `leaf_names`
+    leaf: np.ndarray | None = None
     leaf_names: tuple[str, ...] = ()
     time_span: float | None = None
-    time_unit: str | None = None  # "seconds", where the times are dates or Unix times
-    reordered: bool = False  # whether the rows were out of time order
+    time_unit: str | None = None
+    reordered: bool = False
     sample: float = 1.0
-    skipped: dict[str, int] = field(default_factory=dict)  # rows, by cause
-    sources: tuple[dict[str, Any], ...] = ()  # what was recognised in each
+    skipped: dict[str, int] = field(default_factory=dict)
+    sources: tuple[dict[str, Any], ...] = ()
 
     def __repr__(self) -> str:
         return f"Trace({self.requests:,} requests for {self.items:,} items)"
 
     @property
     def requests(self) -> int:
+        """How many requests there are."""
         return len(self.item)
 
     @property
     def items(self) -> int:
+        """How many different items there are."""
         return len(self.sizes)
 
     @property
@@ -48,7 +66,7 @@ class Trace:
         return max(numbers) + 1 if 0 in numbers else len(self.leaf_names) or None
 
     def routes(self, leaves: int) -> tuple[np.ndarray, np.ndarray] | None:
-        """Each request's origin (a named leaf, or else a client) and each origin's leaf, if any."""
+        """Each request's origin (a named leaf, or a client), and where among `leaves` each is."""
         if self.leaf is not None:
             return self.leaf, self.leaf_positions(leaves)
         if self.client is not None and self.client_keys is not None:

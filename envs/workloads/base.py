@@ -38,11 +38,20 @@ class Demand:
 
 
 class Stream(ABC):
-    """One seed's requests. They come in blocks, so that memory does not grow with their number."""
+    """One seed's requests. They come in blocks, so that memory does not grow with their number.
 
-    sizes: np.ndarray  # of the items 0, 1, ...
+    A subclass sets the attributes, and writes `block`.
+
+    Attributes:
+        sizes: the size of item 0, item 1, and so on.
+        requests: how many there are.
+        static: whether popularity is known to stay as it is.
+        block_size: the requests in a block.
+    """
+
+    sizes: np.ndarray
     requests: int
-    static = False  # whether popularity is known to stay as it is
+    static = False
     block_size = BLOCK
 
     @abstractmethod
@@ -58,7 +67,13 @@ class Stream(ABC):
 
 
 class ArrayStream(Stream):
-    """Requests that are already in memory."""
+    """Requests that are already in memory.
+
+    Args:
+        leaf: the leaf of each request, counted from 0.
+        item: the item of each request, counted from 0.
+        sizes: the size of each item.
+    """
 
     def __init__(self, leaf: np.ndarray, item: np.ndarray, sizes: np.ndarray) -> None:
         self.leaf, self.item, self.sizes = np.asarray(leaf), np.asarray(item), np.asarray(sizes)
@@ -84,13 +99,21 @@ Warmup = Annotated[Any, PlainValidator(_warmup)]
 
 
 class Workload(Settings):
-    """The `[workload]` table of a scenario. A subclass adds its keys as fields, and `stream`."""
+    """The `[workload]` table of a scenario. A subclass adds its keys as fields, and `stream`.
+
+    Attributes:
+        kind: the workload's name in a scenario file.
+        warmup: the requests that are not scored, as a number or as a share such as "60%".
+        chunks: how many equal parts each item is cut into, which are cached separately.
+        recorded: set it on a class whose seeds all share their requests, so that training and
+            tuning see only the warm-up.
+    """
 
     kind: str = "custom"
     warmup: Warmup = "60%"
     chunks: Count = Field(default=1, ge=1, le=1_000)
 
-    recorded: ClassVar[bool] = False  # all seeds share the requests, so only the warm-up may train
+    recorded: ClassVar[bool] = False
 
     @abstractmethod
     def stream(self, leaves: int, seed: int) -> Stream:

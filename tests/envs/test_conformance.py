@@ -1,5 +1,8 @@
 """The libraries' own checks of their interfaces."""
 
+import subprocess
+import sys
+
 import gymnasium
 import pettingzoo
 import pytest
@@ -14,6 +17,7 @@ pytestmark = [
     # An agent with nothing to decide sees zeros, and the parent is not named like a leaf.
     pytest.mark.filterwarnings("ignore:Observation numpy array is all zeros"),
     pytest.mark.filterwarnings("ignore:We recommend agents to be named"),
+    pytest.mark.filterwarnings("ignore:reset takes no options"),  # api_test passes some
     pytest.mark.filterwarnings("ignore:.*shape of a graphical observation"),
 ]
 
@@ -62,11 +66,18 @@ def test_the_render_modes_pass_gymnasiums_checker():
 
 def test_every_interface_is_registered_under_a_versioned_id():
     made = {
-        env: pettingzoo.make("aec", "leafcache-v0", scenario=small()),
-        parallel_env: pettingzoo.make("parallel", "leafcache_v0", scenario=small()),
         gym_env: gymnasium.make("leafcache.envs:leafcache-v0", scenario=small()),
         vector_env: gymnasium.make_vec("leafcache-v0", num_envs=2, scenario=small()),
     }
+    if hasattr(pettingzoo, "make"):  # from 1.27 on
+        made[env] = pettingzoo.make("aec", "leafcache-v0", scenario=small())
+        made[parallel_env] = pettingzoo.make("parallel", "leafcache_v0", scenario=small())
     for kind, interface in made.items():
         interface.reset(seed=0)
         assert type(interface.unwrapped) is kind
+
+
+def test_the_package_imports_where_pettingzoo_has_no_registry():
+    code = "import pettingzoo; vars(pettingzoo).pop('register', 0); import leafcache.envs as e; "
+    code += "print(e.env().possible_agents[0])"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "leaf_0\n"

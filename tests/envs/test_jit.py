@@ -9,9 +9,11 @@ import numba
 import numpy as np
 import pytest
 
+from leafcache.agents.policies import player
 from leafcache.envs.core.cluster import most_items
 from leafcache.envs.core.tournament import Tournament
 from leafcache.envs.jit.compiling import kernel
+from leafcache.envs.jit.digest import digest
 from leafcache.envs.jit.lanes import load, log, store
 from leafcache.envs.jit.record import Record, compiled_method
 
@@ -102,3 +104,52 @@ def test_there_is_a_slot_for_every_item_that_fits_where_float_sums_round_up(part
     assert (
         most_items(sizes, capacity) == (np.sort(sizes).cumsum() <= capacity).sum() == 2000 * parts
     )
+
+
+HELPERS = """
+from leafcache.envs.jit.compiling import kernel
+
+@kernel
+def bonus():
+    return 10
+"""
+PROBE = """
+import settings
+from helpers import bonus
+from settings import CEILING
+from leafcache.envs.jit.compiling import compiled
+from leafcache.envs.jit.record import Record, compiled_method
+
+class Probe(Record):
+    @compiled_method
+    def total(self):
+        return CEILING + bonus() + settings.EXTRA
+
+@compiled
+def total():
+    return CEILING + bonus() + settings.EXTRA
+
+print(Probe().total(), total(), len(total.stats.cache_hits))
+"""
+
+
+@pytest.mark.slow
+def test_an_edit_of_a_constant_or_kernel_in_another_file_is_never_run_stale(tmp_path):
+    def run(ceiling=1, bonus=10, extra=100):
+        (tmp_path / "settings.py").write_text(f"CEILING, EXTRA = {ceiling}, {extra}")
+        (tmp_path / "helpers.py").write_text(HELPERS.replace("10", str(bonus)))
+        command = [sys.executable, "-B", tmp_path / "probe.py"]
+        return [int(word) for word in subprocess.check_output(command).split()]
+
+    (tmp_path / "probe.py").write_text(PROBE)
+    assert [run(), run()] == [[111, 111, 0], [111, 111, 1]]
+    assert run(ceiling=2) == [112, 112, 0]
+    assert run(bonus=20) == [121, 121, 0]
+    assert run(extra=200) == [211, 211, 0]
+
+
+def test_the_compiled_player_is_named_after_the_constants_of_scoring(monkeypatch):
+    before = digest([vars(player)])
+    assert digest([vars(player)]) == before
+    monkeypatch.setattr(player, "FLOOR", 2 * player.FLOOR)
+    assert digest([vars(player)]) != before

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from .. import defaults
 from . import options
 
 
@@ -14,9 +15,11 @@ from . import options
     "--policies",
     metavar="A,B",
     help="Names from `leafcache list`, run folders, or module:object.  "
-    "[default: lru,local-greedy,local-greedy-gen,lp-optimal,ppo]",
+    f"[default: {','.join(defaults.POLICIES)}]",
 )
-@click.option("--seeds", type=int, help="Test seeds.  [default: 5, or 1 for a trace]")
+@click.option(
+    "--seeds", type=int, help=f"Test seeds.  [default: {defaults.SEEDS}, or 1 for a trace]"
+)
 @click.option("--retrain", is_flag=True, help="Train each learner anew for every test seed.")
 @options.steps_option
 @options.hyper_option

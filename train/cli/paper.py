@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from .. import defaults
 from .options import overwrite_option
 
 
@@ -15,7 +16,9 @@ from .options import overwrite_option
     metavar="DIR",
     help="The folder for the pictures and their numbers.",
 )
-@click.option("--seeds", default=5, show_default=True, help="Runs to average in figures 7 and 8.")
+@click.option(
+    "--seeds", default=defaults.SEEDS, show_default=True, help="Runs to average in figures 7 and 8."
+)
 @overwrite_option
 def paper(out: Path, seeds: int, overwrite: bool) -> None:
     """Compute and draw figures 6 to 8 of the paper."""

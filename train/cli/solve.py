@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from leafcache.baselines import defaults
+
 from .options import json_option, overwrite_option, set_option
 
 if TYPE_CHECKING:
@@ -20,19 +22,22 @@ FORMAT_VERSION = 1
 @click.option(
     "--time-limit",
     type=float,
-    default=60.0,
+    default=defaults.TIME_LIMIT,
     show_default=True,
     metavar="SECONDS",
     help="Stop the search of --integer after this long, and report the gap.",
 )
 @click.option(
     "--method",
-    default="auto",
+    default=defaults.METHOD,
     show_default=True,
     help="knapsack, decomposition, compact or full; auto picks the fastest that fits.",
 )
 @click.option(
-    "--seed", default=0, show_default=True, help="For what the scenario leaves to chance."
+    "--seed",
+    default=defaults.SEED,
+    show_default=True,
+    help="For what the scenario leaves to chance.",
 )
 @click.option(
     "--out",

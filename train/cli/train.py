@@ -5,14 +5,19 @@ from typing import Any
 
 import click
 
+from .. import defaults
 from . import options
 
 
 @click.command()
 @click.argument("scenario")
-@click.option("--algo", help="A learner from `leafcache list`.  [default: ppo]")
+@click.option("--algo", help=f"A learner from `leafcache list`.  [default: {defaults.LEARNER}]")
 @options.steps_option
-@click.option("--seed", type=int, help="Decides the weights and the training data.  [default: 0]")
+@click.option(
+    "--seed",
+    type=int,
+    help=f"Decides the weights and the training data.  [default: {defaults.TRAINING_SEED}]",
+)
 @options.hyper_option
 @options.config_option
 @options.init_option

@@ -14,12 +14,11 @@ from leafcache.envs.core.threads import map_in_threads
 from leafcache.envs.helpers.files import output_folder
 from leafcache.envs.scenarios.loading import Overrides, ScenarioLike, load_scenario
 
+from .. import defaults
 from .comparison import Comparison
 from .contenders import Contender, Policies, labelled, resolve
 from .measuring import Measurement, measure
 
-DEFAULT_POLICIES = ("lru", *OPPONENTS, "lp-optimal", "ppo")
-DEFAULT_SEEDS = 5
 MAX_SEEDS = 10_000
 
 
@@ -44,19 +43,23 @@ def compare(
         policies: names, run folders, `module:object` strings, trained policies or your own
             functions and objects; as a list, or as a dict from label to policy. Both Local-Greedys
             run, listed or not, wherever a policy is judged against one, or is no baseline.
+            None stands for `lru`, both Local-Greedys, `lp-optimal` and a freshly trained `ppo`.
         seeds: how many test seeds, or which. By default 5, or 1 for a trace.
-        out: a folder for the results. One that is not empty needs `overwrite`.
+        out: a folder for the results, plots and report.
         overrides: scenario keys to change, as in `{"cluster.leaves": 20}`.
         retrain: train each learner anew for every test seed, so that intervals over seeds also
             cover the luck of training. Otherwise it is trained once.
-        steps, hyperparameters, init: passed to `train` for every learner among the policies.
+        steps: how many decisions each learner trains on; by default its own budget.
+        hyperparameters: every learner's settings, as in `train`.
+        init: "pretrained" or a run folder, whose weights every learner starts from.
+        overwrite: replace the results that `out` already holds.
         progress: show progress bars on standard error.
     """
     scenario = load_scenario(scenario, overrides)
     seeds = _test_seeds(seeds, scenario)
     for seed in (min(seeds), max(seeds)):
         scenario.episode(seed)
-    entries = labelled(DEFAULT_POLICIES if policies is None else policies)
+    entries = labelled(defaults.POLICIES if policies is None else policies)
     if any(not _is(entries.get(name, name), name) for name in (*OPPONENTS, "lp-optimal")):
         raise InputError(
             f"the labels {', '.join(OPPONENTS)} and lp-optimal are kept for themselves"
@@ -98,7 +101,7 @@ def _is(policy: Any, name: str) -> bool:
 
 def _test_seeds(seeds: int | Sequence[int] | None, scenario: Scenario) -> list[int]:
     if seeds is None:
-        seeds = 1 if scenario.workload.recorded else DEFAULT_SEEDS
+        seeds = 1 if scenario.workload.recorded else defaults.SEEDS
     chosen = range(min(seeds, MAX_SEEDS + 1)) if isinstance(seeds, int | np.integer) else seeds
     if not 1 <= len(chosen) <= MAX_SEEDS or len(set(chosen)) < len(chosen):
         raise InputError(f"seeds must be 1 to {MAX_SEEDS:,} different seeds, not {seeds}")

@@ -28,20 +28,28 @@ from .measuring import Measurement
 
 @dataclass(frozen=True, repr=False)
 class Comparison(ComparisonData):
-    """Print it for the table. `comparison["ppo"]["savings"]` is one figure; see docs/comparing.md.
+    """The results of `compare`. Print them for the table, or index them by a policy's label.
+
+    `comparison["ppo"]["savings"]` is one figure; docs/comparing.md lists the others.
 
     Attributes:
+        scenario: its name.
+        settings: all its keys, in the layout of a scenario file.
+        seeds: the test seeds.
         requests: those scored, for each seed.
         opponent: the better of the Local-Greedys that ran, against which all are judged.
+        confidence: of every interval.
         intervals_over: "seeds" or, for a trace, "time blocks".
         policies: the results of the policies that were asked for.
         opponents: those of the Local-Greedys that ran without being asked for.
+        versions: of the environment, Python, leafcache and its main libraries.
     """
 
     @classmethod
     def of(
         cls, scenario: Scenario, seeds: list[int], played: dict[str, Measurement], listed: list[str]
     ) -> "Comparison":
+        """Sum up what was `played` on the `seeds` of `scenario`; the user asked for `listed`."""
         by_blocks = scenario.workload.recorded
         means = {label: float(one.each("savings").mean()) for label, one in played.items()}
         opponent = max(
@@ -72,10 +80,14 @@ class Comparison(ComparisonData):
         return text_table(self)
 
     def to_dict(self) -> dict[str, Any]:
+        """What `leafcache compare --json` prints."""
         return {"format_version": FORMAT_VERSION} | dataclasses.asdict(self)
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
-        """Write `results.json`, and then `plot.png`, `table.csv`, `table.tex`, `report.html`."""
+        """Write `results.json`, and then `plot.png`, `table.csv`, `table.tex` and `report.html`.
+
+        The `folder` must be new or empty, unless `overwrite` is set.
+        """
         folder = output_folder(folder, overwrite)
         write_json(folder / "results.json", self.to_dict())
         from ..report import write_report  # matplotlib is slow to import
@@ -84,7 +96,11 @@ class Comparison(ComparisonData):
 
 
 def load_comparison(path: str | os.PathLike[str]) -> Comparison:
-    """Read back a `results.json`, or the folder that holds one."""
+    """Read back saved results.
+
+    Args:
+        path: a `results.json`, or the folder that holds one.
+    """
     path = Path(path, "results.json") if Path(path).is_dir() else Path(path)
     content = read_json(path, FORMAT_VERSION)
     try:

@@ -13,6 +13,7 @@ from tqdm import tqdm
 from leafcache.envs.errors import InputError
 from leafcache.envs.helpers.files import output_folder, write_atomically, write_json
 
+from .. import defaults
 from .experiments import Row, bandwidth_costs, checkpoints, convergence, estimation
 
 FORMAT_VERSION = 1
@@ -34,7 +35,9 @@ class Experiment(NamedTuple):
     panels: Mapping[str, Callable[[], list[Row]]]  # by title; a row's first value is its x
 
 
-def write_figures(out: str | Path, *, seeds: int = 5, overwrite: bool = False) -> list[Path]:
+def write_figures(
+    out: str | Path, *, seeds: int = defaults.SEEDS, overwrite: bool = False
+) -> list[Path]:
     """Write figures 6, 7 and 8 as PNG and CSV. Simulated curves are means over `seeds` seeds."""
     if seeds < 1:
         raise InputError(f"the figures need at least 1 seed, not {seeds}")

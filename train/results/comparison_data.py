@@ -27,4 +27,5 @@ class ComparisonData:
 
     @property
     def results(self) -> dict[str, Result]:
+        """`policies` and `opponents` together."""
         return self.policies | self.opponents

@@ -15,6 +15,8 @@ from leafcache.envs.helpers.files import check_version, plain
 from leafcache.envs.helpers.settings import Settings
 from leafcache.envs.helpers.toml_files import read_toml
 
+from .. import defaults
+
 FORMAT_VERSION = 1
 MAX_CELLS = 100_000
 TRAINING_KEYS = ("steps", "init", "hyper")
@@ -28,7 +30,7 @@ class SweepFile(Settings):
     format_version: Any = FORMAT_VERSION
     scenarios: list[str]
     policies: list[Any]
-    seeds: Any = 5
+    seeds: Any = defaults.SEEDS
     score: Score = "savings"
     files: list[str] = []  # noqa: RUF012 (pydantic copies defaults)
     set: Any = None

@@ -158,7 +158,10 @@ def _learner(algo: str, training: Values, scenario: Scenario, grid: Grid) -> tup
     made = Plan.make(scenario, algo, training.get("steps"), min(grid.seeds), init, hyper)
     resolved = {"steps": made.steps, "hyperparameters": made.hyperparameters}
     resolved["init"] = init and load_policy(init)
-    return Recipe(algo, resolved), [algo, resolved]
+    # Learners that look beyond one step once took an episode's cut-off for its end. The cells
+    # that were kept from then have no such mark, and so are run again.
+    mended = made.hyperparameters.get("reward") == "shared" or made.hyperparameters.get("gamma")
+    return Recipe(algo, resolved), [algo, resolved, *(["bootstraps"] if mended else [])]
 
 
 def _run_folder(name: str, folder: Path) -> str:

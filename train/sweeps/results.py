@@ -26,18 +26,26 @@ FAILURES_SHOWN = 20
 
 @dataclass(frozen=True, repr=False)
 class Sweep(SweepData):
-    """Print it for the summary. `pandas.DataFrame(sweep.rows)` is the whole table.
+    """The results of `sweep`. Print them for the summary; `pandas.DataFrame(rows)` has them all.
 
     Attributes:
+        scenarios: their names.
         grid: the values of each swept setting.
         settings: those that were set for every cell.
+        policies: their labels.
+        seeds: the test seeds.
+        score: the column of `rows` that is summarised.
+        confidence: of the summary's intervals.
         rows: one for each scenario, point of the grid, policy and seed.
         summary: the interquartile mean of `score`, for each point of the grid and policy.
-        computed, reused: the distinct cells that this call ran, and that it found kept.
+        computed: the distinct cells that this call ran.
+        reused: those that it found kept.
+        versions: of the environment, Python, leafcache and its main libraries.
     """
 
     @classmethod
     def of(cls, grid: Grid, groups: list[Group], cells: Mapping[str, Cell], reused: int) -> "Sweep":
+        """Sum up the `cells` of the `groups` of a `grid`, of which `reused` were found kept."""
         size = len(grid.entries)
         rivals = (groups[first : first + size] for first in range(0, len(groups), size))
         rows = plain([row for together in rivals for row in _rows(together, cells)])
@@ -65,6 +73,7 @@ class Sweep(SweepData):
 
     @property
     def failed(self) -> list[Row]:
+        """The rows whose cell raised an error."""
         return [row for row in self.rows if row["error"]]
 
     def failures(self) -> list[str]:
@@ -81,10 +90,12 @@ class Sweep(SweepData):
         return described({key: row[key] for key in self.grid})
 
     def to_dict(self) -> dict[str, Any]:
+        """What `leafcache sweep --json` prints."""
         fields = dataclasses.asdict(self)
         return {"format_version": FORMAT_VERSION, **fields, "failed": len(self.failed)}
 
     def write(self, folder: Path) -> None:
+        """Write `results.json`, `table.csv`, `summary.csv` and `plot.png` to `folder`."""
         write_json(folder / "results.json", self.to_dict())
         from ..report.escaping import csv_text  # matplotlib is slow to import
         from .plot import plot

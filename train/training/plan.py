@@ -10,6 +10,7 @@ from leafcache.agents.policies.policy import load_policy
 from leafcache.envs import InputError, Scenario
 from leafcache.envs.interfaces.options import Options
 
+from .. import defaults
 from .seen_requests import seen_in_training
 
 
@@ -35,9 +36,10 @@ class Plan:
     ) -> "Plan":
         from leafcache.agents.learners.base import learner_class  # torch takes seconds to import
 
-        algo = algo or "ppo"
+        algo = algo or defaults.LEARNER
         learner = learner_class(algo)
-        steps, seed = learner.budget(scenario) if steps is None else steps, seed or 0
+        steps = learner.budget(scenario) if steps is None else steps
+        seed = defaults.TRAINING_SEED if seed is None else seed
         for name, value in (("steps", steps), ("seed", seed)):
             if type(value) is not int or value < 0:
                 raise InputError(f"{name} must be a whole number from 0 up, not {value!r}")

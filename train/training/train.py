@@ -27,7 +27,13 @@ CHECKPOINT_SECONDS = 60  # a stage that lasts longer is also saved on the way
 
 @dataclass(frozen=True, repr=False)
 class Run:
-    """A finished run. `curve` has a row for each validation, and `policy` is the best of them."""
+    """A finished training run. Print it for a summary, or pass it to `compare` as a policy.
+
+    Attributes:
+        plan: the scenario, learner, seed and hyperparameters, with every default filled in.
+        policy: the one that validated best.
+        curve: a row for each validation, with its steps, savings, seconds and losses.
+    """
 
     plan: Plan
     policy: Policy
@@ -35,13 +41,16 @@ class Run:
 
     @property
     def best(self) -> dict[str, float]:
+        """The row of `curve` with the highest savings."""
         return max(self.curve, key=lambda row: row["savings"])
 
     @property
     def seconds(self) -> float:
+        """How long the run took."""
         return self.curve[-1]["seconds"]
 
     def to_dict(self) -> dict[str, Any]:
+        """What `leafcache train --json` prints."""
         results = {"best": self.best, "curve": self.curve}
         return {"format_version": FORMAT_VERSION, **dataclasses.asdict(self.plan), **results}
 
@@ -78,7 +87,7 @@ def train(
         out: the run folder, which must be new or empty unless `resume` is set.
         resume: go on from the last checkpoint in `out`. Arguments left out keep the run's values.
         init: "pretrained" or a run folder, whose weights to start from.
-        hyperparameters: the learner's settings, as in `{"view": "local"}`.
+        hyperparameters: the learner's settings, as in `{"view": "local"}`; see docs/training.md.
         overrides: scenario keys to change, as in `{"cluster.leaves": 20}`.
         progress: show progress bars on standard error.
     """

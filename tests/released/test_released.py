@@ -1,0 +1,83 @@
+"""What a release stored still opens, and what it offered still works.
+
+Each folder here is named after a released commit, at which `record.py` filled it.
+"""
+
+import csv
+import json
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from leafcache.agents.learners.base import learner_class
+from leafcache.baselines import solve
+from leafcache.envs import load_scenario
+from leafcache.train import load_comparison, sweep, train
+from leafcache.train.training.run_folder import RunFolder
+
+HERE = Path(__file__).parent
+RELEASES = sorted(path.parent.name for path in HERE.glob("*/figures.json"))
+
+
+@pytest.fixture(params=RELEASES)
+def stored(request, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(HERE / request.param, tmp_path / "stored"))
+
+
+def read(path):
+    return json.loads(Path(path).read_text())
+
+
+def test_policies_score_and_the_environment_plays_as_they_did(stored):
+    then, now = read("figures.json"), runpy.run_path(HERE / "record.py")["figures"]()
+    assert now == {name: pytest.approx(figures, rel=1e-4) for name, figures in then.items()}
+
+
+@pytest.mark.parametrize("algo", ["ppo", "ippo", "mappo", "dqn", "predict"])
+def test_a_checkpoint_is_restored_whole_and_resumes(stored, algo):
+    folder, kind = RunFolder(f"run-{algo}"), learner_class(algo)
+    before = folder.checkpoint()
+    learner = kind(
+        load_scenario("scenario.toml"), kind.Settings(**folder.plan().hyperparameters), 0
+    )
+    learner.restore(before.learner)
+    np.testing.assert_equal(learner.state(), before.learner)
+    run = train("scenario.toml", steps=before.steps + 1, out=folder.path, resume=True)
+    assert run.curve[: len(before.curve)] == before.curve
+    assert folder.checkpoint().steps > before.steps
+
+
+def test_a_comparison_opens_whole_and_gives_the_same_table(stored):
+    comparison = load_comparison("comparison")
+    assert read("comparison/results.json").items() <= comparison.to_dict().items()
+    comparison.save("again")
+    assert Path("again/table.csv").read_text() == Path("comparison/table.csv").read_text()
+
+
+def test_a_sweep_reuses_its_cells_but_those_of_learners_that_were_mended(stored):
+    with open("sweep/table.csv") as table:
+        then = [float(row["savings"]) for row in csv.DictReader(table)]
+    kept = {path: path.read_bytes() for path in Path("sweep/sweep-cells").iterdir()}
+    result = sweep("sweep.toml", "sweep", workers=1)
+    assert (result.reused, result.computed, result.failed) == (3, 1, [])
+    assert (result.rows[-1]["policy"], result.rows[-1]["hyper.reward"]) == ("ppo", "shared")
+    assert [row["savings"] for row in result.rows[:-1]] == then[:-1]
+    assert all(path.read_bytes() == content for path, content in kept.items())
+
+
+def test_the_settings_of_a_solution_give_that_solution_again(stored):
+    solution = read("solution/solution.json")
+    assert solve(solution["settings"]).savings == pytest.approx(solution["savings"])
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_independent_check_of_the_release_holds(shared, release):
+    command = [sys.executable, shared / "released" / "check.py", release]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert done.stdout.startswith("0 of ")

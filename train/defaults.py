@@ -1,0 +1,8 @@
+"""Defaults that the functions and their commands share. `--help` loads nothing heavy for them."""
+
+from leafcache.baselines.registry import OPPONENTS
+
+LEARNER = "ppo"
+TRAINING_SEED = 0
+POLICIES = ("lru", *OPPONENTS, "lp-optimal", LEARNER)
+SEEDS = 5  # test seeds, for a generated workload
