@@ -22,7 +22,7 @@ PARTS = (
 @click.argument("parts", nargs=-1, type=click.Choice(PARTS))
 def main(parts: tuple[str, ...]) -> None:
     """Measure every part, or those named. Run it on a machine that is otherwise idle."""
-    click.echo("| Work | Ours | Peer | Ratio | Target |\n|---|--:|--:|--:|---|")
+    click.echo("| Work | Ours | Peer | Ratio |\n|---|--:|--:|--:|")
     for part in parts or PARTS:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
             rows = fresh.submit(importlib.import_module(f"benchmarks.{part}").measure).result()
@@ -30,7 +30,7 @@ def main(parts: tuple[str, ...]) -> None:
             figures = (
                 "" if row[key] is None else f"{row[key]:.3g}" for key in ("ours", "peer", "ratio")
             )
-            click.echo(f"| {' | '.join([row['work'], *figures, row['target']])} |")
+            click.echo(f"| {' | '.join([row['work'], *figures])} |")
 
 
 if __name__ == "__main__":

@@ -21,6 +21,4 @@ def measure() -> list[Row]:
         return (learner.steps - before) / spent / 1e3
 
     rates = best_of(3, ours=ours, peer=lambda: 4096 / seconds(lambda: stock.learn(4096)) / 1e3)
-    return [
-        row("`ppo` beside stock PPO on CartPole (k steps/s)", rates["ours"], rates["peer"], "20x")
-    ]
+    return [row("`ppo` beside stock PPO on CartPole (k steps/s)", rates["ours"], rates["peer"])]

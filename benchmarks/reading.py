@@ -50,7 +50,7 @@ def measure() -> list[Row]:
                 reads = ours, partial(read_bare, path, threads)
                 turns = [[_timed(read, clock) for read in reads] for _ in range(REPEATS)]
                 work = f"read {len(table):,} rows of {name}, beside pyarrow ({how})"
-                rows.append(row(work, *np.min(turns, axis=0).tolist(), target="at most 2x"))
+                rows.append(row(work, *np.min(turns, axis=0).tolist()))
     return rows
 
 

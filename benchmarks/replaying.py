@@ -52,18 +52,11 @@ def measure() -> list[Row]:
             ),
         )
     rows = [
-        row("`lru`, one leaf, beside LRU (M requests/s)", rates["lru"], rates["peer_lru"], "2x"),
-        row("`local-greedy` beside LFU (M requests/s)", rates["greedy"], rates["peer_lfu"], "1x"),
-        row(
-            "`local-greedy-gen` beside LFU (M requests/s)", rates["gen"], rates["peer_lfu"], "0.5x"
-        ),
+        row("`lru`, one leaf, beside LRU (M requests/s)", rates["lru"], rates["peer_lru"]),
+        row("`local-greedy` beside LFU (M requests/s)", rates["greedy"], rates["peer_lfu"]),
+        row("`local-greedy-gen` beside LFU (M requests/s)", rates["gen"], rates["peer_lfu"]),
         *(
-            row(
-                f"{who} beside ThreeLCache (M requests/s)",
-                rates[key],
-                rates["peer_learned"],
-                "1.5x",
-            )
+            row(f"{who} beside ThreeLCache (M requests/s)", rates[key], rates["peer_learned"])
             for key, who in (
                 ("trained", "a trained policy"),
                 ("pretrained", "`pretrained`, twice as wide,"),
@@ -76,12 +69,11 @@ def measure() -> list[Row]:
         "workload.items": 1_000_000,
         "workload.requests": 10 * REQUESTS,
     }
-    for work, episode, target in (
-        ("100x the capacity and catalogue beside 1x", _paper(large), "at most 4x"),
+    for work, episode in (
+        ("100x the capacity and catalogue beside 1x", _paper(large)),
         (
             "100 leaves beside 10",
             _paper({"cluster.leaves": 100, "workload.requests": 10 * REQUESTS}),
-            "at most 2x",
         ),
     ):
         for rule in RULES:
@@ -91,7 +83,6 @@ def measure() -> list[Row]:
                     f"`{rule}`, {work} (ns a request)",
                     1e3 / pair["big"],
                     1e3 / pair["base"],
-                    target,
                 )
             )
     return rows

@@ -31,8 +31,8 @@ def measure() -> list[Row]:
     (short, _), (long, gigabytes) = results
     work = "`local-greedy`, reading and replaying 50 M requests for 5 M items"
     return [
-        row(f"{work} (GB)", gigabytes, target="under 4"),
-        row(f"{work}, beside 5 M requests (s)", long, short, "at most 12x"),
+        row(f"{work} (GB)", gigabytes),
+        row(f"{work}, beside 5 M requests (s)", long, short),
     ]
 
 

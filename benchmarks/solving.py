@@ -30,15 +30,10 @@ def measure() -> list[Row]:
         seconds, gigabytes = fresh.submit(_solve_large).result()
     episode = load_scenario("paper").episode()
     return [
-        row("solve paper (s)", _seconds(lambda: solve("paper")), target="under 0.1"),
-        row(
-            "solve 10 unlike leaves, 1,000 items, beside the full LP (s)",
-            ours,
-            peer,
-            "at most 0.1x",
-        ),
-        row("solve 10 unlike leaves, 10,000 items (s)", seconds, target="under 30"),
-        row("solve 10 unlike leaves, 10,000 items (GB)", gigabytes, target="under 2"),
+        row("solve paper (s)", _seconds(lambda: solve("paper"))),
+        row("solve 10 unlike leaves, 1,000 items, beside the full LP (s)", ours, peer),
+        row("solve 10 unlike leaves, 10,000 items (s)", seconds),
+        row("solve 10 unlike leaves, 10,000 items (GB)", gigabytes),
         row("solve shot-noise in hindsight (s)", _seconds(lambda: solve("shot-noise"))),
         row("clairvoyant-bound on paper (s)", _seconds(lambda: clairvoyant_bound(episode))),
     ]

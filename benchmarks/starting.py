@@ -15,15 +15,12 @@ def measure() -> list[Row]:
         command = [COMMAND, *arguments.split()]
         return seconds(lambda: subprocess.run(command, check=True, capture_output=True))
 
+    labels = {
+        "--help": "`leafcache --help`",
+        "list": "`leafcache list`",
+        BASELINES: "`leafcache compare paper`, with `lru`, both Local-Greedys and `lp-optimal`",
+    }
     return [
-        row(f"`leafcache {label}` (s)", min(run(arguments) for _ in range(3)), target=target)
-        for label, arguments, target in (
-            ("--help", "--help", "under 0.5"),
-            ("list", "list", "under 0.5"),
-            (
-                "compare paper`, with `lru`, both Local-Greedys and `lp-optimal",
-                BASELINES,
-                "under 10",
-            ),
-        )
+        row(f"{label} (s)", min(run(arguments) for _ in range(3)))
+        for arguments, label in labels.items()
     ]

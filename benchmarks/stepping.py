@@ -27,20 +27,10 @@ def measure() -> list[Row]:
     )
     cartpole = rates["cartpole"]
     return [
-        row("`gym_env` beside CartPole (k steps/s)", rates["single"], cartpole, "1x"),
-        row("`env` beside CartPole (k decisions/s)", rates["aec"], cartpole, "0.5x"),
-        row(
-            "`vector_env`, 64 clusters, beside CartPole (k steps/s)",
-            rates["vector"],
-            cartpole,
-            "10x",
-        ),
-        row(
-            "`vector_env`, two threads beside one (k steps/s)",
-            rates["threads"],
-            rates["vector"],
-            "1.6x",
-        ),
+        row("`gym_env` beside CartPole (k steps/s)", rates["single"], cartpole),
+        row("`env` beside CartPole (k decisions/s)", rates["aec"], cartpole),
+        row("`vector_env`, 64 clusters, beside CartPole (k steps/s)", rates["vector"], cartpole),
+        row("`vector_env`, two threads beside one (k steps/s)", rates["threads"], rates["vector"]),
     ]
 
 

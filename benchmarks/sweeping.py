@@ -40,7 +40,7 @@ def measure() -> list[Row]:
             cluster.add_node(cpus=1)
             on_ray.append(_seconds(requests, cluster.driver_environment, ray=cluster.address))
     return [
-        row(f"sweep, two workers beside one, {where} (cells/s)", CELLS / two, CELLS / one, "1.6x")
+        row(f"sweep, two workers beside one, {where} (cells/s)", CELLS / two, CELLS / one)
         for where, (one, two) in (("local", local), ("Ray", on_ray))
     ]
 

@@ -9,9 +9,9 @@ from typing import Any
 Row = dict[str, Any]
 
 
-def row(work: str, ours: float, peer: float | None = None, target: str = "") -> Row:
+def row(work: str, ours: float, peer: float | None = None) -> Row:
     ratio = None if peer is None else ours / peer
-    return {"work": work, "ours": ours, "peer": peer, "ratio": ratio, "target": target}
+    return {"work": work, "ours": ours, "peer": peer, "ratio": ratio}
 
 
 def seconds(work: Callable[[], object]) -> float:

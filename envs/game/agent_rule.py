@@ -80,14 +80,6 @@ class AgentRule(Rule):
         return candidates.slots[cache, action - 1] if 0 < action <= candidates.length[cache] else 0
 
     @kernel
-    def prefetch_action(self, cache: int, action: int) -> None:
-        """Prefetch what `act` will read."""
-        slot = self.slot_for(cache, action)
-        if slot:
-            self.candidates.keys.prefetch(cache, slot)
-            self.cluster.prefetch(cache, self.cluster.item_in[cache, slot])
-
-    @kernel
     def act(self, cache: int, action: int) -> None:
         cluster, candidates = self.cluster, self.candidates
         slot, picked = self.slot_for(cache, action), candidates.withdrawn_count[cache]

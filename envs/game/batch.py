@@ -11,8 +11,6 @@ from ..jit.record import Record, compiled_method
 from ..jit.record_type import record_at
 from .game import Game
 
-GROUP = 8  # games that take their turns together, so that their waits for memory overlap
-
 
 class GameBatch(Record):
     first: Game  # the layout that all share
@@ -44,42 +42,24 @@ class GameBatch(Record):
         """Play `actions`. Returns how many games need Python, or -1 if an action is invalid."""
         if not self.is_valid(masks.shape[1]):
             return -1
-        for start in range(0, len(rows), GROUP):
-            self.step_group(start, rows, masks)
+        self.step_some(0, len(rows), rows, masks)
         return self.stalled()
 
     @partial(compiled_method, parallel=True)
     def step_in_threads(self, rows: np.ndarray, masks: np.ndarray, threads: int) -> int:
         if not self.is_valid(masks.shape[1]):
             return -1
+        share = (len(rows) + threads - 1) // threads
         for thread in numba.prange(threads):
-            for start in range(thread * GROUP, len(rows), threads * GROUP):
-                self.step_group(start, rows, masks)
+            start = np.int64(thread) * share
+            self.step_some(start, min(start + share, len(rows)), rows, masks)
         return self.stalled()
 
     @kernel
-    def step_group(self, start: int, rows: np.ndarray, masks: np.ndarray) -> None:
-        end = min(start + GROUP, len(rows))
+    def step_some(self, start: int, end: int, rows: np.ndarray, masks: np.ndarray) -> None:
         for index in range(start, end):
             game = self.game(index)
-            if game.asked != NOBODY:
-                game.rule.prefetch_action(game.asked, self.actions[index])
-        for index in range(start, end):
-            game = self.game(index)
-            game.advance(self.actions[index])
-            game.rule.candidates.keys.prefetch_final(max(0, game.asked))
-        for index in range(start, end):
-            self.game(index).rule.candidates.prefetch_slots(max(0, self.game(index).asked))
-        for index in range(start, end):
-            self.game(index).rule.candidates.prefetch_victims(max(0, self.game(index).asked))
-        for index in range(start, end):
-            game = self.game(index)
-            if game.asked != NOBODY:
-                game.rule.candidates.list_for(game.asked)
-        for index in range(start, end):
-            self.game(index).features.prefetch(max(0, self.game(index).asked))
-        for index in range(start, end):
-            game = self.game(index)
+            game.take_turn(self.actions[index])
             self.asked[index] = game.asked
             if game.asked != NOBODY:
                 game.features.observe(game.asked, rows[index], masks[index])

@@ -119,20 +119,6 @@ class Candidates(Record):
         return length
 
     @kernel
-    def prefetch_slots(self, cache: int) -> None:
-        """The first round of prefetching for `list_for`; `prefetch_victims` is the second."""
-        for contest in range(CONTESTS):
-            place = cache * self.cluster.slots + self.keys.winner(cache, contest)
-            prefetch(self.stamps, place)
-            prefetch(self.cluster.item_in, place)
-
-    @kernel
-    def prefetch_victims(self, cache: int) -> None:
-        if self.with_victims:
-            for contest in range(CONTESTS):
-                self.prefetch_item(cache, self.keys.winner(cache, contest))
-
-    @kernel
     def prefetch_item(self, cache: int, slot: int) -> None:
         item = self.cluster.item_in[cache, slot]
         self.history.prefetch(cache, item)

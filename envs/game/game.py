@@ -58,17 +58,9 @@ class Game(Record):
 
     @kernel
     def take_turn(self, action: int) -> None:
-        self.advance(action)
-        self.list_candidates()
-
-    @kernel
-    def advance(self, action: int) -> None:
         if self.asked != NOBODY:
             self.owed = self.act(self.asked, action)
         self.asked = self.next_decision()
-
-    @kernel
-    def list_candidates(self) -> None:
         if self.asked != NOBODY:
             self.rule.candidates.list_for(self.asked)
             self.features.prefetch(self.asked)

@@ -60,6 +60,6 @@ def _entries(cls: type) -> dict[str, str]:
                 ast.Expr(ast.Constant(str(meaning))),
             ):
                 text = f"{' '.join(meaning.split())} Default: `{ast.unparse(default)}`."
-                body = textwrap.indent(textwrap.fill(text, 84), "    ")
+                body = textwrap.indent(textwrap.fill(text, 84, break_on_hyphens=False), "    ")
                 entries[name] = f"{name} ({ast.unparse(kind)}):\n{body}"
     return entries

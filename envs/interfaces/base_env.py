@@ -31,7 +31,7 @@ class BaseEnv(Options):
 @dataclass(eq=False, repr=False)
 class OneClusterEnv(BaseEnv):
     overrides: Overrides = None
-    """Scenario keys to change, as in `{"cluster.leaves": 20}`."""
+    """Scenario keys to change, as in {"cluster.leaves": 20}."""
 
     def __post_init__(self) -> None:
         self.simulation = self._simulate(self.overrides)

@@ -37,7 +37,7 @@ class vector_env(BaseEnv, VectorEnv):
     num_envs: int = 64
     """How many clusters there are."""
     overrides: Overrides = None
-    """Scenario keys to change, as in `{"cluster.leaves": 20}`."""
+    """Scenario keys to change, as in {"cluster.leaves": 20}."""
     threads: int = 1
     """How many cores step the clusters. The results are the same for any number."""
     autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP

@@ -1,0 +1,1 @@
+"""What each piece of `envs/jit` is worth: `python -m benchmarks.machinery`."""
