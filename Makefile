@@ -7,14 +7,19 @@ SOURCE := envs agents baselines train
 FOLDERS := $(shell find $(SOURCE) -type d -not -name __pycache__)
 INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --editable
 TORCH := torch==2.13.0
+CPU_TORCH ?= yes
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test lint test-rllib bench
+.PHONY: demo test test-slow test-rllib lint docs bench
 
 demo: .venv/installed
 	$(BIN)/leafcache compare aging-small --out runs/demo-$(shell date +%Y%m%d-%H%M%S)
 
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/installed-dev
+	$(PYTEST) -m slow
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -23,13 +28,23 @@ lint: .venv/installed-dev
 
 test-rllib: .venv/rllib/installed
 	.venv/rllib/bin/python -P -m pytest --numprocesses 2 -m "rllib or conformance" \
-		tests/envs/test_conformance.py tests/envs/test_vector.py tests/examples
+		tests/envs tests/examples
+
+docs: .venv/installed-dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/site
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks
 
+# On Linux, pip's torch brings gigabytes of CUDA, and uv knows where the build without it is. Once
+# that is in place, pip adds only what it depends on.
 .venv/created:
 	$(PYTHON) -m venv .venv
+ifeq ($(shell uname -s) $(CPU_TORCH),Linux yes)
+	( $(BIN)/pip install --quiet "uv>=0.8" && UV_HTTP_RETRIES=0 $(BIN)/uv pip install --quiet \
+		--python $(BIN)/python --torch-backend cpu --no-deps $(TORCH) ) 2>.venv/torch.log || \
+		echo "PyTorch's CPU build is out of reach (.venv/torch.log says why); taking pip's torch."
+endif
 	$(BIN)/pip install --quiet $(TORCH)
 	touch $@
 
@@ -42,10 +57,12 @@ bench: .venv/installed-dev
 	touch $@ .venv/installed
 
 # RLlib pins an older Gymnasium, so it gets a small environment that borrows all else from .venv.
+# The oldest PettingZoo and numba that we support are tested there too.
+OLDEST := "pettingzoo==1.24.3" "numba==0.62.*"
 SITE := -c "import site; print(site.getsitepackages()[0])"
 .venv/rllib/installed: .venv/installed-dev
 	$(BIN)/python -m venv .venv/rllib
 	echo "import site; site.addsitedir('$$($(BIN)/python $(SITE))')" \
 		> "$$(.venv/rllib/bin/python $(SITE))/outer.pth"
-	.venv/rllib/bin/pip install --quiet "ray[rllib]"
+	.venv/rllib/bin/pip install --quiet "ray[rllib]" $(OLDEST)
 	touch $@

@@ -33,14 +33,15 @@ def run_shell(script):
                 subprocess.run(["bash", "-ec", line], check=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_snippets_run(page, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     names = {"__name__": "__main__"}
     with contextlib.chdir(tmp_path):
-        for language, code in re.findall(r"^```(\w*)\n(.*?)^```$", page.read_text(), re.M | re.S):
-            assert language in ("python", "sh", "toml", "text", "json")
+        for language, code in re.findall(r"^```(\S*)\n(.*?)^```$", page.read_text(), re.M | re.S):
+            assert language in ("python", "sh", "toml", "text", "json", "{toctree}", "{eval-rst}")
             if language == "python":
                 exec(compile(code, page.name, "exec"), names)
             elif language == "sh":
@@ -62,4 +63,11 @@ def test_the_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text()
-    assert not [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme]
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == ["index.md"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_source_paths_that_are_named_exist(page):
+    folders = "envs|agents|baselines|train|tests|benchmarks|examples"
+    named = re.findall(rf"`((?:{folders})/[\w/.-]*)`", page.read_text())
+    assert not [path for path in named if not (ROOT / path).exists()]

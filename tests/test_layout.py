@@ -1,6 +1,8 @@
-"""The import directions of the four folders, and what an install holds."""
+"""What may import what, as docs/architecture.md states it, and what an install holds."""
 
 import ast
+import graphlib
+import re
 import shutil
 import subprocess
 import sys
@@ -42,6 +44,56 @@ def test_imports_point_one_way(folder):
     assert not [(path, name) for path, name in found if f"{name}.".startswith(banned)]
 
 
+def module_name(path):
+    return ".".join(["leafcache", *path.relative_to(ROOT).with_suffix("").parts]).removesuffix(
+        ".__init__"
+    )
+
+
+def import_graph():
+    """Each module's imports of other modules, those inside functions and stubs included."""
+    paths = [p for f in FOLDERS for pattern in ("*.py", "*.pyi") for p in (ROOT / f).rglob(pattern)]
+    graph = {module_name(path): set() for path in paths}
+    for path in paths:
+        for name in imports(path):
+            if name.startswith("leafcache."):
+                graph[module_name(path)].add(name if name in graph else name.rpartition(".")[0])
+    return graph
+
+
+def test_no_modules_import_each_other_in_a_cycle():
+    graph = import_graph()
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph) > 100
+
+
+def test_each_part_imports_only_those_that_the_manual_lists_above_it():
+    manual = (ROOT / "docs" / "architecture.md").read_text()
+    listed = re.findall(rf"^\| `({'|'.join(FOLDERS)})/(\w+)(?:/|\.py)` \|", manual, re.M)
+    graph = import_graph()
+
+    def part(module):
+        return tuple(module.split(".")[1:3])
+
+    assert sorted(listed) == sorted({part(name) for name in graph if len(part(name)) == 2})
+    upward = {
+        (module, other)
+        for module, others in graph.items()
+        for other in others
+        if part(module) in listed
+        and part(other) in listed
+        and listed.index(part(other)) > listed.index(part(module))
+    }
+    assert upward == {("leafcache.envs.traces", "leafcache.envs.scenarios.inspection")}
+
+
+def test_playing_and_comparing_policies_loads_no_torch():
+    code = "import sys, leafcache.agents as a, leafcache.train as t; a.load_policy, t.compare; "
+    code += "print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "leafcache.agents.policies.player" in loaded and not LEARNING.intersection(loaded)
+
+
+@pytest.mark.slow
 def test_a_wheel_holds_every_source_file_and_nothing_beside_leafcache(tmp_path):
     for folder in FOLDERS:
         shutil.copytree(

@@ -52,7 +52,7 @@ def test_dqn_keeps_a_cut_off_episodes_last_decision_and_not_the_next_episodes_fi
 
 def test_dqn_forgets_a_wrong_value_within_a_default_runs_updates():
     """Values are counted from the mean reward, so where every step pays alike they are all 0."""
-    learner = make("dqn", num_envs=2, n_steps=32, hidden=8)
+    learner = make("dqn", small(workload__requests=3000), num_envs=2, n_steps=32, hidden=8)
     step = learner.env.step
 
     def pay_one(actions):

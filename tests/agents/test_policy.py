@@ -86,7 +86,8 @@ def test_stock_stable_baselines3_trains_on_vector_env_and_is_scored():
     clusters = as_sb3(vector_env("paper", 4, tiny, split="train"))
     clusters.seed(0)
     clusters.reset()
-    ends = [info for _ in range(160) for info in clusters.step(np.ones(4, int))[3] if info]
+    infos = [info for _ in range(160) for info in clusters.step(np.ones(4, int))[3]]
+    ends = [info for info in infos if "terminal_observation" in info]
     assert len(ends) == 4 and all(
         end["TimeLimit.truncated"] and end["requests"] == 150 for end in ends
     )

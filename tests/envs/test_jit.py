@@ -17,6 +17,8 @@ from leafcache.envs.jit.digest import digest
 from leafcache.envs.jit.lanes import load, log, store
 from leafcache.envs.jit.record import Record, compiled_method
 
+pytestmark = pytest.mark.conformance
+
 
 class Counter(Record):
     total: int

@@ -10,7 +10,10 @@ from leafcache.envs.core.lru import Lru
 from leafcache.envs.core.replay import Replay
 from leafcache.envs.core.rule import Fixed
 
-pytestmark = pytest.mark.filterwarnings("ignore::leafcache.envs.InputWarning")
+pytestmark = [
+    pytest.mark.conformance,
+    pytest.mark.filterwarnings("ignore::leafcache.envs.InputWarning"),
+]
 
 
 def under_lru(scenario):

@@ -77,6 +77,7 @@ def drawn(comparison, title):
     return figure.axes
 
 
+@pytest.mark.slow
 def test_the_page_shows_everything_in_a_browser_with_no_network(usual, folder, browser):
     tab, events = opened(browser, folder / "report.html")
     assert events == [(folder / "report.html").as_uri()]
@@ -96,6 +97,7 @@ def test_the_page_shows_everything_in_a_browser_with_no_network(usual, folder, b
     assert tab.evaluate("document.documentElement.scrollWidth") <= 380
 
 
+@pytest.mark.slow
 def test_names_stay_text_on_the_page_and_in_its_charts(usual, browser, tmp_path):
     odd = renamed(usual, [*ODD_NAMES, "缓存\x00\ud800x"])
     (tmp_path / "report.html").write_text(page(odd), encoding="utf-8")

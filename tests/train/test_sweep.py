@@ -273,6 +273,7 @@ def test_failed_cells_are_reported_and_the_rest_go_on(study, tmp_path, capfd):
     assert (out / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_takes_its_workers_along_and_resumes(
     study, tmp_path, in_process, monkeypatch
 ):
@@ -296,6 +297,7 @@ def test_a_killed_sweep_takes_its_workers_along_and_resumes(
     assert resumed.rows == sweep(file, tmp_path / "fresh", allow_code=True).rows
 
 
+@pytest.mark.slow
 def test_ray_gives_the_same_results_with_no_shared_files_and_a_lost_worker(
     study, tmp_path, in_process
 ):
@@ -324,6 +326,7 @@ def test_ray_gives_the_same_results_with_no_shared_files_and_a_lost_worker(
     assert result["summary"] == expected.summary
 
 
+@pytest.mark.slow
 def test_a_cluster_that_is_not_there_is_bad_input(tmp_path):
     pytest.importorskip("ray")
     with socket.socket() as deaf:

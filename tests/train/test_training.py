@@ -109,6 +109,7 @@ def test_a_full_disk_leaves_the_last_checkpoint_whole(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("interruption", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_an_interrupted_run_resumes(tmp_path, interruption):
     options = [f"--set={k}={v}" for k, v in SMALL.items()] + [
         f"--hyper={k}={v}" for k, v in QUICK.items()
