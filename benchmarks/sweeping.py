@@ -17,7 +17,7 @@ WORK_SECONDS = 15  # of replay in one sweep
 
 TIMED_SWEEP = """
 import json, sys, time
-import ray, scipy.stats, leafcache.train.sweep.plot
+import ray, scipy.stats, leafcache.train.sweeps.plot
 from leafcache.train import sweep
 
 start = time.perf_counter()

@@ -10,11 +10,11 @@ import numpy as np
 
 from .records import slowdown
 from .removals import REMOVALS
-from .work import WORK, begin, time
+from .work import WORK, begin, pin, time
 
 
 @click.command()
-@click.option("--rounds", default=15, show_default=True, help="The median round counts.")
+@click.option("--rounds", default=20, show_default=True, help="The best round counts.")
 def main(rounds: int) -> None:
     """Run it on a machine that is otherwise idle, with 8 GB free."""
     with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
@@ -25,14 +25,16 @@ def main(rounds: int) -> None:
         ]
         for compiling in [process.submit(time, work) for process in processes for work in WORK]:
             compiling.result()
-        # The processes take turns, so that noise falls on all alike.
-        times = np.array(
-            [
-                [[process.submit(time, work).result() for process in processes] for work in WORK]
-                for _ in range(rounds)
-            ]
-        )
-    ratios = np.median(times[..., 1:] / times[..., :1], axis=0).T
+        for process in processes:
+            process.submit(pin).result()
+        # The processes take turns on one core, in random order, so that noise falls on all alike.
+        times, rng = np.zeros((len(WORK), rounds, len(processes))), np.random.default_rng(0)
+        for work, turns in zip(WORK, times, strict=True):
+            for turn in turns:
+                for index in rng.permutation(len(processes)):
+                    turn[index] = processes[index].submit(time, work).result()
+    best = times.min(axis=1)
+    ratios = (best[:, 1:] / best[:, :1]).T
     click.echo(f"| Without | {' | '.join(WORK)} |\n|---|{'--:|' * len(WORK)}")
     for removal, row in zip(REMOVALS, ratios, strict=True):
         click.echo(f"| {removal} | {' | '.join(f'{ratio:.2f}' for ratio in row)} |")

@@ -7,7 +7,6 @@ from typing import Any
 import numba
 import numpy as np
 
-from leafcache.agents.policies.player import Hidden
 from leafcache.envs.core.tournament import Tournament
 from leafcache.envs.jit import lanes, memory, prefetch, record, record_type
 from leafcache.envs.jit.compiling import kernel
@@ -42,25 +41,7 @@ def inlining() -> None:
 
 
 def vector_instructions() -> None:
-    """The three heaviest users of `Lanes`, as plain loops that numba may vectorise if it can."""
-
-    def apply(self: Any, network: int, inputs: np.ndarray, rows: int) -> None:
-        weights, common = self.weights[network], self.outputs[-1]
-        for output in range(len(common)):
-            common[output] = self.bias[network].value[output]
-        for index in range(self.varying, inputs.shape[1]):
-            for output in range(len(common)):
-                common[output] += weights[index].value[output] * inputs[0, index]
-        for row in range(rows):
-            sums = self.outputs[row]
-            for output in range(len(sums)):
-                sums[output] = common[output]
-            for index in range(self.varying):
-                weight, value = weights[index].value, inputs[row, index]
-                for output in range(len(weight)):
-                    sums[output] += weight[output] * value
-            for output in range(len(sums)):
-                sums[output] = max(sums[output], 0)
+    """The two heaviest uses of `Lanes`, lane by lane."""
 
     def enter(self: Any, cache: int, slot: int, key: Any) -> None:
         nodes, node = self.nodes[cache], self.base + slot
@@ -82,7 +63,7 @@ def vector_instructions() -> None:
             builder, "log", values, args
         )
 
-    Hidden.apply, Tournament.enter = apply, enter
+    Tournament.enter = enter
     replace(lanes.log, log)
 
 

@@ -8,7 +8,6 @@ from functools import cache, partial
 import numba
 import numpy as np
 
-from leafcache.agents import load_policy
 from leafcache.envs import load_scenario, vector_env
 from leafcache.envs.core.replay import Replay
 
@@ -26,11 +25,6 @@ def replay(rule: str, overrides: dict[str, object]) -> Timer:
     return lambda: Replay(episode, RULES[rule](episode)).run().seconds
 
 
-def network() -> Timer:
-    scenario = load_scenario("paper", {"workload.requests": 60_000, "workload.warmup": 0})
-    return lambda: load_policy("pretrained").replay(scenario, scenario.episode()).seconds
-
-
 def vector() -> Timer:
     clusters = vector_env("paper")
     clusters.reset(seed=0)
@@ -43,7 +37,6 @@ WORK: dict[str, Callable[[], Timer]] = {
     "`local-greedy`": partial(replay, "local-greedy", SMALL),
     "`lru`, large": partial(replay, "lru", LARGE),
     "`local-greedy`, large": partial(replay, "local-greedy", LARGE),
-    "`pretrained`": network,
     "`vector_env`": vector,
 }
 timer = cache(lambda work: WORK[work]())
@@ -55,6 +48,11 @@ def begin(removal: str | None, folder: str) -> None:
     numba.core.config.reload_config()
     if removal:
         REMOVALS[removal]()
+
+
+def pin() -> None:
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 
 
 def time(work: str) -> float:
