@@ -51,7 +51,7 @@ class GameBatch(Record):
             return -1
         share = (len(rows) + threads - 1) // threads
         for thread in numba.prange(threads):
-            start = np.int64(thread) * share
+            start = thread * share
             self.step_some(start, min(start + share, len(rows)), rows, masks)
         return self.stalled()
 

@@ -39,8 +39,8 @@ class Options:
     final_observation: Literal["blank", "last"] = "blank"
     """What is seen once the episode is cut off: zeros, or the agent's last decision again, from
     whose value a learner can bootstrap."""
-    render_mode: Literal["ansi", "rgb_array"] | None = None
-    """What `render` returns: text, a picture or nothing."""
+    render_mode: str | None = None
+    """What `render` returns: "ansi" gives text, and "rgb_array" a picture."""
 
     def __post_init__(self) -> None:
         if isinstance(self.columns, str) or not isinstance(self.columns, Sequence):
