@@ -9,6 +9,7 @@ from typing import Literal
 from ..errors import InputError, unknown
 from ..game.features import COLUMNS
 from ..game.history import TIME_CONSTANTS
+from ..helpers.keywords import explained_fields
 from ..scenarios.scenario import SPLITS, Split
 from .custom import Column, Reward
 
@@ -16,8 +17,11 @@ VERSION = 0  # of the dynamics, the columns and the rewards
 RENDER_MODES = ("ansi", "rgb_array")
 
 
+@explained_fields
 @dataclass(kw_only=True, eq=False, repr=False)
 class Options:
+    """The interfaces inherit these fields, and a policy names them in its `env_options`."""
+
     reward: Literal["shared", "marginal"] | Reward = "shared"
     """What a step pays: "shared", the cluster's savings, to every agent; "marginal", what the
     action adds to them in hindsight, to the one that acted; or a function of a `Step`, to all."""

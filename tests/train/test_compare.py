@@ -184,3 +184,12 @@ main([{command!r}], standalone_mode=False)
 sys.exit(bool({{"torch", "numba", "numpy"}} & set(sys.modules)))"""
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert "local-greedy" in done.stdout.lower()
+
+
+def test_a_misspelt_option_of_an_own_policy_is_named():
+    def policy(observation):
+        return 0
+
+    policy.env_options = {"veiw": "local"}
+    with pytest.raises(InputError, match="did you mean 'view'"):
+        compare("aging-small", [policy], seeds=1)
