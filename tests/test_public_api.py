@@ -6,7 +6,7 @@ import re
 
 import pytest
 
-from leafcache.envs import InputError, env, gym_env, parallel_env, vector_env
+from leafcache.envs import InputError, InputWarning, env, gym_env, parallel_env, vector_env
 from leafcache.envs.traces import read_trace
 from leafcache.envs.traces.options import ReadOptions
 
@@ -60,3 +60,9 @@ def test_read_trace_takes_every_key_of_a_trace_with_the_same_default():
     assert keywords == ReadOptions().model_dump()
     with pytest.raises(InputError, match="did you mean 'sample'"):
         read_trace({"item": [1, 2]}, sampel=0.5)
+
+
+def test_a_warning_of_read_trace_names_the_callers_file():
+    with pytest.warns(InputWarning, match="no item is requested twice") as caught:
+        read_trace({"item": list(range(200))})
+    assert caught[0].filename == __file__

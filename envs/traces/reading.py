@@ -79,7 +79,7 @@ def read_trace(
         reports[0].note("item", "no item is requested twice; is workload.columns.item right?")
     for report in reports:
         for message in filter(None, [report.summary(), *report.notes.values()]):
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warnings.warn(message, InputWarning, stacklevel=3)  # past `checked_keywords`
     return trace
 
 

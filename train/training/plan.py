@@ -39,7 +39,7 @@ class Plan:
         algo = algo or defaults.LEARNER
         learner = learner_class(algo)
         steps = learner.budget(scenario) if steps is None else steps
-        seed = defaults.TRAINING_SEED if seed is None else seed
+        seed = seed or defaults.TRAINING_SEED
         for name, value in (("steps", steps), ("seed", seed)):
             if type(value) is not int or value < 0:
                 raise InputError(f"{name} must be a whole number from 0 up, not {value!r}")
