@@ -87,7 +87,8 @@ class parallel_env(MultiAgentEnv, ParallelEnv):
         simulation.game.observe_round(rows, self._masks)
         observations, infos = {}, {}
         for cache, agent in enumerate(self.possible_agents):
-            shown = simulation.shown(cache, (rows[cache], self._masks[cache]))
-            observations[agent], self._masks[cache] = shown
-            infos[agent] = {"action_mask": self._masks[cache]}
+            observations[agent], mask = simulation.shown(cache, (rows[cache], self._masks[cache]))
+            infos[agent] = {"action_mask": mask}
+        if simulation.over:  # final observations bring masks of their own
+            self._masks = np.array([info["action_mask"] for info in infos.values()])
         return observations, infos

@@ -59,6 +59,15 @@ def test_the_last_decision_comes_with_its_mask_and_agent_whatever_the_caller_did
     np.testing.assert_equal((rows, info["action_mask"], info["agent"]), before)
 
 
+def test_the_last_round_shows_the_masks_of_the_last_decisions():
+    cluster = parallel_env(small(), **LAST)
+    cluster.reset(seed=0)
+    while cluster.agents:
+        *_, infos = cluster.step(dict.fromkeys(cluster.agents, 1))
+    for agent, mask in cluster.action_masks().items():
+        assert mask.all() and infos[agent]["action_mask"].all()
+
+
 @pytest.mark.parametrize("make", [env, parallel_env, gym_env])
 def test_an_option_of_reset_is_not_ignored_in_silence(make):
     with pytest.warns(InputWarning, match="ignores 'stagger'"):
