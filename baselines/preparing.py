@@ -25,7 +25,7 @@ TUNING_SEEDS = 2
 
 @dataclass(frozen=True)
 class Prepared:
-    """Calling it on an episode gives an `Outcome` or, for a yardstick, an `Yardstick`."""
+    """Calling it on an episode gives an `Outcome` or, for a yardstick, a `Yardstick`."""
 
     build: Callable[..., Any]
     tuned: dict[str, float]

@@ -9,7 +9,7 @@ class Baseline:
     """
     Attributes:
         target: "module:name" of a function of the episode and the settings. It gives a `Rule` to
-            replay or, for a yardstick, a number or an `Yardstick`.
+            replay or, for a yardstick, a number or a `Yardstick`.
         settings: how the settings are found. "tuned" searches the target module's `SEARCH` on
             training data, and "oracle" passes `oracle=True`. "known" is "oracle" where the workload
             has true demand and "tuned" elsewhere, for rules that the paper gives only with it.

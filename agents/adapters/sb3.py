@@ -10,8 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from leafcache.envs import InputWarning, vector_env
-
-Info = dict[str, Any]
+from leafcache.envs.interfaces.vector import Info
 
 
 class Sb3Clusters(VecEnv):

@@ -69,11 +69,8 @@ class EstimatedDemand(DemandModel):
         items, self.leaves = len(episode.sizes), episode.network.leaves
         local_items = items if local_weight else 0
         require_size(episode, 24 * items + self.leaves * (4 * items + 8 * local_items))
-        self.fading, self.local_weight, self.version = (
-            FadingCounts([time_constant]),
-            local_weight,
-            0,
-        )
+        self.fading = FadingCounts([time_constant])
+        self.local_weight, self.version = local_weight, 0
         traffic = np.full(self.leaves, 1.0 if traffic is None else traffic, dtype=float)
         self.traffic = traffic / traffic.mean()
         self.cluster_tallies = zeros(items, dtype=TALLY)

@@ -7,13 +7,6 @@ from clusters import small
 
 from leafcache.agents.learners.base import learner_class
 from leafcache.envs import vector_env
-from leafcache.train.training.train import one_torch_thread
-
-
-@pytest.fixture(autouse=True)
-def as_in_training():
-    with one_torch_thread():
-        yield
 
 
 def make(algo, scenario=None, **settings):

@@ -13,19 +13,12 @@ from leafcache.agents.pretraining.scenario_mix import random_scenario
 from leafcache.envs import COLUMNS, gym_env, load_scenario
 from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.train import compare, train
-from leafcache.train.training.train import one_torch_thread
 
 REWARDED = ["ppo", "ippo", "mappo", "dqn"]
 
 
 def quick(algo, **more):
     return (QUICK if algo in REWARDED else {"batch_size": 256}) | more
-
-
-@pytest.fixture(autouse=True)
-def as_in_training():
-    with one_torch_thread():
-        yield
 
 
 @pytest.fixture(scope="module")
