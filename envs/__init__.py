@@ -1,11 +1,12 @@
 """Scenarios, workloads, the simulation core and its PettingZoo and Gymnasium interfaces."""
 
 from .errors import InputError, InputWarning
-from .game.features import COLUMNS
+from .game.features import COLUMNS, OWN_COLUMNS
 from .game.history import TIME_CONSTANTS
 from .interfaces.aec import env
 from .interfaces.custom import Decision, Step
 from .interfaces.gym import gym_env
+from .interfaces.ledger import Ledger, Returns
 from .interfaces.parallel import parallel_env
 from .interfaces.registration import register
 from .interfaces.vector import vector_env
@@ -15,11 +16,14 @@ from .workloads import ArrayStream, Stream, Workload
 
 __all__ = [
     "COLUMNS",
+    "OWN_COLUMNS",
     "TIME_CONSTANTS",
     "ArrayStream",
     "Decision",
     "InputError",
     "InputWarning",
+    "Ledger",
+    "Returns",
     "Scenario",
     "Step",
     "Stream",

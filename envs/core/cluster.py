@@ -139,6 +139,24 @@ class Cluster(Record):
         return np.inf
 
     @kernel
+    def nearest_holder(self, leaf: int, item: int) -> int:
+        """The cheapest peer with an item that the leaf lacks, or NOBODY. Ties go to the first."""
+        if self.items[item].copies == 1:
+            return self.items[item].holders
+        if self.items[item].copies > 1:
+            for peer in self.nearest[leaf]:
+                if self.holds(peer, item):
+                    return peer
+        return NOBODY
+
+    @kernel
+    def server(self, leaf: int, item: int, source: int) -> int:
+        """The cache that has just served the leaf's request from `source`; NOBODY for the root."""
+        if source == PEER:
+            return self.nearest_holder(leaf, item)
+        return leaf if source == LOCAL else self.parent if source == PARENT else NOBODY
+
+    @kernel
     def gain(self, leaf: int, cache: int, item: int) -> float:
         """What a copy in `cache` saves on a byte that `leaf` asks for, given the other copies."""
         if leaf != cache and self.holds(leaf, item):
@@ -159,6 +177,10 @@ class Cluster(Record):
         """Whether no cache but this one holds the item."""
         in_parent = self.has_parent and cache != self.parent and self.holds(self.parent, item)
         return (self.copies_besides(cache, item) == 0) & (not in_parent)
+
+    @kernel
+    def size_in(self, cache: int, slot: int) -> int:
+        return self.items[self.item_in[cache, slot]].size
 
     @kernel
     def fits(self, cache: int, item: int) -> bool:

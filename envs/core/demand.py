@@ -78,6 +78,10 @@ class EstimatedDemand(DemandModel):
 
     @kernel
     def saw(self, leaf: int, item: int, now: int) -> None:
+        self.count(leaf, item, now)
+
+    @kernel
+    def count(self, leaf: int, item: int, now: int) -> None:
         self.fading.count(self.cluster_tallies[item], now)
         if self.local_weight:
             self.fading.count(self.local_tallies[item, leaf], now)

@@ -168,6 +168,10 @@ class LocalGreedyGen(Greedy):
 
     @kernel
     def make_room(self, cache: int, item: int, key: float) -> None:
+        self.swap_if_better(cache, item, key)
+
+    @kernel
+    def swap_if_better(self, cache: int, item: int, key: float) -> None:
         """Where small victims use up the item's worth in vain, a single large one may yet do."""
         shortfall = self.cluster.shortfall(cache, item)
         if self.cluster.one_size:  # one victim goes, so worth for each byte decides

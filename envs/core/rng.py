@@ -16,13 +16,19 @@ class Rng(Record):
 
     @kernel
     def uniform(self) -> float:
-        state = np.uint64(self.state) + np.uint64(0x9E3779B97F4A7C15)
-        self.state = np.int64(state)  # type: ignore[assignment]
-        return np.int64(scramble(state) >> np.uint64(11)) * 2.0**-53
+        self.state, drawn = draw(self.state)
+        return drawn
 
     @kernel
     def below(self, bound: int) -> int:
         return int(self.uniform() * bound)
+
+
+@kernel
+def draw(state: int) -> tuple[int, float]:
+    """A generator's next state, and a number from 0 up to 1."""
+    bits = np.uint64(state) + np.uint64(0x9E3779B97F4A7C15)
+    return np.int64(bits), np.int64(scramble(bits) >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]
 
 
 @kernel

@@ -4,9 +4,11 @@ import numpy as np
 
 from ..core.cluster import NOBODY
 from ..core.rule import Rule
+from ..core.views import View
 from ..jit.compiling import kernel
 from ..jit.memory import packed, zeros
 from ..scenarios.episode import Episode
+from .books import Books
 from .candidates import Candidates
 
 
@@ -17,16 +19,20 @@ class AgentRule(Rule):
     """
 
     candidates: Candidates
+    books: Books
     parent_is_agent: bool
     waiting: np.ndarray  # [cache] -> the item on which it must decide, or NOBODY
     queued: np.ndarray  # [cache] -> an item that it fetched while it was waiting, or NOBODY
     victims: np.ndarray  # [cache] -> the slots picked so far
     shortfall: np.ndarray  # [cache] -> the room that they still leave missing
 
-    def __init__(self, episode: Episode, length: int, local_view: bool, with_victims: bool) -> None:
+    def __init__(
+        self, episode: Episode, length: int, view: View, with_victims: bool, ledger: bool = False
+    ) -> None:
         super().__init__(episode)
         network, (caches, slots) = episode.network, self.cluster.item_in.shape
-        self.candidates = Candidates(episode, self.cluster, length, local_view, with_victims)
+        self.candidates = Candidates(episode, self.cluster, length, view, with_victims)
+        self.books = Books(episode, self.cluster, ledger)
         self.parent_is_agent = network.has_parent and network.parent_policy == "agent"
         self.waiting, self.queued = (packed(np.full(caches, NOBODY)) for _ in range(2))
         self.victims = zeros((caches, slots), dtype=np.int32)
@@ -38,10 +44,14 @@ class AgentRule(Rule):
     @kernel
     def saw(self, leaf: int, item: int, source: int) -> None:
         self.candidates.history.saw(leaf, item, source, self.cluster.now)
+        if self.candidates.own_view:
+            self.candidates.dealings.saw(leaf, item, source)
+        if self.books.kept:
+            self.books.saw(leaf, item)
 
     @kernel
     def prefetch(self, leaf: int, item: int) -> None:
-        self.candidates.history.prefetch(leaf, item)
+        self.candidates.prefetch_memory(leaf, item)
 
     @kernel
     def admitted(self, cache: int, slot: int) -> None:
@@ -51,7 +61,9 @@ class AgentRule(Rule):
     def moved(self, cache: int, item: int) -> None:
         """A second copy lowers the key of the one that was sole."""
         cluster = self.cluster
-        if not cluster.holds(cache, item):
+        if self.books.kept:
+            self.books.moved(cache, item)
+        if self.candidates.own_view or not cluster.holds(cache, item):
             return
         other, copies = NOBODY, cluster.copies_besides(cache, item)
         if copies == 1:

@@ -6,13 +6,15 @@ import numpy as np
 
 from ..core.cluster import NOBODY, Cluster, require_size
 from ..core.greedy import copy_weights
-from ..core.rng import Rng
+from ..core.rng import draw
 from ..core.tournament import Tournament
+from ..core.views import View
 from ..jit.compiling import kernel
-from ..jit.memory import zeros
+from ..jit.memory import packed, zeros
 from ..jit.prefetch import prefetch
 from ..jit.record import Record
 from ..scenarios.episode import Episode
+from .dealings import Dealings
 from .history import TIME_CONSTANTS, History
 
 CONTESTS = len(TIME_CONSTANTS)
@@ -26,30 +28,34 @@ class Candidates(Record):
 
     cluster: Cluster
     history: History
-    local_view: bool
+    dealings: Dealings
+    local_view: bool  # whether a cache counts only its own requests, as in the own view too
+    own_view: bool
     with_victims: bool
     weights: np.ndarray  # Local-Greedy's, for a duplicate and for a sole copy
     keys: Tournament
     stamps: np.ndarray  # [cache, slot] -> the `stamp` for which the slot's key was computed
     withdrawn: np.ndarray  # [cache, slot] -> already picked in the decision under way
     withdrawn_count: np.ndarray
-    rng: Rng
+    draws: np.ndarray  # [cache] -> its generator's state; outside the own view, all use the first
     slots: np.ndarray  # [cache] -> its candidates
     length: np.ndarray  # [cache] -> how many they are
 
     def __init__(
-        self, episode: Episode, cluster: Cluster, length: int, local_view: bool, with_victims: bool
+        self, episode: Episode, cluster: Cluster, length: int, view: View, with_victims: bool
     ) -> None:
-        caches, slots = cluster.item_in.shape
+        (caches, slots), local_view = cluster.item_in.shape, view != "cluster"
         require_size(episode, caches * slots * 400)
         self.cluster, self.history = cluster, History(episode, local_view)
-        self.local_view, self.with_victims = local_view, with_victims
+        self.local_view, self.own_view, self.with_victims = local_view, view == "own", with_victims
+        self.dealings = Dealings(episode, cluster, self.own_view)
         self.weights = copy_weights(episode.network) * (cluster.leaves if local_view else 1)
         self.keys = Tournament(caches, slots, CONTESTS)
         self.stamps = zeros((caches, slots))
         self.withdrawn = zeros((caches, slots), dtype=bool)
         self.withdrawn_count, self.length = (zeros(caches) for _ in range(2))
-        self.rng, self.slots = Rng(episode.seed), zeros((caches, length), dtype=np.int32)
+        self.draws = packed(np.random.default_rng(episode.seed).integers(2**62, size=caches))
+        self.slots = zeros((caches, length), dtype=np.int32)
 
     @kernel
     def tally(self, cache: int, item: int) -> Any:
@@ -58,18 +64,23 @@ class Candidates(Record):
         return self.history.cluster_tallies[item]
 
     @kernel
+    def seems_sole(self, cache: int, item: int) -> bool:
+        if self.own_view:
+            return self.dealings.last_server(cache, item) == NOBODY
+        return self.cluster.is_sole(cache, item)
+
+    @kernel
     def key(self, cache: int, item: int) -> Any:
         """Local-Greedy's utility at every time constant."""
-        weight = self.weights[1 if self.cluster.is_sole(cache, item) else 0]
+        weight = self.weights[1 if self.seems_sole(cache, item) else 0]
         return self.history.fading.key(self.tally(cache, item), weight)
 
     @kernel
     def stamp(self, cache: int, item: int) -> int:
         """A number that changes whenever the key of an item in the cache does."""
         cluster = self.cluster
-        sole = (
-            cluster.is_sole(cache, item) if cluster.has_parent else cluster.items[item].copies == 1
-        )
+        plain = not (cluster.has_parent or self.own_view)
+        sole = cluster.items[item].copies == 1 if plain else self.seems_sole(cache, item)
         return 2 * self.tally(cache, item).last + sole
 
     @kernel
@@ -98,8 +109,10 @@ class Candidates(Record):
             if self.with_victims:
                 length = self.list_victims(cache)
             all_eligible = cluster.held[cache] - self.withdrawn_count[cache] == top
+            drawer = cache if self.own_view else 0
             while length < wanted:
-                slot = 1 + self.rng.below(top)
+                self.draws[drawer], uniform = draw(self.draws[drawer])
+                slot = 1 + int(uniform * top)
                 if all_eligible or self.is_eligible(cache, slot):
                     length = self.add(cache, slot, length)
                     prefetch(cluster.item_in, cache * cluster.slots + slot)
@@ -121,8 +134,14 @@ class Candidates(Record):
     @kernel
     def prefetch_item(self, cache: int, slot: int) -> None:
         item = self.cluster.item_in[cache, slot]
-        self.history.prefetch(cache, item)
+        self.prefetch_memory(cache, item)
         prefetch(self.cluster.items, item)
+
+    @kernel
+    def prefetch_memory(self, cache: int, item: int) -> None:
+        self.history.prefetch(cache, item)
+        if self.own_view:
+            self.dealings.prefetch(cache, item)
 
     @kernel
     def add(self, cache: int, slot: int, length: int) -> int:

@@ -8,6 +8,7 @@ from ..jit.lanes import floats, integers, join, load, log, multiply_add, store, 
 from ..jit.memory import packed
 from ..jit.record import Record
 from .agent_rule import AgentRule
+from .dealings import DEALINGS_COLUMNS
 from .history import RECENT_COLUMNS, TIME_CONSTANTS, History
 
 COLUMNS = (
@@ -18,9 +19,15 @@ COLUMNS = (
     *("is_request", "sole_copy", "own_worth", "peer_worth", "frees", "elapsed", "held", "leaves"),
     *RECENT_COLUMNS,
 )
+OWN_COLUMNS = COLUMNS + DEALINGS_COLUMNS
 WIDTH = len(COLUMNS)
-FIRST_COMMON = COLUMNS.index("elapsed")  # from here on, all rows of an observation are alike
+COMMON = (*COLUMNS[COLUMNS.index("elapsed") :], "centrality")  # alike in all rows of a decision
+CLUSTER_WIDE = (*COLUMNS[:8], *COLUMNS[16:20])  # blank in the other views
 BOUND = 64.0  # no logarithm of a time, a count or a ratio of sizes reaches this
+
+
+def columns_of(view: str) -> tuple[str, ...]:
+    return OWN_COLUMNS if view == "own" else COLUMNS
 
 
 class Features(Record):
@@ -57,14 +64,17 @@ class Features(Record):
     def observe(self, cache: int, rows: np.ndarray, mask: np.ndarray) -> None:
         candidates = self.rule.candidates
         count = 0 if self.rule.waiting[cache] == NOBODY else 1 + candidates.length[cache]
-        self.describe(cache, count, candidates.local_view, rows)
+        self.describe(cache, count, False, rows)
         for row in range(len(rows)):
             mask[row] = row < max(1, count)
         rows[count:] = 0
 
     @kernel
-    def describe(self, cache: int, count: int, local_view: bool, rows: np.ndarray) -> None:
-        """Write the first `count` rows of the cache's observation."""
+    def describe(self, cache: int, count: int, whole_view: bool, rows: np.ndarray) -> None:
+        """Write the first `count` rows as the cache sees them, or else in the cluster's view."""
+        candidates = self.rule.candidates
+        local_view = candidates.local_view and not whole_view
+        own_view = candidates.own_view and not whole_view
         cluster, fading, now = self.cluster, self.history.fading, self.cluster.now
         wholes, locals_ = self.history.cluster_tallies, self.history.local_tallies
         held, shown = cluster.held[cache], 0.0 if local_view else 1.0
@@ -86,7 +96,13 @@ class Features(Record):
             ages = multiply_add(to_floats(now - integers(times + local_times)), times_shown, ones)
             store(rows[row], 16, log(multiply_add(1 - ones, entry.size * per_size, ages)))
 
-            if cluster.alike and not cluster.has_parent:
+            if own_view:
+                dealings = candidates.dealings
+                dealings.describe(cache, item, self.per_cost, rows[row], WIDTH)
+                server = dealings.last_server(cache, item)
+                sole, own = server == NOBODY, dealings.belief.own_gain(cache, server)
+                own, peer = own * self.per_cost, dealings.peer_worth(cache, server) * self.per_cost
+            elif cluster.alike and not cluster.has_parent:
                 sole = entry.copies == (row > 0)
                 own, peer = self.usual_worth[0 + sole, 0], self.usual_worth[0 + sole, 1]
             else:

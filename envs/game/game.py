@@ -157,6 +157,12 @@ class Game(Record):
                 return
 
     @compiled_method
+    def write_items(self, cache: int, items: np.ndarray) -> None:
+        """The item in each row of the cache's observation, or NOBODY."""
+        for row in range(len(items)):
+            items[row] = self.features.item_of(cache, row)
+
+    @compiled_method
     def write_state(self, state: np.ndarray) -> None:
         """For each cache: whether it waits, how full it is, log(1 + items), its request's row."""
         cluster = self.cluster
@@ -167,4 +173,4 @@ class Game(Record):
             state[cache, 1] = 1 - cluster.room[cache] / max(1, cluster.capacity[cache])
             state[cache, 2] = np.log1p(cluster.held[cache])
             if item != NOBODY:
-                self.features.describe(cache, 1, False, state[cache : cache + 1, 3:])
+                self.features.describe(cache, 1, True, state[cache : cache + 1, 3:])

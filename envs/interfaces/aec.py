@@ -30,6 +30,7 @@ class env(MultiAgentEnv, AECEnv):
     """
 
     metadata = METADATA | {"is_parallelizable": False}
+    _interface = "env"
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
         """Start an episode.
@@ -71,7 +72,7 @@ class env(MultiAgentEnv, AECEnv):
         self._ask(asked, observation)
         if simulation.over:
             self.truncations = dict.fromkeys(self.agents, True)
-            summary = simulation.summary()
+            summary = simulation.summary() | simulation.entry(asked)
             self.infos = {
                 name: {"action_mask": self._seen(name)[1]} | summary for name in self.agents
             }
@@ -79,7 +80,7 @@ class env(MultiAgentEnv, AECEnv):
     def _ask(self, cache: int, observation: Observation) -> None:
         self.agent_selection = self._asked = self.possible_agents[cache]
         self._rows, self._mask = observation
-        self.infos[self._asked] = {"action_mask": self._mask}
+        self.infos[self._asked] = {"action_mask": self._mask} | self.simulation.entry(cache)
 
     def _seen(self, agent: str) -> Observation:
         if agent == self._asked:

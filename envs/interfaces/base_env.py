@@ -2,14 +2,16 @@
 
 import warnings
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.spaces import Box, Discrete
 
 from ..errors import InputWarning
 from ..scenarios.loading import Overrides, ScenarioLike
+from .ledger import Ledger
 from .options import RENDER_MODES, VERSION, Options
+from .played import Watch
 from .simulation import Simulation
 
 METADATA = {"name": f"leafcache_v{VERSION}", "render_modes": list(RENDER_MODES), "render_fps": 4}
@@ -20,10 +22,14 @@ class BaseEnv(Options):
     scenario: ScenarioLike = "paper"
     """A preset's name, a TOML file, a trace, or whatever else `load_scenario` takes."""
 
+    _interface: ClassVar[str]
+
     def _simulate(self, overrides: Overrides) -> Simulation:
         """A simulation with these options. From here on, `columns` holds their names."""
         options = {option.name: getattr(self, option.name) for option in fields(Options)}
         simulation = Simulation(self.scenario, overrides, **options)
+        simulation.interface = self._interface
+        simulation.watch = Watch(simulation.options, self._interface == "parallel_env")
         self.scenario, self.columns = simulation.scenario, simulation.column_names
         return simulation
 
@@ -46,6 +52,10 @@ class OneClusterEnv(BaseEnv):
     def state(self) -> np.ndarray:
         """For each agent: whether it must decide, its fill, its items, and its request's row."""
         return self.simulation.state()
+
+    def ledger(self) -> Ledger:
+        """The episode so far, item by item. It needs `keep_ledger=True`."""
+        return self.simulation.ledger()
 
     def render(self) -> Any:
         """The cluster as text or as an RGB array, as `render_mode` says."""

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
 from ..core.rng import scramble
-from ..game.features import COLUMNS
+from ..errors import unknown
+from ..game.features import OWN_COLUMNS
 from ..scenarios.episode import Episode
 
 
@@ -28,19 +30,20 @@ class Decision:
     items: np.ndarray
     sizes: np.ndarray
     _rows: np.ndarray = field(repr=False)
-    _episode: Episode = field(repr=False)
+    _past: Callable[[int], tuple[np.ndarray, np.ndarray]] = field(repr=False)
 
     def __getitem__(self, column: str) -> np.ndarray:
         """A built-in column."""
-        return self._rows[:, COLUMNS.index(column)]
+        if column not in OWN_COLUMNS[: self._rows.shape[1]]:
+            raise unknown("column", column, OWN_COLUMNS[: self._rows.shape[1]])
+        return self._rows[:, OWN_COLUMNS.index(column)]
 
     def past(self, requests: int) -> tuple[np.ndarray, np.ndarray]:
-        """The leaves and item labels of the cluster's latest `requests` requests, oldest first."""
-        size, start = self._episode.stream.block_size, max(0, self.time - requests)
-        first, last = min(start, self.time - 1) // size, (self.time - 1) // size
-        leaves, items = zip(*map(self._episode.block, range(first, last + 1)), strict=True)
-        span = slice(start - first * size, self.time - first * size)
-        return np.concatenate(leaves)[span], labels(np.concatenate(items)[span], self._episode)
+        """The leaves and item labels of the cluster's latest `requests` requests, oldest first.
+
+        Under the own view, only those of them that this leaf got.
+        """
+        return self._past(requests)
 
 
 @dataclass(frozen=True)
@@ -67,4 +70,11 @@ Reward = Callable[[Step], float]
 
 
 def labels(items: np.ndarray, episode: Episode) -> np.ndarray:
-    return np.asarray(scramble(items.astype(np.uint64) + np.uint64(episode.seed % 2**64)))  # type: ignore[arg-type]
+    """A label for each item, which says nothing of any item's in another seed or split."""
+    outer, inner = _salts(episode.seed)
+    return np.asarray(scramble(scramble(items.astype(np.uint64) + inner) ^ outer))  # type: ignore[arg-type]
+
+
+@lru_cache(maxsize=1024)
+def _salts(seed: int) -> np.ndarray:
+    return np.random.SeedSequence(seed).generate_state(2, np.uint64)

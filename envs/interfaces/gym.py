@@ -19,6 +19,7 @@ class gym_env(OneClusterEnv, gymnasium.Env):
     """
 
     metadata = METADATA
+    _interface = "gym_env"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -37,12 +38,16 @@ class gym_env(OneClusterEnv, gymnasium.Env):
         self._start(seed, options)
         super().reset(seed=None if seed is None else int(seed))
         self._asked, (rows, self._mask) = self.simulation.first_turn()
-        return rows, {"action_mask": self._mask, "agent": self._asked}
+        return rows, {"action_mask": self._mask, "agent": self._asked} | self.simulation.entry(
+            self._asked
+        )
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """Carry out `action`: 0 declines the item, and k evicts candidate k."""
         self._asked, reward, (rows, self._mask) = self.simulation.step(action)
         info = {"action_mask": self._mask, "agent": self._asked}
+        if self.keep_ledger:
+            info |= self.simulation.entry(self._asked)
         if self.simulation.over:
             return rows, reward, False, True, info | self.simulation.summary()
         return rows, reward, False, False, info

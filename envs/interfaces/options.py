@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Literal
 
+from ..core.views import VIEWS, View
 from ..errors import InputError, unknown
-from ..game.features import COLUMNS
+from ..game.features import COLUMNS, OWN_COLUMNS, columns_of
 from ..game.history import TIME_CONSTANTS
 from ..helpers.keywords import explained_fields
 from ..scenarios.scenario import SPLITS, Split
@@ -25,8 +26,9 @@ class Options:
     reward: Literal["shared", "marginal"] | Reward = "shared"
     """What a step pays: "shared", the cluster's savings, to every agent; "marginal", what the
     action adds to them in hindsight, to the one that acted; or a function of a `Step`, to all."""
-    view: Literal["cluster", "local"] = "cluster"
-    """What a cache knows. "local" blanks the columns that count other leaves' requests."""
+    view: View = "cluster"
+    """What a cache knows. "local" blanks the columns that count other leaves' requests. "own" also
+    hides who holds what, and adds the cache's dealings with the others, as `OWN_COLUMNS`."""
     candidates: int | Literal["all"] = 12
     """How many of its items an agent picks the victim from."""
     listing: Literal["greedy", "random"] = "greedy"
@@ -34,7 +36,7 @@ class Options:
     horizon: float | None = None
     """How many requests ahead the marginal reward looks. None takes it from the capacity."""
     columns: Sequence[str | Column] = COLUMNS
-    """The observation's columns: names from `COLUMNS`, or functions of a `Decision`."""
+    """The observation's columns: names, or functions of a `Decision`. By default, the view's."""
     split: Split = "test"
     """Whose requests to play. `compare` scores "test", so learn on "train" or "validation"."""
     pay_filling: bool = True
@@ -43,6 +45,9 @@ class Options:
     final_observation: Literal["blank", "last"] = "blank"
     """What is seen once the episode is cut off: zeros, or the agent's last decision again, from
     whose value a learner can bootstrap."""
+    keep_ledger: bool = False
+    """Whether to keep the shared reward by item, for `ledger()`. Each info then has the "time" of
+    the decision, and the "items" in its rows."""
     render_mode: str | None = None
     """What `render` returns: "ansi" gives text, and "rgb_array" a picture."""
 
@@ -50,20 +55,26 @@ class Options:
         if isinstance(self.columns, str) or not isinstance(self.columns, Sequence):
             raise InputError(f"columns must be a list of names or functions, not {self.columns!r}")
         choices = [
-            ("view", self.view, ("cluster", "local")),
+            ("view", self.view, VIEWS),
             ("listing", self.listing, ("greedy", "random")),
             ("split", self.split, SPLITS),
             ("final_observation", self.final_observation, ("blank", "last")),
             ("render_mode", self.render_mode or RENDER_MODES[0], RENDER_MODES),
-            *(("column", name, COLUMNS) for name in self.columns if not callable(name)),
+            *(("column", name, OWN_COLUMNS) for name in self.columns if not callable(name)),
         ]
         if not callable(self.reward):
             choices.append(("reward", self.reward, ("shared", "marginal")))
         for what, value, known in choices:
             if value not in known:
                 raise unknown(what, value, known)
-        if self.pay_filling not in (True, False):
-            raise InputError(f"pay_filling must be True or False, not {self.pay_filling!r}")
+        for name in ("pay_filling", "keep_ledger"):
+            if getattr(self, name) not in (True, False):
+                raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}")
+        if self.columns is COLUMNS:
+            self.columns = columns_of(self.view)
+        for column in self.columns:
+            if not callable(column) and column not in columns_of(self.view):
+                raise InputError(f'the column {column} needs view="own"')
         if not self.columns:
             raise InputError("columns is empty")
         horizon = 1 if self.horizon is None else self.horizon

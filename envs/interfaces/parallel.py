@@ -8,7 +8,6 @@ from pettingzoo import ParallelEnv
 
 from ..core.cluster import NOBODY
 from ..errors import InputError, unknown
-from ..game.features import WIDTH
 from ..helpers.keywords import explained_fields
 from .base_env import METADATA, MultiAgentEnv
 
@@ -27,6 +26,7 @@ class parallel_env(MultiAgentEnv, ParallelEnv):
     """
 
     metadata = METADATA
+    _interface = "parallel_env"
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
@@ -83,12 +83,17 @@ class parallel_env(MultiAgentEnv, ParallelEnv):
     def _observe(self) -> tuple[ByAgent, ByAgent]:
         simulation = self.simulation
         shape = (len(self.possible_agents), simulation.choices)
-        rows, self._masks = np.empty((*shape, WIDTH), np.float32), np.empty(shape, np.int8)
+        rows, self._masks = (
+            np.empty((*shape, simulation.width), np.float32),
+            np.empty(shape, np.int8),
+        )
         simulation.game.observe_round(rows, self._masks)
         observations, infos = {}, {}
         for cache, agent in enumerate(self.possible_agents):
             observations[agent], mask = simulation.shown(cache, (rows[cache], self._masks[cache]))
             infos[agent] = {"action_mask": mask}
+            if self.keep_ledger:
+                infos[agent] |= simulation.entry(cache)
         if simulation.over:  # final observations bring masks of their own
             self._masks = np.array([info["action_mask"] for info in infos.values()])
         return observations, infos

@@ -1,6 +1,7 @@
 """What the four interfaces share: spaces, episodes, rewards and observations."""
 
 import operator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,17 +12,21 @@ from ..core.feed import RequestFeed
 from ..core.outcome import Outcome
 from ..errors import InputError
 from ..game.agent_rule import AgentRule
-from ..game.features import BOUND, COLUMNS, WIDTH
+from ..game.features import BOUND, columns_of
 from ..game.game import STATE_WIDTH, Game
 from ..game.history import TIME_CONSTANTS
 from ..helpers.limits import require_memory
 from ..scenarios.episode import Episode
 from ..scenarios.loading import Overrides, ScenarioLike, load_scenario
+from ..workloads.base import Requests
 from .custom import Column, Decision, Step, labels
+from .ledger import Ledger, read_books
 from .options import Options
+from .played import Watch
 from .rendering import render
 
 Observation = tuple[np.ndarray, np.ndarray]  # the rows and the action mask
+MARK = "leafcache"  # the attribute by which an observation space tells where it comes from
 HORIZON_PER_ITEM = 4  # the default horizon, in requests for each item that the cluster can hold
 
 
@@ -31,7 +36,9 @@ class Simulation:
     def __init__(self, scenario: ScenarioLike, overrides: Overrides = None, **options: Any) -> None:
         self.scenario, self.options = load_scenario(scenario, overrides), Options(**options)
         self.column_names = tuple(map(_column_name, self.options.columns))
-        self.runs_python = callable(self.options.reward) or tuple(self.options.columns) != COLUMNS
+        built_in = columns_of(self.options.view)
+        self.width, self.picks_columns = len(built_in), tuple(self.options.columns) != built_in
+        self.runs_python = callable(self.options.reward) or self.picks_columns
         self.repeats_last = self.options.final_observation == "last"
         episode = self.scenario.episode(0, self.options.split)
         network, candidates = episode.network, self.options.candidates
@@ -45,16 +52,25 @@ class Simulation:
             candidates = int(np.clip(fit + 1e-9, 1, len(episode.sizes)))
         self.choices = 1 + candidates
         require_memory(
-            16 * WIDTH * self.choices * len(self.agents),
+            16 * self.width * self.choices * len(self.agents),
             "the observations",
             "list fewer candidates",
         )
         self.seeds: np.random.Generator | None = None  # not yet, or copies would share episodes
+        self.watch: Watch | None = None  # set for a user's environment
+        self.interface = ""
+        self.saw_cluster = False  # whether a user's column has looked beyond the local view
         self.over = True
 
     def observation_space(self) -> Box:
-        bound = BOUND if all(isinstance(c, str) for c in self.options.columns) else np.inf
-        return Box(-bound, bound, (self.choices, len(self.options.columns)), np.float32)
+        """A library that saves the space with its model thereby saves how that was trained."""
+        options = self.options
+        names = [column if isinstance(column, str) else None for column in options.columns]
+        bound = np.inf if None in names else BOUND
+        space = Box(-bound, bound, (self.choices, len(names)), np.float32)
+        made = {name: getattr(options, name) for name in ("view", "candidates", "listing", "split")}
+        setattr(space, MARK, made | {"columns": names, "interface": self.interface})
+        return space
 
     def action_space(self) -> Discrete:
         return Discrete(self.choices)
@@ -69,6 +85,8 @@ class Simulation:
         episode = self.scenario.episode(drawn, self.options.split)
         if seed is not None:
             self.seeds = np.random.default_rng(seed)
+        if self.watch:
+            self.watch.started(episode, seeded=seed is not None)
         self.start(episode)
 
     def start(self, episode: Episode) -> None:
@@ -80,7 +98,7 @@ class Simulation:
             if self.choices <= most < len(episode.sizes):
                 raise InputError(f'candidates="all" lists too few for this seed; ask for {most}')
         with_victims = options.listing == "greedy" and options.candidates != "all"
-        rule = AgentRule(episode, self.choices - 1, options.view == "local", with_victims)
+        rule = AgentRule(episode, self.choices - 1, options.view, with_victims, options.keep_ledger)
         self.episode = episode.kept() if self.runs_python else episode
         self.game = Game(episode, rule, horizon, self.scenario.workload.size_unit)
         self.feed = RequestFeed(self.episode, self.game.cluster)
@@ -93,6 +111,8 @@ class Simulation:
         """Hand the game its next requests, if there are any."""
         if run := self.feed.next_run(until):
             self.game.leaves, self.game.items, self.game.cursor = *run, 0
+            if self.watch:
+                self.watch.reached(self.game.cluster.now + 1)
         return run is not None
 
     def first_turn(self) -> tuple[int, Observation]:
@@ -121,7 +141,7 @@ class Simulation:
         return asked, reward, observation
 
     def _advance(self, action: int) -> tuple[int, float, Observation]:
-        rows = np.empty((self.choices, WIDTH), dtype=np.float32)
+        rows = np.empty((self.choices, self.width), dtype=np.float32)
         mask = np.empty(self.choices, dtype=np.int8)
         asked, reward = self.game.step(action, rows, mask)
         while asked == NOBODY:
@@ -168,7 +188,7 @@ class Simulation:
         return self.last_decisions.get(cache) or self.idle()
 
     def _with_chosen_columns(self, cache: int, observation: Observation) -> Observation:
-        if tuple(self.options.columns) == COLUMNS:
+        if not self.picks_columns:
             return observation
         (rows, mask), chosen, game = observation, self.idle()[0], self.game
         if (request := game.rule.waiting[cache]) != NOBODY:
@@ -176,10 +196,18 @@ class Simulation:
             slots = game.rule.candidates.slots[cache, : count - 1]
             items = np.r_[request, game.cluster.item_in[cache, slots]]
             known = labels(items, self.episode), self.episode.sizes[items], rows[:count]
-            decision = Decision(self.agents[cache], game.cluster.now, *known, self.episode)
+            past = partial(self._past, cache, game.cluster.now, self.episode)
+            decision = Decision(self.agents[cache], game.cluster.now, *known, past)
             for index, column in enumerate(self.options.columns):
                 chosen[:count, index] = column(decision) if callable(column) else decision[column]
         return chosen, mask
+
+    def _past(self, cache: int, time: int, episode: Episode, requests: int) -> Requests:
+        leaves, items = episode.between(max(0, time - requests), time)
+        if self.options.view == "own":
+            leaves, items = leaves[leaves == cache], items[leaves == cache]
+        self.saw_cluster |= self.options.view == "local"
+        return leaves, labels(items, episode)
 
     def custom_reward(self, reward: float) -> float:
         if not callable(self.options.reward):
@@ -206,6 +234,20 @@ class Simulation:
         state = np.empty((len(self.agents), STATE_WIDTH), dtype=np.float32)
         self.game.write_state(state)
         return state.ravel()
+
+    def ledger(self) -> Ledger:
+        if not self.options.keep_ledger:
+            raise InputError("there is no ledger; make the environment with keep_ledger=True")
+        self.require_reset()
+        return read_books(self.game.rule.books, self.episode, self.scenario.workload.size_unit)
+
+    def entry(self, cache: int) -> dict[str, Any]:
+        """What a cache's info says of its decision, so that it can be looked up in the ledger."""
+        if not self.options.keep_ledger:
+            return {}
+        self.game.write_items(cache, items := np.empty(self.choices, dtype=np.int64))
+        named = np.where(items == NOBODY, np.uint64(0), labels(items, self.episode))
+        return {"time": self.game.cluster.now, "items": named}
 
     def outcome(self) -> Outcome:
         return self.feed.outcome()

@@ -14,12 +14,14 @@ from numpy.typing import ArrayLike
 from ..core.cluster import NOBODY
 from ..errors import InputError, unknown
 from ..game.batch import GameBatch
+from ..game.dealings import DEALING
 from ..game.game import STATE_WIDTH
 from ..game.history import TALLY
 from ..helpers.keywords import explained_fields
 from ..helpers.limits import require_memory
 from ..scenarios.loading import Overrides
 from .base_env import METADATA, BaseEnv
+from .ledger import Ledger
 from .simulation import Simulation
 
 Info = dict[str, Any]
@@ -44,6 +46,8 @@ class vector_env(BaseEnv, VectorEnv):
     """When a cluster whose episode has ended starts anew: Gymnasium's "NextStep" or "SameStep";
     or "Disabled", which leaves it to `reset`."""
 
+    _interface = "vector_env"
+
     def __post_init__(self) -> None:
         for name, count in (("num_envs", self.num_envs), ("threads", self.threads)):
             if type(count) is not int or count < 1:
@@ -60,6 +64,9 @@ class vector_env(BaseEnv, VectorEnv):
             count * cluster_bytes(first), f"{count} clusters", "lower num_envs, or the items"
         )
         self.simulations = [copy.copy(first) for _ in range(count)]
+        for simulation in self.simulations:
+            simulation.watch = copy.copy(first.watch)
+        self._ended: list[Ledger | None] = [None] * count
         self.single_observation_space = first.observation_space()
         self.single_action_space = first.action_space()
         self.single_state_space = first.state_space()
@@ -161,6 +168,7 @@ class vector_env(BaseEnv, VectorEnv):
             asked, reward, observation = simulation.step(batch.actions[index])
             if ended := simulation.over:
                 summary: Info = simulation.summary()
+                self._ended[index] = simulation.ledger() if self.keep_ledger else None
                 last = {"action_mask": observation[1], "agent": asked} | summary
                 final = {"final_obs": observation[0], "final_info": last}
                 self._add_info(info, final if same_step else summary, index)
@@ -173,12 +181,30 @@ class vector_env(BaseEnv, VectorEnv):
         return ended
 
     def _info(self, present: np.ndarray) -> Info:
-        return {
+        info = {
             "action_mask": self._masks.copy(),
             "_action_mask": present.copy(),
             "agent": self._asked.copy(),
             "_agent": present.copy(),
         }
+        if self.keep_ledger:
+            entries = list(map(Simulation.entry, self.simulations, self._asked.tolist()))
+            for key in entries[0]:
+                info[key], info[f"_{key}"] = np.array([e[key] for e in entries]), present.copy()
+        return info
+
+    def ledger(self, index: int, ended: bool = False) -> Ledger:
+        """One cluster's episode so far, item by item. It needs `keep_ledger=True`.
+
+        Args:
+            index: the cluster's number.
+            ended: take its last whole episode instead, as it may have begun the next already.
+        """
+        if not (ended and self.keep_ledger):
+            return self.simulations[index].ledger()
+        if (ledger := self._ended[index]) is None:
+            raise RuntimeError(f"cluster {index} has not finished an episode yet")
+        return ledger
 
     def action_masks(self) -> np.ndarray:
         """Each cluster's legal actions."""
@@ -202,4 +228,6 @@ def cluster_bytes(simulation: Simulation) -> float:
     """Roughly the memory that one cluster of a vector environment takes."""
     episode = simulation.scenario.episode(0, simulation.options.split)
     look_ahead = 16 * episode.requests if simulation.options.reward == "marginal" else 0
-    return len(episode.sizes) * (episode.network.leaves + 2) * (TALLY.itemsize + 12) + look_ahead
+    ledger = 120 * episode.requests * simulation.options.keep_ledger
+    pair = TALLY.itemsize + 12 + DEALING.itemsize * (simulation.options.view == "own")
+    return len(episode.sizes) * (episode.network.leaves + 2) * pair + look_ahead + ledger

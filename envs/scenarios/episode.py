@@ -65,6 +65,14 @@ class Episode:
     def blocks(self) -> Iterator[Requests]:
         return map(self.block, range(self.block_count))
 
+    def between(self, start: int, stop: int) -> Requests:
+        """The requests from number `start` up to `stop`, which is above 0."""
+        size = self.stream.block_size
+        first, last = min(start, stop - 1) // size, (stop - 1) // size
+        leaves, items = zip(*map(self.block, range(first, last + 1)), strict=True)
+        span = slice(start - first * size, stop - first * size)
+        return np.concatenate(leaves)[span], np.concatenate(items)[span]
+
     def all_requests(self) -> Requests:
         """The leaf and the item of every request, for what must look ahead."""
         require_memory(32 * self.requests, "looking ahead in the run", "lower workload.requests")

@@ -1,0 +1,93 @@
+"""What a cache remembers of its dealings with the others, and the columns that show it."""
+
+import numpy as np
+
+from ..core.cluster import LOCAL, NOBODY, PARENT, PEER, ROOT, Cluster, require_size
+from ..core.counts import FadingCounts
+from ..core.views import Belief
+from ..jit.compiling import kernel
+from ..jit.lanes import floats, log, store
+from ..jit.memory import zeros
+from ..jit.prefetch import prefetch
+from ..jit.record import Record
+from ..scenarios.episode import Episode
+from .history import TIME_CONSTANTS
+
+DEALINGS_COLUMNS = (
+    *(f"served_count_{constant}" for constant in TIME_CONSTANTS),
+    *("since_served", "since_fetch", "since_near_fetch", "served_since_fetch"),
+    *("root_fetches", "near_fetches", "served_worth", "centrality"),
+)
+
+# One cache line. `count` and `last` are a tally of the requests served for others. A near fetch is
+# one that a peer or the parent served. `server` is 1 + the cache that served the last fetch.
+COUNTERS = ("last", "fetch", "near_fetch", "served", "root_fetches", "near_fetches", "server")
+DEALING = np.dtype(
+    [("count", "f4", len(TIME_CONSTANTS)), *((name, "i4") for name in COUNTERS), ("worth", "f4")],
+    align=True,
+)
+RECENT_SERVINGS = 4  # `worth` is a mean over about this many
+
+
+class Dealings(Record):
+    cluster: Cluster
+    belief: Belief
+    fading: FadingCounts
+    entries: np.ndarray  # [item, cache]; empty unless the view is "own"
+
+    def __init__(self, episode: Episode, cluster: Cluster, needed: bool) -> None:
+        shape = (needed * len(episode.sizes), cluster.leaves + cluster.has_parent)
+        require_size(episode, 2 * shape[0] * shape[1] * DEALING.itemsize)
+        self.cluster, self.belief = cluster, Belief(cluster, needed)
+        self.fading, self.entries = FadingCounts(TIME_CONSTANTS), zeros(shape, DEALING)
+
+    @kernel
+    def saw(self, leaf: int, item: int, source: int) -> None:
+        cluster = self.cluster
+        if source == LOCAL:
+            return
+        server = cluster.server(leaf, item, source)
+        self.fetched(leaf, item, server)
+        if source in (PEER, PARENT):
+            entry = self.entries[item, server]
+            self.fading.count(entry, cluster.now)
+            entry.served += 1
+            worth = self.belief.gain(leaf, server, NOBODY)
+            entry.worth += (worth - entry.worth) / min(entry.served, RECENT_SERVINGS)
+        elif source == ROOT and cluster.has_parent:
+            self.fetched(cluster.parent, item, NOBODY)
+
+    @kernel
+    def fetched(self, cache: int, item: int, server: int) -> None:
+        entry = self.entries[item, cache]
+        entry.fetch, entry.server, entry.served, entry.worth = self.cluster.now, server + 1, 0, 0
+        if server == NOBODY:
+            entry.root_fetches += 1
+        else:
+            entry.near_fetch = self.cluster.now
+            entry.near_fetches += 1
+
+    @kernel
+    def last_server(self, cache: int, item: int) -> int:
+        """Who served the cache's last fetch of the item; NOBODY for the root, or if none did."""
+        return self.entries[item, cache].server - 1
+
+    @kernel
+    def peer_worth(self, cache: int, server: int) -> float:
+        """What the cache believes its copy to save on a request at an average other leaf."""
+        others = self.cluster.leaves - (cache != self.cluster.parent)
+        return self.belief.others_gain(cache, server) / max(1, others)
+
+    @kernel
+    def describe(self, cache: int, item: int, per_cost: float, row: np.ndarray, at: int) -> None:
+        """Write `DEALINGS_COLUMNS` into the row, from column `at` on."""
+        entry, now = self.entries[item, cache], self.cluster.now
+        store(row, at, log(self.fading.at(entry, now) + 1))
+        times = (now - entry.last, now - entry.fetch, now - entry.near_fetch)
+        counts = (entry.served, entry.root_fetches, entry.near_fetches)
+        worths = floats((0, 0, 0, 0, 0, 0, entry.worth, self.peer_worth(cache, NOBODY)))
+        store(row, at + 8, log(floats((*times, *counts, 0, 0)) + 1) + worths * per_cost)
+
+    @kernel
+    def prefetch(self, cache: int, item: int) -> None:
+        prefetch(self.entries, item * self.entries.shape[1] + cache)
