@@ -11,10 +11,8 @@ from leafcache.envs.scenarios.episode import Episode
 
 from .tuning import TIME_CONSTANT, Axis
 
-SEARCH = {
-    "time_constant": TIME_CONSTANT,
-    "local_weight": Axis([0, 0.01, 0.03, 0.06, 0.1, 0.2, 0.3, 0.5, 0.7, 0.85, 1], [0, 0.2, 0.7]),
-}
+LOCAL_WEIGHT = Axis([0, 0.01, 0.03, 0.06, 0.1, 0.2, 0.3, 0.5, 0.7, 0.85, 1], [0, 0.2, 0.7])
+SEARCH = {"time_constant": TIME_CONSTANT, "local_weight": LOCAL_WEIGHT}
 
 
 class LocalGreedy(Greedy):

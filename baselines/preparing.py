@@ -56,6 +56,8 @@ def prepare(name: str, scenario: Scenario, progress: bool = False) -> Prepared:
     path, _, attribute = baseline.target.partition(":")
     module = importlib.import_module(path, __package__)
     build = getattr(module, attribute)
+    if view := name.partition("@")[2]:
+        build = partial(build, view=view)
     if baseline.settings == "none":
         return Prepared(build, {})
     test = scenario.episode()
@@ -66,16 +68,20 @@ def prepare(name: str, scenario: Scenario, progress: bool = False) -> Prepared:
         warnings.warn(message, InputWarning, stacklevel=1)
         return Prepared(build, {})
 
-    seeds = range(TUNING_SEEDS if test.requests <= KEPT_REQUESTS else 1)
-    episodes = [scenario.episode(seed, "train").kept() for seed in seeds]
+    episodes = tuning_episodes(scenario)
     if "traffic" in inspect.signature(build).parameters:
         build = partial(build, traffic=_traffic(episodes[0]))
-    search = dict(module.SEARCH)
+    search = dict(getattr(module, baseline.search))
     if test.network.has_parent and test.network.parent_policy == "agent":
         # A learner steers this parent, so it is part of the baseline too, and must be tuned.
         search["parent_time_constant"] = Axis(TIME_CONSTANT.values, [16_000, 1_000, math.inf])
     with tqdm(desc=f"tuning {name}", total=0, unit="run", leave=False, disable=not progress) as bar:
         return Prepared(build, tune(partial(play, build), search, episodes, bar))
+
+
+def tuning_episodes(scenario: Scenario) -> list[Episode]:
+    seeds = range(TUNING_SEEDS if scenario.episode().requests <= KEPT_REQUESTS else 1)
+    return [scenario.episode(seed, "train").kept() for seed in seeds]
 
 
 def _traffic(episode: Episode) -> np.ndarray:

@@ -10,38 +10,57 @@ class Baseline:
     Attributes:
         target: "module:name" of a function of the episode and the settings. It gives a `Rule` to
             replay or, for a yardstick, a number or a `Yardstick`.
-        settings: how the settings are found. "tuned" searches the target module's `SEARCH` on
+        settings: how the settings are found. "tuned" searches the target module's `search` on
             training data, and "oracle" passes `oracle=True`. "known" is "oracle" where the workload
             has true demand and "tuned" elsewhere, for rules that the paper gives only with it.
+        knows: the view that a rule needs, or "alone" if it knows only its own requests. None for
+            what is no opponent: an oracle, a yardstick or a control.
+        search: the name of the target module's table of settings.
     """
 
     target: str
     summary: str
     settings: Literal["none", "tuned", "oracle", "known"] = "none"
+    knows: Literal["cluster", "local", "own", "alone"] | None = None
+    search: str = "SEARCH"
 
 
 OPPONENTS = ("local-greedy", "local-greedy-gen")  # tuned Local-Greedy is the better of these
 
-_GREEDY = ".local_greedy:"
+_GREEDY, _NARROW = ".local_greedy:", ".narrow_views:"
 
 # fmt: off
 BASELINES = {
-    "local-greedy": Baseline(_GREEDY + "local_greedy", "The paper's rule on estimated demand, tuned", "tuned"),
-    "local-greedy-gen": Baseline(_GREEDY + "local_greedy_gen", "Swaps when global utility rises, tuned", "tuned"),
+    "local-greedy": Baseline(_GREEDY + "local_greedy", "The paper's rule on estimated demand, tuned", "tuned", "cluster"),
+    "local-greedy-gen": Baseline(_GREEDY + "local_greedy_gen", "Swaps when global utility rises, tuned", "tuned", "cluster"),
+    "age-greedy": Baseline(".age_greedy:age_greedy", "Local-Greedy-Gen on counts discounted by age, tuned", "tuned", "cluster"),
+    "drop-oldest": Baseline(".age_greedy:DropOldest", "Drops a duplicate first, and then the oldest item", knows="cluster"),
+    "own-greedy": Baseline(_NARROW + "own_greedy", "Keeps what saved most, here and for peers; own view, tuned", "tuned", "own", "SERVING"),
     "local-greedy-oracle": Baseline(_GREEDY + "local_greedy", "Local-Greedy on true demand", "oracle"),
     "local-greedy-gen-oracle": Baseline(_GREEDY + "local_greedy_gen", "Local-Greedy-Gen on true demand", "oracle"),
-    "hit-rate-greedy": Baseline(_GREEDY + "hit_rate_greedy", "Each cache maximises its own hit rate", "known"),
-    "full-replication": Baseline(".replication:full_replication", "Every leaf holds the most popular items", "known"),
-    "no-replication": Baseline(".replication:no_replication", "One copy each of the most popular items", "known"),
+    "hit-rate-greedy": Baseline(_GREEDY + "hit_rate_greedy", "Each cache maximises its own hit rate", "known", "cluster"),
+    "full-replication": Baseline(".replication:full_replication", "Every leaf holds the most popular items", "known", "cluster"),
+    "no-replication": Baseline(".replication:no_replication", "One copy each of the most popular items", "known", "cluster"),
     "lp-optimal": Baseline(".optimum:lp_optimal", "The optimum of the linear program"),
-    "lru": Baseline("leafcache.envs.core.lru:Lru", "Independent caches: least recently used"),
-    "fifo": Baseline(".rules.fifo:Fifo", "Independent caches: first in, first out"),
-    "lfu": Baseline(".rules.lfu:Lfu", "Independent caches: least frequently used"),
-    "s3-fifo": Baseline(".rules.s3_fifo:S3Fifo", "Independent caches: a small, a main and a ghost queue"),
+    "lru": Baseline("leafcache.envs.core.lru:Lru", "Independent caches: least recently used", knows="alone"),
+    "fifo": Baseline(".rules.fifo:Fifo", "Independent caches: first in, first out", knows="alone"),
+    "lfu": Baseline(".rules.lfu:Lfu", "Independent caches: least frequently used", knows="alone"),
+    "s3-fifo": Baseline(".rules.s3_fifo:S3Fifo", "Independent caches: a small, a main and a ghost queue", knows="alone"),
+    "w-tinylfu": Baseline(".rules.w_tinylfu:WTinyLfu", "Independent caches: an LRU window, then admission by count, tuned", "tuned", "alone"),
+    "gdsf": Baseline(".rules.gdsf:Gdsf", "Independent caches: Greedy-Dual-Size-Frequency, tuned", "tuned", "alone"),
     "random": Baseline(".rules.random_action:RandomAction", "A random legal action of the environment"),
-    "single-copy-lru": Baseline(".rules.single_copy_lru:SingleCopyLru", "LRU that admits only what no peer holds"),
-    "hash-lru": Baseline(".rules.hash_lru:HashLru", "LRU that admits only what hashes to the leaf"),
-    "qlru-delta": Baseline(".rules.qlru_delta:QlruDelta", "LRU that admits and refreshes by marginal gain, tuned", "tuned"),
+    "single-copy-lru": Baseline(".rules.single_copy_lru:SingleCopyLru", "LRU that admits only what no peer holds", knows="own"),
+    "hash-lru": Baseline(".rules.hash_lru:HashLru", "LRU that admits only what hashes to the leaf", knows="own"),
+    "qlru-delta": Baseline(".rules.qlru_delta:QlruDelta", "LRU that admits and refreshes by marginal gain, tuned", "tuned", "cluster"),
     "clairvoyant-bound": Baseline(".clairvoyant:clairvoyant_bound", "No policy can save more on these requests"),
+    # A rule under a narrower view is told that view.
+    "local-greedy@local": Baseline(_NARROW + "local_greedy", "On its own requests and the directory", "tuned", "local", "COUNTING"),
+    "local-greedy-gen@local": Baseline(_NARROW + "local_greedy_gen", "On its own requests and the directory", "tuned", "local", "COUNTING"),
+    "age-greedy@local": Baseline(_NARROW + "age_greedy", "On its own requests and the directory", "tuned", "local", "AGING"),
+    "drop-oldest@local": Baseline(_NARROW + "drop_oldest", "On its own requests and the directory", knows="local"),
+    "local-greedy@own": Baseline(_NARROW + "local_greedy", "Takes what came from the root for a sole copy", "tuned", "own", "COUNTING"),
+    "local-greedy-gen@own": Baseline(_NARROW + "local_greedy_gen", "Takes an item's last server for its only other holder", "tuned", "own", "COUNTING"),
+    "age-greedy@own": Baseline(_NARROW + "age_greedy", "own-greedy, discounted by age", "tuned", "own", "AGING_AND_SERVING"),
+    "drop-oldest@own": Baseline(_NARROW + "drop_oldest", "Takes what came from the root for a sole copy", knows="own"),
 }
 # fmt: on

@@ -1,6 +1,6 @@
 """What the cooperative variants of LRU have in common."""
 
-from leafcache.envs.core.cluster import NOBODY, PEER
+from leafcache.envs.core.cluster import PEER
 from leafcache.envs.core.lru import Lru
 from leafcache.envs.jit.compiling import kernel
 
@@ -11,17 +11,5 @@ class CooperativeLru(Lru):
     @kernel
     def saw(self, leaf: int, item: int, source: int) -> None:
         if source == PEER:
-            peer = self.nearest_holder(leaf, item)
+            peer = self.cluster.nearest_holder(leaf, item)
             self.hit(peer, self.cluster.slot_of[item, peer])
-
-    @kernel
-    def nearest_holder(self, leaf: int, item: int) -> int:
-        """The cheapest peer with an item that the leaf lacks, or NOBODY."""
-        cluster = self.cluster
-        if cluster.items[item].copies == 1:
-            return cluster.items[item].holders
-        if cluster.items[item].copies > 1:
-            for peer in cluster.nearest[leaf]:
-                if cluster.holds(peer, item):
-                    return peer
-        return NOBODY

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from leafcache.envs.interfaces.custom import labels
+from leafcache.envs.core.rng import scramble
 from leafcache.envs.jit.compiling import kernel
 from leafcache.envs.scenarios.episode import Episode
 
@@ -17,7 +17,8 @@ class HashLru(CooperativeLru):
     def __init__(self, episode: Episode) -> None:
         super().__init__(episode)
         bounds = self.cluster.capacity[:-1].cumsum(dtype=float)
-        position = labels(np.arange(len(episode.sizes)), episode) / 2.0**64 * bounds[-1]
+        salted = np.arange(len(episode.sizes), dtype=np.uint64) + np.uint64(episode.seed % 2**64)
+        position = scramble(salted) / 2.0**64 * bounds[-1]  # type: ignore[arg-type]
         self.home = np.searchsorted(bounds[:-1], position, side="right").astype(np.int16)
 
     @kernel

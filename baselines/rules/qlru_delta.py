@@ -35,7 +35,7 @@ class QlruDelta(CooperativeLru):
     def saw(self, leaf: int, item: int, source: int) -> None:
         """Only the copy that served the request can have gained anything."""
         if source in (LOCAL, PEER):
-            cache = leaf if source == LOCAL else self.nearest_holder(leaf, item)
+            cache = leaf if source == LOCAL else self.cluster.nearest_holder(leaf, item)
             if self.rng.uniform() < self.refresh_chance * self.cluster.gain(leaf, cache, item):
                 self.unlink(cache, self.cluster.slot_of[item, cache])
                 self.admitted(cache, self.cluster.slot_of[item, cache])

@@ -14,7 +14,7 @@ class RandomAction(AgentRule):
     rng: Rng
 
     def __init__(self, episode: Episode) -> None:
-        super().__init__(episode, int(Options.candidates), local_view=False, with_victims=True)
+        super().__init__(episode, int(Options.candidates), view="cluster", with_victims=True)
         self.rng = Rng(episode.seed + 1)  # the candidates are drawn with the episode's own seed
 
     @kernel

@@ -60,7 +60,7 @@ class S3Fifo(Rule):
             self.enter_main(cache, slot, 0)
         else:
             self.small.append(cache, slot)
-            self.small_room[cache] -= self.size_in(cache, slot)
+            self.small_room[cache] -= self.cluster.size_in(cache, slot)
             self.hits[cache, slot] = 0
 
     @kernel
@@ -70,7 +70,7 @@ class S3Fifo(Rule):
         while not main_has_outgrown and self.small.first(cache) != END:
             slot = self.small.first(cache)
             self.small.remove(cache, slot)
-            self.small_room[cache] += self.size_in(cache, slot)
+            self.small_room[cache] += self.cluster.size_in(cache, slot)
             if self.hits[cache, slot] < HITS_TO_STAY:
                 self.remember(cache, self.cluster.item_in[cache, slot])
                 return slot
@@ -98,7 +98,3 @@ class S3Fifo(Rule):
     def forget(self, cache: int, item: int) -> None:
         self.ghosts.remove(cache, item + 1)
         self.ghost_room[cache] += self.cluster.items[item].size
-
-    @kernel
-    def size_in(self, cache: int, slot: int) -> int:
-        return self.cluster.items[self.cluster.item_in[cache, slot]].size

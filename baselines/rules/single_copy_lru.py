@@ -11,6 +11,6 @@ class SingleCopyLru(CooperativeLru):
 
     @kernel
     def wants(self, cache: int, item: int) -> bool:
-        cluster, peer = self.cluster, self.nearest_holder(cache, item)
+        cluster, peer = self.cluster, self.cluster.nearest_holder(cache, item)
         miss_cost = cluster.root_cost + cluster.leaf_cost[cache]
         return peer == NOBODY or cluster.link_cost[cache, peer] > miss_cost

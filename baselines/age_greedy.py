@@ -1,0 +1,114 @@
+"""Greedy rules that take an item's age into account: the time since it was first seen."""
+
+import math
+
+import numpy as np
+
+from leafcache.envs.core.demand import DemandModel, EstimatedDemand
+from leafcache.envs.core.greedy import Greedy, LocalGreedyGen
+from leafcache.envs.jit.compiling import kernel
+from leafcache.envs.jit.memory import zeros
+from leafcache.envs.scenarios.episode import Episode
+
+from .local_greedy import LOCAL_WEIGHT
+from .tuning import TIME_CONSTANT, Axis
+
+BETA = Axis(
+    [-0.2, -0.1, 0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 1, 1.25, 1.5, 2, 3, 5, 8],
+    [0, 0.5, 1.5],
+)
+LONG_TIME_CONSTANT = Axis(TIME_CONSTANT.values, [1_000, 4_000, 16_000, 64_000, math.inf])
+SEARCH = {
+    "time_constant": LONG_TIME_CONSTANT,
+    "beta": BETA,
+    "local_weight": Axis(LOCAL_WEIGHT.values, [0, 0.5]),
+}
+SOLE = 2.0**32  # above any time
+
+
+def tick_length(episode: Episode) -> int:
+    """Aging changes the order of copies as time passes, so they are ranked anew once in so many
+    requests: half the items that the leaves hold, which costs two rankings of a copy a request."""
+    held = np.minimum(episode.network.capacity[:-1] / episode.sizes.mean(), len(episode.sizes))
+    return max(1, int(held.sum() / 2))
+
+
+class AgedDemand(EstimatedDemand):
+    """(1 + faded count) * age ** -beta, both as they will stand at the end of the present tick."""
+
+    beta: float
+    tick: int
+    first: np.ndarray  # [item] -> when it was first seen, or 0
+
+    def __init__(
+        self,
+        episode: Episode,
+        time_constant: float,
+        beta: float,
+        local_weight: float,
+        traffic: np.ndarray | None,
+    ) -> None:
+        super().__init__(episode, time_constant, local_weight, traffic)
+        self.beta, self.tick = beta, tick_length(episode)
+        self.first, self.version = zeros(len(episode.sizes), np.int32), self.tick
+
+    @kernel
+    def saw(self, leaf: int, item: int, now: int) -> None:
+        self.count(leaf, item, now)
+        self.first[item] = self.first[item] or now
+        self.version += self.tick * (now > self.version)  # which is when the tick ends
+
+    @kernel
+    def at(self, leaf: int, item: int) -> float:
+        pooled = self.fading.at(self.cluster_tallies[item], self.version)[0]
+        demand = self.traffic[leaf] * (1 + (1 - self.local_weight) * pooled)
+        if self.local_weight:
+            own = self.fading.at(self.local_tallies[item, leaf], self.version)[0]
+            demand += self.local_weight * self.leaves * own
+        return demand
+
+    @kernel
+    def total(self, item: int) -> float:
+        return self.leaves * (1 + self.fading.at(self.cluster_tallies[item], self.version)[0])
+
+    @kernel
+    def key(self, item: int, utility: float) -> float:
+        return np.log(utility) - self.beta * np.log(1 + self.version - self.first[item])
+
+    @kernel
+    def local_key(self, leaf: int, item: int, weight: float) -> float:
+        return self.key(item, weight * self.at(leaf, item))
+
+
+def age_greedy(
+    episode: Episode,
+    time_constant: float = math.inf,
+    beta: float = 0.5,
+    local_weight: float = 0.0,
+    traffic: np.ndarray | None = None,
+) -> LocalGreedyGen:
+    return LocalGreedyGen(episode, AgedDemand(episode, time_constant, beta, local_weight, traffic))
+
+
+class FirstSeen(DemandModel):
+    first: np.ndarray
+
+    def __init__(self, episode: Episode) -> None:
+        self.first, self.version = zeros(len(episode.sizes), np.int32), 0
+
+    @kernel
+    def saw(self, leaf: int, item: int, now: int) -> None:
+        self.first[item] = self.first[item] or now
+
+
+class DropOldest(Greedy):
+    """Drops a duplicate before a sole copy, and of those the item first seen longest ago."""
+
+    demand: FirstSeen
+
+    def __init__(self, episode: Episode) -> None:
+        super().__init__(episode, FirstSeen(episode))
+
+    @kernel
+    def key(self, cache: int, item: int) -> float:
+        return self.demand.first[item] + SOLE * self.cluster.is_sole(cache, item)

@@ -1,0 +1,157 @@
+"""The greedy rules for a cache that counts only what reaches it: under the local or own view."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from leafcache.envs.core.cluster import LOCAL, NOBODY, PEER, require_size
+from leafcache.envs.core.demand import DemandModel
+from leafcache.envs.core.greedy import LocalGreedyGen, copy_weights
+from leafcache.envs.core.views import Belief
+from leafcache.envs.jit.compiling import kernel
+from leafcache.envs.jit.memory import zeros
+from leafcache.envs.jit.prefetch import prefetch
+from leafcache.envs.scenarios.episode import Episode
+
+from .age_greedy import BETA, LONG_TIME_CONSTANT, SOLE, tick_length
+from .tuning import TIME_CONSTANT, Axis
+
+WEIGHTS = [0, *(2.0**step for step in range(-6, 7))]
+COUNTING = {"time_constant": TIME_CONSTANT}
+SERVING = {
+    "time_constant": LONG_TIME_CONSTANT,
+    "served_weight": Axis(WEIGHTS, [0.25, 1]),
+    "reach": Axis(WEIGHTS, [0, 0.25]),
+}
+AGING = {"time_constant": LONG_TIME_CONSTANT, "beta": BETA, "reach": Axis(WEIGHTS, [1])}
+AGING_AND_SERVING = (
+    AGING
+    | SERVING
+    | {
+        "reach": Axis(WEIGHTS, [0.25]),
+        "served_weight": Axis(WEIGHTS, [0.5]),
+        "prior": Axis(WEIGHTS, [1]),
+    }
+)
+
+# The sums are faded to `last`. `server` is 1 + the cache that served the last fetch.
+MEMORY = np.dtype(
+    [("asked", "f4"), ("served", "f4"), ("first", "i4"), ("last", "i4"), ("server", "i4")],
+    align=True,
+)
+
+
+class Clock(DemandModel):
+    """Holds no demand: `version` is when the present tick ends, or 0 where nothing ages."""
+
+    def __init__(self, version: int) -> None:
+        self.version = version
+
+
+class NarrowGreedy(LocalGreedyGen):
+    """A copy's utility is
+
+        ((prior + asked) * (own + reach * others) + served_weight * served) * age ** -beta
+
+    `asked` is the faded count of the leaf's own requests, and `served` the faded savings of those
+    that it served for peers. `own` and `others` are what the copy saves on one request at this
+    leaf, and on one at each other leaf: by the directory, or under the own view by `Belief`.
+    `weights`, for a duplicate and for a sole copy, may stand in for those two.
+    """
+
+    own_view: bool
+    belief: Belief
+    memory: np.ndarray  # [item, leaf]
+    rate: float
+    beta: float
+    prior: float
+    reach: float
+    served_weight: float
+    weights: np.ndarray
+    tick: int
+
+    def __init__(
+        self,
+        episode: Episode,
+        view: str,
+        time_constant: float = math.inf,
+        beta: float = 0.0,
+        prior: float = 0.0,
+        reach: float = 1.0,
+        served_weight: float = 0.0,
+        weights: tuple[float, ...] = (),
+    ) -> None:
+        self.tick = tick_length(episode) if beta or prior else 0
+        super().__init__(episode, Clock(self.tick))
+        shape = (len(episode.sizes), self.cluster.leaves)
+        require_size(episode, 24 * math.prod(shape))
+        self.own_view, self.belief = view == "own", Belief(self.cluster)
+        self.memory, self.weights = zeros(shape, MEMORY), np.array(weights, dtype=float)
+        self.rate, self.beta, self.prior = 1 / time_constant, beta, prior
+        self.reach, self.served_weight = reach, served_weight
+
+    @kernel
+    def saw(self, leaf: int, item: int, source: int) -> None:
+        cluster = self.cluster
+        self.demand.version += self.tick * (cluster.now > self.demand.version)
+        self.note(leaf, item, 1.0, 0.0)
+        if self.own_view and source != LOCAL:
+            server = cluster.server(leaf, item, source)
+            self.memory[item, leaf].server = server + 1
+            if source == PEER and self.served_weight:
+                self.note(server, item, 0.0, self.belief.gain(leaf, server, NOBODY))
+
+    @kernel
+    def note(self, leaf: int, item: int, asked: float, served: float) -> None:
+        memory, now = self.memory[item, leaf], self.cluster.now
+        fade = np.exp(max(-60.0, (memory.last - now) * self.rate))
+        memory.asked, memory.served = memory.asked * fade + asked, memory.served * fade + served
+        memory.first, memory.last = memory.first or now, now
+
+    @kernel
+    def prefetch(self, leaf: int, item: int) -> None:
+        prefetch(self.memory, item * self.cluster.leaves + leaf)
+
+    @kernel
+    def key(self, cache: int, item: int) -> float:
+        memory, worth, end = self.memory[item, cache], self.worth(cache, item), self.demand.version
+        utility = memory.asked * worth + self.served_weight * memory.served
+        if not self.tick:
+            return np.log(utility) + memory.last * self.rate
+        utility = self.prior * worth + utility * np.exp((memory.last - end) * self.rate)
+        return np.log(utility) - self.beta * np.log(1 + end - memory.first)
+
+    @kernel
+    def worth(self, cache: int, item: int) -> float:
+        cluster, belief, server = self.cluster, self.belief, self.memory[item, cache].server - 1
+        if len(self.weights):
+            sole = server == NOBODY if self.own_view else cluster.is_sole(cache, item)
+            return self.weights[1 if sole else 0]
+        if self.own_view:
+            return belief.own_gain(cache, server) + self.reach * belief.others_gain(cache, server)
+        own, others = cluster.gain(cache, cache, item), 0.0
+        if cluster.alike:
+            others = (cluster.leaves - 1) * max(0.0, own - cluster.peer_cost)
+        else:
+            for leaf in range(cluster.leaves):
+                others += cluster.gain(leaf, cache, item) if leaf != cache else 0.0
+        return own + self.reach * others
+
+    @kernel
+    def make_room(self, cache: int, item: int, key: float) -> None:
+        if len(self.weights):
+            self.evict_weaker(cache, item, key)
+        else:
+            self.swap_if_better(cache, item, key)
+
+
+def local_greedy(episode: Episode, view: str, time_constant: float = math.inf) -> NarrowGreedy:
+    return NarrowGreedy(episode, view, time_constant, weights=tuple(copy_weights(episode.network)))
+
+
+local_greedy_gen = NarrowGreedy
+own_greedy = partial(NarrowGreedy, view="own", reach=0.0, served_weight=1.0)
+age_greedy = partial(NarrowGreedy, beta=0.5, prior=1.0)
+# So large a prior drowns the counts, and leaves only the age.
+drop_oldest = partial(NarrowGreedy, beta=1.0, prior=2.0**100, weights=(1.0, SOLE))

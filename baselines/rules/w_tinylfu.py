@@ -1,0 +1,121 @@
+"""W-TinyLFU (Einziger, Friedman and Manes, 2017), with libCacheSim's way of counting."""
+
+import numpy as np
+
+from leafcache.envs.core.cluster import require_size
+from leafcache.envs.core.rule import Rule
+from leafcache.envs.jit.compiling import kernel
+from leafcache.envs.scenarios.episode import Episode
+
+from ..tuning import Axis
+from .queues import END, Queues
+
+SEARCH = {
+    "window": Axis(
+        [0.01, 0.02, 0.05, *(step / 10 for step in range(1, 10)), 0.99], [0.01, 0.2, 0.7]
+    ),
+    "sample": Axis([2.0**step for step in range(-5, 11)], [0.25, 4, 32]),
+}
+WINDOW, PROBATION, PROTECTED = range(3)
+PROBATION_SHARE = 0.2  # of the main part
+
+COUNTER = np.dtype([("count", "i4"), ("halvings", "i4")])
+
+
+class WTinyLfu(Rule):
+    """A new item enters an LRU window. On leaving that, it takes the place of the main part's
+    victim if its count is higher. The main part is a segmented LRU.
+
+    The counts are exact, where a deployed cache keeps a sketch. They are halved after `sample` hits
+    for each item that the main part holds. libCacheSim refuses an item that is larger than the
+    window; here it is treated like any other.
+    """
+
+    queues: Queues  # three for each cache
+    room: np.ndarray  # [cache, queue]; the window's is not used
+    queue_of: np.ndarray  # [cache, slot]
+    counters: np.ndarray  # [item, cache]
+    hits: np.ndarray  # [cache] -> in the main part
+    hits_per_halving: np.ndarray
+
+    def __init__(self, episode: Episode, window: float = 0.01, sample: float = 32.0) -> None:
+        super().__init__(episode)
+        (caches, slots), sizes = self.cluster.item_in.shape, self.cluster.items["size"]
+        require_size(episode, 12 * caches * len(sizes))
+        capacity = self.cluster.capacity
+        main = capacity - np.clip((capacity * window).astype(np.int64), sizes.min(), None)
+        probation = (main * PROBATION_SHARE).astype(np.int64)
+        self.queues, self.queue_of = Queues(3 * caches, slots), np.zeros((caches, slots), np.int8)
+        self.room = np.column_stack([capacity - main, probation, main - probation])
+        self.counters, self.hits = np.zeros((len(sizes), caches), COUNTER), np.zeros_like(main)
+        self.hits_per_halving = np.maximum(1, sample * main / sizes.mean()).astype(np.int64)
+
+    @kernel
+    def admitted(self, cache: int, slot: int) -> None:
+        self.enter(cache, slot, WINDOW)
+        self.count(cache, slot, 1)
+
+    @kernel
+    def hit(self, cache: int, slot: int) -> None:
+        in_window = self.queue_of[cache, slot] == WINDOW
+        self.leave(cache, slot)
+        self.enter(cache, slot, WINDOW if in_window else PROTECTED)
+        if not in_window:
+            while self.room[cache, PROTECTED] < 0 and self.first(cache, PROTECTED) != END:
+                cooled = self.first(cache, PROTECTED)
+                self.leave(cache, cooled)
+                self.enter(cache, cooled, PROBATION)
+            self.count(cache, slot, 1)
+            self.hits[cache] += 1
+
+    @kernel
+    def pop_victim(self, cache: int) -> int:
+        while True:
+            candidate = self.first(cache, WINDOW)
+            victim = self.first(cache, PROBATION) or self.first(cache, PROTECTED)
+            if candidate == END:
+                self.leave(cache, victim)
+                return victim
+            self.leave(cache, candidate)
+            room = self.room[cache, PROBATION] + self.room[cache, PROTECTED]
+            fits = self.cluster.size_in(cache, candidate) <= room
+            wins = victim != END and self.count(cache, candidate, 0) > self.count(cache, victim, 0)
+            self.count(cache, candidate, 1)
+            if not (fits or wins):
+                return candidate
+            if not fits:
+                self.leave(cache, victim)
+            self.enter_main(cache, candidate)
+            if not fits:
+                return victim
+
+    @kernel
+    def enter_main(self, cache: int, slot: int) -> None:
+        """On probation, unless only the protected part has room."""
+        size = self.cluster.size_in(cache, slot)
+        promoted = self.room[cache, PROBATION] < size <= self.room[cache, PROTECTED]
+        self.enter(cache, slot, PROTECTED if promoted else PROBATION)
+
+    @kernel
+    def count(self, cache: int, slot: int, more: int) -> int:
+        """Add `more` to the count of the slot's item, and return that."""
+        counter = self.counters[self.cluster.item_in[cache, slot], cache]
+        halvings = self.hits[cache] // self.hits_per_halving[cache]
+        counter.count = (counter.count >> min(31, halvings - counter.halvings)) + more
+        counter.halvings = halvings
+        return counter.count
+
+    @kernel
+    def first(self, cache: int, queue: int) -> int:
+        return self.queues.first(3 * cache + queue)
+
+    @kernel
+    def enter(self, cache: int, slot: int, queue: int) -> None:
+        self.queues.append(3 * cache + queue, slot)
+        self.queue_of[cache, slot] = queue
+        self.room[cache, queue] -= self.cluster.size_in(cache, slot)
+
+    @kernel
+    def leave(self, cache: int, slot: int) -> None:
+        self.queues.remove(3 * cache + self.queue_of[cache, slot], slot)
+        self.room[cache, self.queue_of[cache, slot]] += self.cluster.size_in(cache, slot)
