@@ -10,6 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from leafcache.envs import InputWarning, vector_env
+from leafcache.envs.interfaces.played import warn_of_training
 from leafcache.envs.interfaces.vector import Info
 
 
@@ -78,7 +79,11 @@ class Sb3Clusters(VecEnv):
 
 def _for_each_cluster(info: Info) -> list[Info]:
     pairs = zip(info["action_mask"], info["agent"].tolist(), strict=True)
-    return [{"action_mask": mask, "agent": agent} for mask, agent in pairs]
+    infos = [{"action_mask": mask, "agent": agent} for mask, agent in pairs]
+    if "items" in info:
+        for one, time, items in zip(infos, info["time"].tolist(), info["items"], strict=True):
+            one |= {"time": time, "items": items}
+    return infos
 
 
 def as_sb3(clusters: vector_env) -> VecEnv:
@@ -89,4 +94,6 @@ def as_sb3(clusters: vector_env) -> VecEnv:
             bootstrap from the final observation, so where they discount, make the clusters with
             `final_observation="last"` and `pay_filling=False`.
     """
+    if clusters.split == "test":
+        warn_of_training("is handed to stable-baselines3")
     return Sb3Clusters(clusters)

@@ -9,21 +9,22 @@ import torch
 from pydantic import Field
 
 from leafcache.envs import Scenario, vector_env
+from leafcache.envs.core.views import View
 from leafcache.envs.errors import unknown
 from leafcache.envs.helpers.settings import Count, Number, Settings
 from leafcache.envs.interfaces.options import Options
 from leafcache.envs.interfaces.simulation import Simulation
+from leafcache.envs.scenarios.episode import Episode
 
 from ..policies.policy import ENV_OPTIONS, MAX_HIDDEN, Policy
 from .networks import Scorer
 from .registry import LEARNERS
 
 STAGGER_TIME_CONSTANT = 16_000  # of the Local-Greedy that brings each cluster to its own phase
-TRACE_PASSES = 8
 
 
 class Hyperparameters(Settings):
-    view: Literal["cluster", "local"] = Options.view
+    view: View = Options.view
     candidates: int | Literal["all"] = Options.candidates
     listing: Literal["greedy", "random"] = Options.listing
     horizon: Number | None = Field(default=None, ge=1)
@@ -58,6 +59,8 @@ class Learner(ABC):
     Settings: ClassVar[type[Hyperparameters]]
     default_steps: ClassVar[int]
     fine_tuning: ClassVar[dict[str, Any]] = {"learning_rate": 0.0005}  # defaults, given a start
+    trace_passes: ClassVar[int] = 8  # more over a short trace would learn it by heart
+    keeps_last: ClassVar[bool] = False  # whether a run's policy is its last, or its best validated
 
     model: torch.nn.Module
     optimizer: torch.optim.Optimizer
@@ -68,14 +71,14 @@ class Learner(ABC):
         self.seeds = np.random.default_rng([seed, steps])
         torch.manual_seed(self.next_seed())
         self.simulation = Simulation(scenario, **settings.env_options, split="train")
-        self.scorer = Scorer(settings.hidden, self.networks())
+        self.scorer = Scorer(settings.hidden, self.networks(), self.simulation.width)
 
     @classmethod
     def budget(cls, scenario: Scenario) -> int:
-        """The default number of steps. More passes over a short trace would learn it by heart."""
+        """The default number of steps."""
         requests = scenario.episode(split="train").requests
         if scenario.workload.recorded:
-            return min(cls.default_steps, max(100_000, TRACE_PASSES * requests))
+            return min(cls.default_steps, max(100_000, cls.trace_passes * requests))
         return cls.default_steps
 
     def networks(self) -> int:
@@ -103,7 +106,12 @@ class Learner(ABC):
         settings = self.settings
         options = {"reward": settings.reward, "horizon": settings.horizon, **settings.env_options}
         options |= {"split": "train", "pay_filling": False, "final_observation": "last"}
-        return vector_env(self.scenario, settings.num_envs, autoreset_mode="SameStep", **options)
+        clusters = vector_env(
+            self.scenario, settings.num_envs, autoreset_mode="SameStep", **options
+        )
+        for simulation in clusters.simulations:
+            simulation.watch = None  # a run keeps its own record of what it has seen
+        return clusters
 
     def policy(self) -> Policy:
         return Policy(self.scorer.export(), self.settings.env_options)
@@ -125,6 +133,11 @@ class Learner(ABC):
                 optimizer["state"].setdefault(int(path[0]), {})[path[1]] = torch.tensor(tensor)
         self.model.load_state_dict(model)
         self.optimizer.load_state_dict(optimizer)
+
+
+def steps_for(decisions: int, episode: Episode) -> int:
+    """Where caches are large there is hardly a decision to make, and a run must still end."""
+    return max(decisions, episode.requests // 10, 1)
 
 
 def learner_class(name: str) -> type[Learner]:

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from leafcache.envs.core.rng import Rng
-from leafcache.envs.game.features import WIDTH
 from leafcache.envs.helpers.limits import require_memory
 from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.envs.jit.compiling import kernel
@@ -14,7 +13,7 @@ from ..policies.player import Player
 
 # An example is a row of an observation; then the later demand at the cache and at an average other
 # leaf, both times the number of leaves; then the share of the horizon that lay inside the episode.
-PARTS = [WIDTH, 2, 1]
+LABELS = 3
 ROWS_KEPT = 3  # of a decision: the request's, and two candidates'
 
 
@@ -31,18 +30,19 @@ class Collector(Player):
         self, simulation: Simulation, weights: Mapping[str, np.ndarray], most: int
     ) -> None:
         super().__init__(simulation, weights)
-        self.kept = np.empty((most, sum(PARTS)), dtype=np.float32)
+        self.kept = np.empty((most, simulation.width + LABELS), dtype=np.float32)
         self.count = self.decisions = 0
         self.chance = min(1.0, most / (ROWS_KEPT * simulation.episode.requests))
         self.rng = Rng(simulation.episode.seed + 1)
 
     @kernel
-    def observed(self, rows: int) -> None:
+    def choose(self, rows: int) -> int:
         self.decisions += 1
         if self.rng.uniform() < self.chance:
             self.keep(0)
             for _ in range(ROWS_KEPT - 1):
                 self.keep(1 + self.rng.below(rows - 1))
+        return self.lowest(rows)
 
     @kernel
     def keep(self, row: int) -> None:
@@ -55,13 +55,13 @@ class Collector(Player):
                 own = game.hindsight.demand(leaf, item)
             else:
                 others += game.hindsight.demand(leaf, item)
-        example = self.kept[self.count]
-        for column in range(WIDTH):
+        example, width = self.kept[self.count], self.rows.shape[1]
+        for column in range(width):
             example[column] = self.rows[row, column]
         remaining = len(game.hindsight.items) - game.cluster.now
-        example[WIDTH] = own * leaves
-        example[WIDTH + 1] = others * leaves / max(1, leaves - 1)
-        example[WIDTH + 2] = -np.expm1(-remaining / game.hindsight.horizon)
+        example[width] = own * leaves
+        example[width + 1] = others * leaves / max(1, leaves - 1)
+        example[width + 2] = -np.expm1(-remaining / game.hindsight.horizon)
         self.count += 1
 
 
@@ -77,9 +77,9 @@ def collect(
 class ExampleBuffer:
     """The latest `size` examples."""
 
-    def __init__(self, size: int) -> None:
-        require_memory(4 * size * sum(PARTS), "predict", "lower its examples or memory")
-        self.ring, self.added = np.zeros((size, sum(PARTS)), dtype=np.float32), 0
+    def __init__(self, size: int, columns: int) -> None:
+        require_memory(4 * size * (columns + LABELS), "predict", "lower its examples or memory")
+        self.ring, self.added = np.zeros((size, columns + LABELS), dtype=np.float32), 0
 
     def add(self, examples: np.ndarray) -> None:
         self.ring[(self.added + np.arange(len(examples))) % len(self.ring)] = examples

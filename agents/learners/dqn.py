@@ -41,7 +41,7 @@ class QNetwork(nn.Module):
 
     def __init__(self, scorer: Scorer, hidden: int) -> None:
         super().__init__()
-        self.scorer, self.critic = scorer, Critic(hidden)
+        self.scorer, self.critic = scorer, Critic(hidden, scorer.slope.shape[1])
 
     def forward(self, rows: Tensor) -> Tensor:
         worth = self.scorer(rows).exp()

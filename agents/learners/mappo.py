@@ -24,4 +24,4 @@ class Mappo(Ppo):
         return None, extras / STATE_SPREAD
 
     def critic(self) -> Critic:
-        return Critic(self.settings.hidden, context=self.extra_width())
+        return Critic(self.settings.hidden, self.simulation.width, context=self.extra_width())

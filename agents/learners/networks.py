@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from leafcache.envs import COLUMNS
+from leafcache.envs import COLUMNS, OWN_COLUMNS
 
 from ..policies.scoring import CEILING, FLOOR, FREES, LAYERS, LEAVES, OWN_WORTH, PEER_WORTH
 
@@ -20,18 +20,18 @@ def _usual(column: str) -> tuple[float, float]:
         return 0.1, 0.15
     if column.startswith("recent"):
         return (8.0, 2.0) if "since" in column else (2.0, 1.5)
-    if "count" in column:
-        return (0.5, 0.6) if column.startswith("local") else (1.2, 1.0)
+    if "count" in column or column.endswith(("fetches", "_since_fetch")):
+        return (1.2, 1.0) if column.startswith("cluster") else (0.5, 0.6)
     if "since" in column or column == "elapsed":
         return 9.5, 2.0
     return {"held": (5.0, 1.5), "leaves": (2.3, 1.0), "size": (0.0, 1.5)}.get(column, (0.5, 0.5))
 
 
-CENTRE, SPREAD = torch.tensor([_usual(column) for column in COLUMNS]).T.contiguous()
+CENTRE, SPREAD = torch.tensor([_usual(column) for column in OWN_COLUMNS]).T.contiguous()
 
 
 def standardise(rows: Tensor) -> Tensor:
-    return (rows - CENTRE).div_(SPREAD)
+    return (rows - CENTRE[: rows.shape[-1]]).div_(SPREAD[: rows.shape[-1]])
 
 
 def legal(rows: Tensor) -> Tensor:
@@ -72,11 +72,12 @@ class Mlp(nn.ModuleDict):
 class Scorer(nn.Module):
     """Scores each row of an observation on its own."""
 
-    def __init__(self, hidden: int, networks: int = 1) -> None:
+    def __init__(self, hidden: int, networks: int = 1, columns: int = len(COLUMNS)) -> None:
         super().__init__()
-        self.mlp = Mlp(networks, len(COLUMNS), hidden, 2)
+        self.mlp = Mlp(networks, columns, hidden, 2)
+        self.centre, self.spread = CENTRE[:columns], SPREAD[:columns, None]
         self.slope: Tensor
-        self.register_buffer("slope", torch.zeros(networks, len(COLUMNS)))
+        self.register_buffer("slope", torch.zeros(networks, columns))
 
     def log_demand(self, rows: Tensor, agent: Tensor | None = None) -> Tensor:
         return self.mlp(standardise(rows), agent).clamp(max=CEILING)
@@ -91,15 +92,19 @@ class Scorer(nn.Module):
     def export(self) -> dict[str, np.ndarray]:
         """The weights of a `Policy`, which reads rows that are not standardised."""
         weights = dict(self.mlp.state_dict(), slope=self.slope)
-        weights["first.weight"] = weights["first.weight"] / SPREAD[:, None]
-        weights["first.bias"] = weights["first.bias"] - CENTRE @ weights["first.weight"]
+        weights["first.weight"] = weights["first.weight"] / self.spread
+        weights["first.bias"] = weights["first.bias"] - self.centre @ weights["first.weight"]
         return {name: tensor.numpy().copy() for name, tensor in weights.items()}
 
     def restore(self, exported: Mapping[str, np.ndarray]) -> None:
-        """Undo `export`. The weights of one shared network are copied to every cache's."""
+        """Undo `export`. The weights of one shared network are copied to every cache's, and a
+        column that its view lacks gets no weight."""
         weights = {name: torch.tensor(tensor).float() for name, tensor in exported.items()}
-        weights["first.bias"] += CENTRE @ weights["first.weight"]
-        weights["first.weight"] *= SPREAD[:, None]
+        more = self.slope.shape[1] - weights["slope"].shape[1]
+        weights["slope"] = nn.functional.pad(weights["slope"], (0, more))
+        weights["first.weight"] = nn.functional.pad(weights["first.weight"], (0, 0, 0, more))
+        weights["first.bias"] += self.centre @ weights["first.weight"]
+        weights["first.weight"] *= self.spread
         for name, tensor in dict(self.mlp.state_dict(), slope=self.slope).items():
             tensor.copy_(weights[name])
 
@@ -107,9 +112,9 @@ class Scorer(nn.Module):
 class Critic(nn.Module):
     """Values a decision from the request's row, the candidates' mean row, and any context."""
 
-    def __init__(self, hidden: int, networks: int = 1, context: int = 0) -> None:
+    def __init__(self, hidden: int, columns: int, networks: int = 1, context: int = 0) -> None:
         super().__init__()
-        self.mlp = Mlp(networks, 2 * len(COLUMNS) + context, hidden, 1)
+        self.mlp = Mlp(networks, 2 * columns + context, hidden, 1)
 
     def forward(
         self, rows: Tensor, agent: Tensor | None = None, context: Tensor | None = None

@@ -11,12 +11,11 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.policies import BasePolicy
 from torch import Tensor
 
-from leafcache.envs import COLUMNS, Scenario, vector_env
+from leafcache.envs import Scenario, vector_env
 from leafcache.envs.helpers.limits import require_memory
 from leafcache.envs.helpers.settings import Count, Number
 
 from ..adapters.sb3 import Sb3Clusters
-from ..policies.policy import Policy
 from ..policies.scoring import FREES
 from .base import STAGGER_TIME_CONSTANT, Learner, RewardHyperparameters
 from .networks import MASKED, Critic, legal
@@ -67,7 +66,7 @@ class Ppo(Learner):
         return None, None
 
     def critic(self) -> Critic:
-        return Critic(self.settings.hidden, self.networks())
+        return Critic(self.settings.hidden, self.simulation.width, self.networks())
 
     def learn(self, budget: int) -> dict[str, float]:
         rate, rollout = self.learning_rate(budget), self.settings.n_steps * self.settings.num_envs
@@ -88,7 +87,7 @@ class WithExtras(Sb3Clusters):
     def __init__(self, clusters: vector_env, learner: Ppo) -> None:
         super().__init__(clusters)
         self.extras = learner.extras
-        self.width = learner.simulation.choices * len(COLUMNS) + learner.extra_width()
+        self.width = learner.simulation.choices * learner.simulation.width + learner.extra_width()
         self.observation_space = Box(-np.inf, np.inf, (self.width,), np.float32)
 
     def observation(self, rows: np.ndarray, info: dict[str, Any]) -> np.ndarray:
@@ -109,8 +108,8 @@ class ActorCritic(BasePolicy):
     ) -> None:
         super().__init__(observation_space, action_space)
         self.scorer, self.critic, self.unpack = learner.scorer, learner.critic(), learner.unpack
-        self.shape = (int(action_space.n), len(COLUMNS))
-        self.rng = learner.seeds
+        self.shape = (int(action_space.n), learner.simulation.width)
+        self.rng, self.exported = learner.seeds, learner.policy
         self.register_buffer("return_scale", torch.zeros(()))
         self.log_sharpness = torch.nn.Parameter(torch.ones(()))
         self.optimizer = torch.optim.Adam(self.parameters(), schedule(1), eps=1e-5, fused=True)
@@ -123,7 +122,7 @@ class ActorCritic(BasePolicy):
 
     def sampler(self) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
         """Gives actions, drawn by the Gumbel-max trick with the present weights, and logits."""
-        policy, sharpness = Policy(self.scorer.export()), self.log_sharpness.exp().item()
+        policy, sharpness = self.exported(), self.log_sharpness.exp().item()
 
         def draw(observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             rows, agent, _ = self.parts(torch.from_numpy(observations))

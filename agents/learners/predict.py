@@ -12,8 +12,8 @@ from leafcache.envs import Scenario
 from leafcache.envs.helpers.settings import Count, Number
 from leafcache.envs.interfaces.simulation import Simulation
 
-from .base import Hyperparameters, Learner
-from .demand_samples import PARTS, ExampleBuffer, collect
+from .base import Hyperparameters, Learner, steps_for
+from .demand_samples import ExampleBuffer, collect
 from .slope_search import improve_slope
 
 
@@ -36,7 +36,7 @@ class Predict(Learner):
         super().__init__(scenario, settings, seed, steps)
         self.model = self.scorer
         self.optimizer = torch.optim.Adam(self.model.parameters(), fused=True)
-        self.buffer = ExampleBuffer(settings.memory * settings.examples)
+        self.buffer = ExampleBuffer(settings.memory * settings.examples, self.simulation.width)
 
     def play(self, scenario: Scenario) -> tuple[np.ndarray, int]:
         """One training episode's examples, and the steps that it counts for."""
@@ -45,8 +45,7 @@ class Predict(Learner):
         simulation = Simulation(scenario, **settings.env_options, **options)
         simulation.reset(self.next_seed())
         examples, decisions = collect(simulation, self.scorer.export(), settings.examples)
-        # Where caches are large there is hardly a decision to make, and the run must still end.
-        return examples, max(decisions, simulation.episode.requests // 10, 1)
+        return examples, steps_for(decisions, simulation.episode)
 
     def learn(self, budget: int) -> dict[str, float]:
         if self.steps < (regression_steps := round(budget * (1 - self.settings.search))):
@@ -63,7 +62,9 @@ class Predict(Learner):
         losses = []
         for _ in range(math.ceil(settings.reuse * len(examples) / settings.batch_size)):
             batch = self.buffer.sample(settings.batch_size, self.seeds)
-            rows, demand, exposure = torch.from_numpy(batch).split(PARTS, dim=1)
+            rows, demand, exposure = torch.from_numpy(batch).split(
+                [self.simulation.width, 2, 1], dim=1
+            )
             loss = poisson_loss(self.scorer.log_demand(rows), demand, exposure)
             losses.append(self.descend(loss, budget))
         self.steps += steps

@@ -7,4 +7,6 @@ LEARNERS = {
     "mappo": (".mappo:Mappo", "PPO with a centralised critic on the cluster's state"),
     "dqn": (".dqn:Dqn", "Double deep Q-learning with one shared network"),
     "predict": (".predict:Predict", "Learns future demand, then applies Local-Greedy's rule"),
+    "item-ppo": (".item_ppo:ItemPpo", "PPO on the realised shared reward, split by item"),
+    "es": (".es:Es", "Evolution strategies on the episode's shared return"),
 }

@@ -11,6 +11,7 @@ import safetensors.numpy
 
 from leafcache.envs import InputError, Scenario
 from leafcache.envs.core.outcome import Outcome
+from leafcache.envs.game.features import columns_of
 from leafcache.envs.helpers.files import output_folder, read_json, write_atomically, write_json
 from leafcache.envs.interfaces.options import VERSION, Options
 from leafcache.envs.interfaces.simulation import Simulation
@@ -21,7 +22,10 @@ from .scoring import CEILING, FLOOR, LAYERS, LEAVES, OWN_WORTH, PEER_WORTH, shap
 
 FORMAT_VERSION = 1
 ENVIRONMENT = f"leafcache_v{VERSION}"
-PRETRAINED = Path(__file__).with_name("pretrained")
+SHIPPED = {
+    name: Path(__file__).with_name(name.replace("-", "_"))
+    for name in ("pretrained", "pretrained-v1")
+}
 ENV_OPTIONS = ("view", "candidates", "listing")  # those that change what a policy sees
 MAX_HIDDEN = 256
 
@@ -41,20 +45,30 @@ class Policy:
     about: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
+        if not isinstance(self.env_options, Mapping) or set(self.env_options) - set(ENV_OPTIONS):
+            raise InputError(f"a policy's env_options may hold only {', '.join(ENV_OPTIONS)}")
+        columns = len(columns_of(Options(**self.env_options).view))
         found = {name: tensor.shape for name, tensor in self.weights.items()}
         size = found.get("first.bias", ())
-        if len(size) != 2 or min(size) < 1 or size[1] > MAX_HIDDEN or found != shapes(*size):
+        if (
+            len(size) != 2
+            or min(size) < 1
+            or size[1] > MAX_HIDDEN
+            or found != shapes(*size, columns)
+        ):
             raise InputError("the weights do not have the names and shapes of a leafcache policy")
         if not all(np.isfinite(tensor).all() for tensor in self.weights.values()):
             raise InputError("the weights are not all finite; a lower learning rate may help")
-        if not isinstance(self.env_options, Mapping) or set(self.env_options) - set(ENV_OPTIONS):
-            raise InputError(f"a policy's env_options may hold only {', '.join(ENV_OPTIONS)}")
-        Options(**self.env_options)
 
     @property
     def networks(self) -> int:
         """1 where all caches share a network, and otherwise their number."""
         return len(self.weights["slope"])
+
+    @property
+    def view(self) -> str:
+        """What its caches know."""
+        return self.env_options.get("view", Options.view)
 
     def __call__(self, observation: np.ndarray, action_mask: np.ndarray, agent: int = 0) -> int:
         return int(np.where(action_mask, self.scores(observation, agent), np.inf).argmin())
@@ -103,9 +117,9 @@ def load_policy(folder: str | os.PathLike[str]) -> Policy:
     """Load a saved policy. No code is run from its files.
 
     Args:
-        folder: a run folder, or "pretrained" for the policy that ships with leafcache.
+        folder: a run folder, or the name of a policy that ships: "pretrained" or "pretrained-v1".
     """
-    path = PRETRAINED if folder == "pretrained" else Path(folder)
+    path = SHIPPED[folder] if isinstance(folder, str) and folder in SHIPPED else Path(folder)
     description = read_json(path / "policy.json", FORMAT_VERSION)
     if (environment := description.get("environment")) != ENVIRONMENT:
         raise InputError(f"the policy in {folder} is for {environment}, and this is {ENVIRONMENT}")

@@ -19,10 +19,10 @@ OWN_WORTH, PEER_WORTH, LEAVES = map(COLUMNS.index, ("own_worth", "peer_worth", "
 FREES = COLUMNS.index("frees")  # above 0 exactly in the rows that hold an item
 
 
-def shapes(networks: int, hidden: int) -> dict[str, tuple[int, ...]]:
+def shapes(networks: int, hidden: int, columns: int = len(COLUMNS)) -> dict[str, tuple[int, ...]]:
     """The tensors of a policy with that many networks: one for all caches, or one for each."""
-    widths = (len(COLUMNS), hidden, hidden, 2)
-    tensors: dict[str, tuple[int, ...]] = {"slope": (networks, len(COLUMNS))}
+    widths = (columns, hidden, hidden, 2)
+    tensors: dict[str, tuple[int, ...]] = {"slope": (networks, columns)}
     for layer, inputs, outputs in zip(LAYERS, widths[:-1], widths[1:], strict=True):
         tensors[f"{layer}.weight"] = (networks, inputs, outputs)
         tensors[f"{layer}.bias"] = (networks, outputs)

@@ -1,6 +1,5 @@
 """Rebuilds the shipped policy: `python -m leafcache.agents.pretraining --out DIR`."""
 
-import dataclasses
 import warnings
 
 import click
@@ -8,41 +7,56 @@ import numpy as np
 import torch
 from tqdm import tqdm
 
-from leafcache.envs import COLUMNS, InputError, InputWarning, Scenario, load_scenario
+from leafcache.envs import COLUMNS, InputError, InputWarning
 from leafcache.envs.game.history import RECENT_COLUMNS
 from leafcache.envs.helpers.files import output_folder
 
-from ..learners.networks import SPREAD
-from ..learners.predict import Predict, PredictHyperparameters
-from ..policies.policy import Policy
+from ..learners.networks import SPREAD, Scorer
+from ..learners.predict import poisson_loss
+from ..policies.policy import Policy, load_policy
+from .examples import examples_of
 from .scenario_mix import random_scenario
 
-STEPS = 80_000_000
-BLUR = 0.1
-SETTINGS = PredictHyperparameters(
-    hidden=64, examples=30_000, memory=400, reuse=5, learning_rate=0.003
-)
-
-
-class PredictOnMix(Predict):
-    def play(self, scenario: Scenario) -> tuple[np.ndarray, int]:
-        examples, steps = super().play(random_scenario(self.seeds))
-        # Blurred, these columns tell the kind of demand, but not which draw of the mix this is.
-        for column in map(COLUMNS.index, RECENT_COLUMNS):
-            examples[:, column] += self.seeds.normal(0, BLUR * float(SPREAD[column]), len(examples))
-        return examples, steps
+START = "pretrained-v1"
+STEPS = 1_000_000_000  # requests
+STEPS_PER_UPDATE = 3_000
+BATCH, LEARNING_RATE = 1024, 0.003
+# Blurred, these columns tell the kind of demand, but not which draw of the mix this is.
+BLUR = 0.07 * SPREAD[[COLUMNS.index(name) for name in RECENT_COLUMNS]]
 
 
 def pretrain(steps: int = STEPS, seed: int = 0, progress: bool = False) -> Policy:
-    """Train `predict` with a new random scenario for every episode."""
-    learner = PredictOnMix(load_scenario("paper"), SETTINGS, seed)
+    """Play random scenarios for `steps` requests in all, and then fit the network to them."""
+    start, scorer = load_policy(START), Scorer(hidden=64)
+    scorer.restore(start.weights)
+    rng, lots, played = np.random.default_rng(seed), [], 0
     with warnings.catch_warnings(), tqdm(total=steps, unit_scale=True, disable=not progress) as bar:
         warnings.simplefilter("ignore", InputWarning)  # some draws fit the catalogue in a cache
-        while learner.steps < steps:
-            bar.set_postfix(learner.learn(steps), refresh=False)
-            bar.update(min(steps, learner.steps) - bar.n)
+        while played < steps:
+            examples, requests = examples_of(random_scenario(rng), rng)
+            lots.append(examples)
+            bar.update(min(requests, steps - played))
+            played += requests
+    if any(map(len, lots)):
+        _fit(scorer, np.concatenate(lots), steps // STEPS_PER_UPDATE, rng, progress)
     about = {"algo": "predict", "scenario": "a random mix", "seed": seed, "steps": steps}
-    return dataclasses.replace(learner.policy(), about=about | SETTINGS.model_dump())
+    return Policy(scorer.export(), start.env_options, about | {"init": START, "draws": len(lots)})
+
+
+def _fit(
+    scorer: Scorer, examples: np.ndarray, updates: int, rng: np.random.Generator, progress: bool
+) -> None:
+    optimizer = torch.optim.Adam(scorer.parameters(), fused=True)
+    torch.manual_seed(rng.integers(2**31))
+    for update in tqdm(range(updates), unit_scale=True, disable=not progress):
+        batch = torch.from_numpy(examples.take(rng.integers(len(examples), size=BATCH), axis=0))
+        rows, came, exposure = batch.float().split([len(COLUMNS), 2, 2], dim=1)
+        rows[:, -len(RECENT_COLUMNS) :] += BLUR * torch.randn(BATCH, len(RECENT_COLUMNS))
+        optimizer.param_groups[0]["lr"] = LEARNING_RATE * max(0.005, 1 - update / updates)
+        optimizer.zero_grad()
+        poisson_loss(scorer.log_demand(rows), came, exposure).backward()
+        torch.nn.utils.clip_grad_norm_(scorer.parameters(), 1.0)
+        optimizer.step()
 
 
 @click.command()

@@ -8,6 +8,8 @@ import numpy as np
 
 from leafcache.envs import ArrayStream, Scenario, Stream, Workload, load_scenario
 
+KINDS = {"zipf": 0.2, "regional": 0.15, "commute": 0.2, "aging": 0.24, "shot-noise": 0.21}
+
 
 class Echoes(Workload):
     """Another workload with bursts, as people make them: a `share` of the requests repeats one of
@@ -20,8 +22,7 @@ class Echoes(Workload):
 
     def stream(self, leaves: int, seed: int) -> Stream:
         plain, rng = self.source.stream(leaves, seed), np.random.default_rng(seed)
-        blocks = map(plain.block, range(math.ceil(plain.requests / plain.block_size)))
-        leaf, item = (np.concatenate(part)[: plain.requests] for part in zip(*blocks, strict=True))
+        leaf, item = _all_requests(plain)
         for _ in range(2):  # so that an echo may have one of its own
             echo = np.flatnonzero(rng.random(len(item)) < self.share / 2)
             original = np.maximum(0, echo - (self.reach ** rng.random(len(echo))).astype(int))
@@ -30,6 +31,33 @@ class Echoes(Workload):
                 rng.random(len(echo)) < self.same_leaf, leaf[original], leaf[echo]
             )
         return ArrayStream(leaf, item, plain.sizes)
+
+
+class Roaming(Workload):
+    """Another workload in which each item belongs to a community. A `share` of its requests comes
+    from the leaf where that is, and about every `period` requests the community moves."""
+
+    source: Workload
+    communities: int
+    share: float
+    period: float
+    spread: float  # of the communities' times of moving, as a share of the period
+
+    def stream(self, leaves: int, seed: int) -> Stream:
+        plain, rng = self.source.stream(leaves, seed), np.random.default_rng([seed, 1])
+        leaf, item = _all_requests(plain)
+        community = rng.integers(self.communities, size=len(plain.sizes))[item]
+        lag = self.spread * rng.random(self.communities)
+        moves = (np.arange(len(item)) / self.period + lag[community]).astype(int)
+        places = np.array([rng.permutation(leaves) for _ in range(rng.integers(2, 12))])
+        there = places[moves % len(places), community % leaves]
+        leaf = np.where(rng.random(len(item)) < self.share, there, leaf)
+        return ArrayStream(leaf, item, plain.sizes)
+
+
+def _all_requests(stream: Stream) -> list[np.ndarray]:
+    blocks = map(stream.block, range(math.ceil(stream.requests / stream.block_size)))
+    return [np.concatenate(part)[: stream.requests] for part in zip(*blocks, strict=True)]
 
 
 def random_scenario(rng: np.random.Generator) -> Scenario:
@@ -43,19 +71,19 @@ def random_scenario(rng: np.random.Generator) -> Scenario:
     leaves = sometimes(0.3, 10, round(between(0.8, 40)))
     held = round(between(5, min(1500, 10_000 / leaves)))
     pooled = leaves * held
+    root_cost = between(0.5, 8)
+    peer_cost = sometimes(0.35, rng.uniform(0.5, 1) * (root_cost + 1), between(0.2, 1.5))
     cluster = {
         "leaves": leaves,
         "leaf_capacity": sometimes(0.15, [held * between(0.4, 2.5) for _ in range(leaves)], held),
         "parent_capacity": sometimes(0.25, round(held * between(0.5, 20)), 0),
         "parent_policy": sometimes(0.5, "agent", "local-greedy-gen"),
-        "root_cost": between(0.5, 8),
+        "root_cost": root_cost,
         "leaf_cost": sometimes(0.1, [between(0.5, 2) for _ in range(leaves)], 1),
-        "peer_cost": sometimes(0.15, math.inf, between(0.3, 1.5)),
+        "peer_cost": sometimes(0.1, math.inf, peer_cost),
     }
     workload = {
-        "kind": str(
-            rng.choice(["zipf", "regional", "aging", "shot-noise"], p=[0.23, 0.2, 0.3, 0.27])
-        ),
+        "kind": str(rng.choice(list(KINDS), p=list(KINDS.values()))),
         "requests": round(between(max(20_000, 40 * pooled), 500_000)),
         "warmup": 0,
         "item_size": 1,
@@ -71,13 +99,26 @@ def random_scenario(rng: np.random.Generator) -> Scenario:
         workload["locality"] = sometimes(0.5, rng.uniform(0, 0.8), 0)
     else:
         workload["items"] = min(100_000, round(pooled * between(1.5, 40)))
-        workload["alpha"] = sometimes(0.1, 0, rng.uniform(0.4, 1.3))
+        workload["alpha"] = sometimes(0.1, 0, rng.uniform(0.4, 1.6))
         workload["shift"] = between(0.5, 50)
     if workload["kind"] == "aging":
-        workload["period"] = round(between(5, 500))
-    if workload["kind"] == "regional":
-        workload["locality"] = rng.uniform(0.1, 1)
+        workload["period"] = round(between(1.5, 500))
+    if workload["kind"] in ("regional", "commute"):
+        workload["locality"] = sometimes(0.3, 1, rng.uniform(0.1, 1))
+    communities, stay = math.ceil(leaves * between(0.3, 3)), pooled * between(2, 100)
+    if workload["kind"] == "commute":
+        stops = sometimes(0.3, 2, 1 + leaves)
+        workload |= {"communities": communities, "period": round(stay), "stops": stops}
     scenario = load_scenario({"cluster": cluster, "workload": workload})
+    roaming = Roaming(
+        source=scenario.workload,
+        communities=communities,
+        share=sometimes(0.5, 1, rng.uniform(0.4, 1)),
+        period=sometimes(0.2, 1e9, stay),
+        spread=sometimes(0.5, 1, 0),
+        warmup=0,
+    )
+    scenario = sometimes(0.25, dataclasses.replace(scenario, workload=roaming), scenario)
     echoes = Echoes(
         source=scenario.workload,
         share=rng.uniform(0.05, 0.5),

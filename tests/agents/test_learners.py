@@ -5,7 +5,7 @@ from small import QUICK, SMALL
 
 from leafcache.agents import Policy
 from leafcache.agents.learners.base import learner_class
-from leafcache.agents.learners.demand_samples import PARTS, collect
+from leafcache.agents.learners.demand_samples import collect
 from leafcache.agents.learners.networks import Scorer, legal
 from leafcache.agents.learners.predict import poisson_loss
 from leafcache.agents.learners.registry import LEARNERS
@@ -15,10 +15,11 @@ from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.train import compare, train
 
 REWARDED = ["ppo", "ippo", "mappo", "dqn"]
+STEPS = {"item-ppo": 60_000, "es": 600_000}
 
 
 def quick(algo, **more):
-    return (QUICK if algo in REWARDED else {"batch_size": 256}) | more
+    return (QUICK if algo in REWARDED else {"batch_size": 8 if algo == "es" else 256}) | more
 
 
 @pytest.fixture(scope="module")
@@ -27,9 +28,9 @@ def scenario():
 
 
 @pytest.mark.parametrize("algo", LEARNERS)
-@pytest.mark.parametrize("view", ["cluster", "local"])
+@pytest.mark.parametrize("view", ["cluster", "local", "own"])
 def test_every_learner_improves_on_its_untrained_network(scenario, algo, view):
-    run = train(scenario, algo, 12_000, hyperparameters=quick(algo, view=view))
+    run = train(scenario, algo, STEPS.get(algo, 12_000), hyperparameters=quick(algo, view=view))
     untrained = train(scenario, algo, 0, hyperparameters=quick(algo, view=view))
     result = compare(scenario, {"after": run, "before": untrained, "lru": "lru"}, seeds=2)
     assert result["after"]["savings"] > max(result[name]["savings"] for name in ("before", "lru"))
@@ -116,7 +117,7 @@ def test_examples_hold_the_demand_that_followed():
     simulation.reset(0)
     examples, decisions = collect(simulation, Scorer(32).export(), most=10_000)
     assert decisions >= len(order) - 2 - 40 and len(examples) == 3 * decisions
-    own, others, exposure = examples[::3, PARTS[0] :].T
+    own, others, exposure = examples[::3, len(COLUMNS) :].T
     assert not own.any()
     assert set(others.astype(float).round(5)) == {0, round(2 * np.exp(-3 / 10), 5)}
     assert exposure[0] == pytest.approx(1) and exposure[-1] == 0
@@ -133,8 +134,10 @@ def test_the_loss_is_least_at_the_mean_rate():
 def test_the_pretraining_mix_is_synthetic_and_wide():
     rng = np.random.default_rng(0)
     scenarios = [random_scenario(rng) for _ in range(60)]
-    kinds = {getattr(s.workload, "source", s.workload).kind for s in scenarios}
-    assert kinds == {"zipf", "regional", "aging", "shot-noise"}
+    sources = [s.workload for s in scenarios]
+    for _ in range(2):
+        sources = [getattr(source, "source", source) for source in sources]
+    assert {s.kind for s in sources} == {"zipf", "regional", "commute", "aging", "shot-noise"}
     networks = [scenario.episode(split="train").network for scenario in scenarios]
     assert {network.has_parent for network in networks} == {True, False}
     assert len({network.leaves for network in networks}) > 10
