@@ -8,6 +8,8 @@ from leafcache.baselines.registry import BASELINES
 
 NETWORKS = {
     "pretrained": "The policy that ships with leafcache, trained on synthetic workloads alone",
+    "pretrained-v1": "The first such policy, which met no moving tastes in training",
+    "online": "Starts from pretrained, and learns on from the past while it is replayed",
     "untrained": "A network before any training, as a control",
 }
 

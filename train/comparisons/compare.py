@@ -9,6 +9,7 @@ from tqdm import tqdm
 
 from leafcache.agents.learners.registry import LEARNERS
 from leafcache.baselines.registry import OPPONENTS
+from leafcache.baselines.strongest import Rules
 from leafcache.envs import InputError, Scenario
 from leafcache.envs.core.threads import map_in_threads
 from leafcache.envs.helpers.files import output_folder
@@ -17,6 +18,7 @@ from leafcache.envs.scenarios.loading import Overrides, ScenarioLike, load_scena
 from .. import defaults
 from .comparison import Comparison
 from .contenders import Contender, Policies, labelled, resolve
+from .foresight import warn_if_played
 from .measuring import Measurement, measure
 
 MAX_SEEDS = 10_000
@@ -37,6 +39,8 @@ def compare(
     progress: bool = False,
 ) -> Comparison:
     """Replay the same requests under each policy, and judge each against tuned Local-Greedy.
+
+    A learned policy, or your own, is also judged against the strongest rule with the same view.
 
     Args:
         scenario: a preset's name, a TOML file, a trace, or whatever else `load_scenario` takes.
@@ -74,22 +78,26 @@ def compare(
             "steps, hyperparameters and init are given, but there is no learner to train"
         )
     training_seeds = seeds if retrain else seeds[:1]
+    rules = Rules(scenario, progress)
     pending = {
-        label: resolve(label, policy, scenario, training_seeds, training, progress)
+        label: resolve(label, policy, rules, training_seeds, training)
         for label, policy in entries.items()
     }
     folder = None if out is None else output_folder(out, overwrite)
 
-    results = {
-        label: _play(label, make(), scenario, seeds, progress) for label, make in pending.items()
-    }
+    results = {label: _play(label, make(), rules, seeds) for label, make in pending.items()}
     judged = [one for label, one in results.items() if one.replayed and label not in OPPONENTS]
     if any(one.kind != "baseline" or results.keys() & OPPONENTS for one in judged):
         for name in OPPONENTS:
             if name not in results:
-                opponent = resolve(name, name, scenario, seeds, {}, progress)()
-                results[name] = _play(name, opponent, scenario, seeds, progress)
-    comparison = Comparison.of(scenario, seeds, results, listed=list(entries))
+                results[name] = _play_rule(name, rules, seeds)
+    strongest = {}
+    for view in dict.fromkeys(one.details["view"] for one in judged if "view" in one.details):
+        name = rules.strongest(view)
+        label = strongest[view] = name if _is(entries.get(name, name), name) else f"{name} (rule)"
+        if label not in results:
+            results[label] = _play_rule(name, rules, seeds)
+    comparison = Comparison.of(scenario, seeds, results, list(entries), strongest)
     if folder:
         comparison.save(folder, overwrite=True)
     return comparison
@@ -108,15 +116,20 @@ def _test_seeds(seeds: int | Sequence[int] | None, scenario: Scenario) -> list[i
     return [int(seed) for seed in chosen]
 
 
-def _play(
-    label: str, contender: Contender, scenario: Scenario, seeds: list[int], progress: bool
-) -> Measurement:
+def _play_rule(name: str, rules: Rules, seeds: list[int]) -> Measurement:
+    return _play(name, resolve(name, name, rules, seeds, {})(), rules, seeds)
+
+
+def _play(label: str, contender: Contender, rules: Rules, seeds: list[int]) -> Measurement:
+    scenario = rules.scenario
+    if contender.is_foreign:
+        warn_if_played(label, scenario, seeds)
+
     def play(seed: int) -> Any:
         episode = scenario.episode(seed)
         return measure(contender.play(episode), episode)
 
-    # A user's policy may keep state, so it plays one episode at a time.
-    alone = contender.kind == "own"
+    alone = contender.plays_alone
     played = map(play, seeds) if alone else map_in_threads(play, seeds, scenario.episode(seeds[0]))
-    bar = tqdm(played, label, len(seeds), leave=False, unit="seed", disable=not progress)
+    bar = tqdm(played, label, len(seeds), leave=False, unit="seed", disable=not rules.progress)
     return Measurement(contender.kind, contender.details, list(bar))

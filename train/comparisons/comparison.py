@@ -43,13 +43,22 @@ class Comparison(ComparisonData):
         policies: the results of the policies that were asked for.
         opponents: those of the Local-Greedys that ran without being asked for.
         versions: of the environment, Python, leafcache and its main libraries.
+        rules: the results of the other strongest rules that ran without being asked for.
     """
 
     @classmethod
     def of(
-        cls, scenario: Scenario, seeds: list[int], played: dict[str, Measurement], listed: list[str]
+        cls,
+        scenario: Scenario,
+        seeds: list[int],
+        played: dict[str, Measurement],
+        listed: list[str],
+        strongest: dict[str, str] | None = None,
     ) -> "Comparison":
-        """Sum up what was `played` on the `seeds` of `scenario`; the user asked for `listed`."""
+        """Sum up what was `played` on the `seeds` of `scenario`; the user asked for `listed`.
+
+        `strongest` has the label of the strongest rule for each view.
+        """
         by_blocks = scenario.workload.recorded
         means = {label: float(one.each("savings").mean()) for label, one in played.items()}
         opponent = max(
@@ -62,6 +71,11 @@ class Comparison(ComparisonData):
                 result[key] = means[label] / means[other] if other and means.get(other) else None
             if opponent and one.replayed and label != opponent:
                 result |= _against(one, played[opponent], by_blocks)
+            if rule := (strongest or {}).get(one.details.get("view", "")):
+                result["strongest_rule"] = rule
+                result["ratio_to_strongest"] = means[label] / means[rule] if means[rule] else None
+                against = _against(one, played[rule], by_blocks)
+                result |= {f"strongest_{key}": value for key, value in against.items()}
         episode = scenario.episode(seeds[0])
         return cls(
             scenario=scenario.name,
@@ -72,8 +86,9 @@ class Comparison(ComparisonData):
             confidence=CONFIDENCE,
             intervals_over="time blocks" if by_blocks else "seeds",
             policies=plain({label: results.pop(label) for label in listed}),
-            opponents=plain(results),
+            opponents=plain({name: results.pop(name) for name in OPPONENTS if name in results}),
             versions=versions(),
+            rules=plain(results),
         )
 
     def __repr__(self) -> str:
@@ -102,7 +117,7 @@ def load_comparison(path: str | os.PathLike[str]) -> Comparison:
         path: a `results.json`, or the folder that holds one.
     """
     path = Path(path, "results.json") if Path(path).is_dir() else Path(path)
-    content = read_json(path, FORMAT_VERSION)
+    content = {"rules": {}} | read_json(path, FORMAT_VERSION)
     try:
         return Comparison(**{key.name: content[key.name] for key in dataclasses.fields(Comparison)})
     except KeyError as error:

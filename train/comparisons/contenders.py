@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from leafcache.agents.learners.registry import LEARNERS
-from leafcache.agents.policies.policy import ENV_OPTIONS, Policy, load_policy
+from leafcache.agents.policies.policy import ENV_OPTIONS, SHIPPED, Policy, load_policy
 from leafcache.baselines.optimum import Solution
 from leafcache.baselines.optimum.fixed_placement import replay_solution
-from leafcache.baselines.preparing import check, prepare
+from leafcache.baselines.preparing import check
 from leafcache.baselines.registry import BASELINES
+from leafcache.baselines.strongest import Rules
 from leafcache.envs import InputError, Scenario
 from leafcache.envs.errors import unknown
 from leafcache.envs.scenarios.episode import Episode
@@ -20,7 +21,7 @@ from leafcache.envs.scenarios.episode import Episode
 from ..registry import NETWORKS
 from ..training.plan import Plan
 from ..training.seen_requests import warn_if_seen
-from ..training.train import Run, train
+from ..training.train import Run, one_torch_thread, train
 from .own_policy import OwnPolicy, import_object
 
 Policies = str | Sequence[Any] | Mapping[str, Any]
@@ -30,7 +31,9 @@ Policies = str | Sequence[Any] | Mapping[str, Any]
 class Contender:
     kind: str  # "baseline", "learned" or "own"
     play: Callable[[Episode], Any]  # gives an `Outcome`, or a yardstick's estimate
-    details: dict[str, Any] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)  # with the "view" of any but a baseline
+    is_foreign: bool = False  # whether it may have learned where leafcache could not see
+    plays_alone: bool = False  # one episode at a time, as it may keep state
 
 
 def labelled(policies: Policies) -> dict[str, Any]:
@@ -61,25 +64,26 @@ def _label(policy: Any) -> str:
 def resolve(
     label: str,
     policy: Any,
-    scenario: Scenario,
+    rules: Rules,
     seeds: Sequence[int],
     training: dict[str, Any],
-    progress: bool,
 ) -> Callable[[], Contender]:
     """Check a policy now, and return what tunes or trains it: a typo should not wait for those.
 
     A learner is trained once with each of `seeds`; `training` holds arguments for `train`.
     """
-    name = policy if isinstance(policy, str) else None
+    name, scenario = policy if isinstance(policy, str) else None, rules.scenario
     if name in BASELINES:
         check(name, scenario)
-        return partial(_baseline, name, scenario, progress)
+        return partial(_baseline, name, rules)
+    if name == "online":
+        return partial(_online, scenario)
     if name in LEARNERS or name == "untrained":
         training = training | {"algo": name} if name in LEARNERS else _untrained(training)
         if init := Plan.make(scenario, seed=seeds[0], **training).init:
             warn_if_seen(init, load_policy(init), scenario)
-        return partial(_learner, scenario, seeds, training, progress)
-    if name == "pretrained" or (isinstance(policy, str | os.PathLike) and Path(policy).is_dir()):
+        return partial(_learner, scenario, seeds, training, rules.progress)
+    if name in SHIPPED or (isinstance(policy, str | os.PathLike) and Path(policy).is_dir()):
         policy = load_policy(policy)
     elif isinstance(policy, str | os.PathLike):
         if name is None or ":" not in name:
@@ -91,14 +95,24 @@ def resolve(
     if isinstance(policy, Policy):
         policy.simulation(scenario)
         warn_if_seen(label, policy, scenario)
-        ready = Contender("learned", partial(policy.replay, scenario))
+        ready = Contender(
+            "learned",
+            partial(policy.replay, scenario),
+            {"view": policy.view},
+            not _trained_here(policy),
+        )
     elif isinstance(policy, Solution):
         note = f"a fixed placement, set in advance for {policy.demand}"
         play = partial(replay_solution, policy, scenario.workload.chunks)
         ready = Contender("baseline", play, {"note": note})
     else:
-        ready = Contender("own", OwnPolicy(policy, label, scenario))
+        own = OwnPolicy(policy, label, scenario)
+        ready = Contender("own", own, own.details, is_foreign=True, plays_alone=True)
     return lambda: ready
+
+
+def _trained_here(policy: Policy) -> bool:
+    return isinstance(policy.about, Mapping) and "algo" in policy.about
 
 
 def _untrained(training: dict[str, Any]) -> dict[str, Any]:
@@ -108,11 +122,21 @@ def _untrained(training: dict[str, Any]) -> dict[str, Any]:
     return {"algo": "predict", "steps": 0, "hyperparameters": shape}
 
 
-def _baseline(name: str, scenario: Scenario, progress: bool) -> Contender:
-    prepared = prepare(name, scenario, progress)
+def _baseline(name: str, rules: Rules) -> Contender:
+    prepared = rules.prepared(name)
     if prepared.is_oracle:
         return Contender("baseline", prepared, {"note": "is told the true demand"})
     return Contender("baseline", prepared, {"tuned": prepared.tuned} if prepared.tuned else {})
+
+
+def _online(scenario: Scenario) -> Contender:
+    from leafcache.agents.learners.online import replay_online  # torch takes seconds to import
+
+    def play(episode: Episode) -> Any:
+        with one_torch_thread():
+            return replay_online(scenario, episode)
+
+    return Contender("learned", play, {"view": "cluster"}, plays_alone=True)
 
 
 def _learner(
@@ -131,4 +155,4 @@ def _learner(
         "hyperparameters": first.plan.hyperparameters,
         "seconds": max(run.seconds for run in runs.values()),
     }
-    return Contender("learned", play, {"training": details})
+    return Contender("learned", play, {"training": details, "view": first.policy.view})

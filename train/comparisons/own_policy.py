@@ -5,18 +5,23 @@ import inspect
 import os
 import sys
 import time
+import warnings
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
-from leafcache.envs import InputError, Scenario
+from leafcache.envs import InputError, InputWarning, Scenario, parallel_env
 from leafcache.envs.core.outcome import Outcome
 from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.envs.scenarios.episode import Episode
 
-EXTRAS = ("action_mask", "action_masks", "agent", "deterministic")
+from .as_trained import Setting, setting_of, warn_of_doubts
+from .calling import Caller
+from .foresight import warn_if_remembered
+
+Act = Callable[[np.ndarray, np.ndarray, int], Any]
 
 
 def import_object(name: str) -> Any:
@@ -37,36 +42,73 @@ def import_object(name: str) -> Any:
 
 
 class OwnPolicy:
-    """Wraps a function, or an object that is callable or has `act` or `predict`.
+    """Plays episodes as the policy was trained. A class is instantiated anew for each.
 
-    It is given the observation and, if it takes a second argument, the action mask. One that names
-    `agent` also gets the number of the cache that asks. A class is instantiated for each episode.
+    `details["view"]` is what the policy has turned out to know, which decides its opponent.
     """
 
     def __init__(self, policy: Any, name: str, scenario: Scenario) -> None:
-        self.policy, self.name = policy, name
+        self.policy, self.name, self.scenario = policy, name, scenario
         instance = self._instance()
-        self._decider(instance)
-        options = dict(getattr(instance, "env_options", {}))
-        # It is scored, not trained, so it must not be able to reach a reward that looks ahead.
-        self.simulation = Simulation(scenario, **options | {"reward": "shared"})
+        Caller(instance, name, False)
+        setting = setting_of(instance, name)
+        shape = Simulation(scenario, **setting.options).observation_space().shape
+        expected = getattr(getattr(instance, "observation_space", None), "shape", shape)
+        if hasattr(instance, "get_env") and expected != shape:
+            raise InputError(
+                f"{name} takes observations of shape {expected}, and would get {shape}; "
+                "give it env_options, or wrap it in a function that does what its wrappers did"
+            )
+        warn_of_doubts(instance, name)
+        self.details = {"view": setting.view}
 
     def __call__(self, episode: Episode) -> Outcome:
-        instance, simulation = self._instance(), self.simulation
-        decide = self._decider(instance)
+        instance = self._instance()
         if hasattr(instance, "reset"):
             takes_seed = inspect.signature(instance.reset).parameters
             instance.reset(*[episode.seed][: len(takes_seed)])
+        elif instance is self.policy:
+            warn_if_remembered(instance, self.name, episode)
+        setting = setting_of(instance, self.name)
+        decide = Caller(instance, self.name, setting.interface in ("env", "parallel_env"))
+        play = self._in_rounds if setting.interface == "parallel_env" else self._in_turns
+        start = time.perf_counter()
+        try:
+            simulation = play(partial(self._act, decide), setting, episode)
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
+        if simulation.saw_cluster or decide.shares_state:
+            self.details["view"] = "cluster"
+        return simulation.feed.outcome(time.perf_counter() - start)
+
+    def _in_turns(self, act: Act, setting: Setting, episode: Episode) -> Simulation:
+        simulation = Simulation(self.scenario, **setting.options)
         simulation.start(episode)
         agent, (rows, mask) = simulation.first_turn()
-        start = time.perf_counter()
         while not simulation.over:
-            action = decide(rows, mask, agent)
-            try:
-                agent, _, (rows, mask) = simulation.step(action)
-            except InputError as error:
-                raise InputError(f"{self.name}: {error}") from None
-        return simulation.feed.outcome(time.perf_counter() - start)
+            agent, _, (rows, mask) = simulation.step(act(rows, mask, agent))
+        return simulation
+
+    def _in_rounds(self, act: Act, setting: Setting, episode: Episode) -> Simulation:
+        rounds = parallel_env(self.scenario, **setting.options)
+        rounds.simulation.watch = None
+        observations, infos = rounds.reset(episode.seed)
+        while rounds.agents:
+            actions = {
+                name: act(observations[name], infos[name]["action_mask"], agent)
+                for agent, name in enumerate(rounds.agents)
+            }
+            observations, *_, infos = rounds.step(actions)
+        return rounds.simulation
+
+    def _act(self, decide: Caller, rows: np.ndarray, mask: np.ndarray, agent: int) -> Any:
+        action = decide(rows, mask, agent)
+        if not (decide.gets_mask or mask[-1]) and mask[1] and action in np.flatnonzero(mask == 0):
+            decide.gets_mask = True  # so as to say this once
+            message = f"{self.name} chose a masked action, which declines the item. It is given "
+            message += "the mask only if it has a parameter for it, such as action_mask"
+            warnings.warn(message, InputWarning, stacklevel=1)
+        return action
 
     def _instance(self) -> Any:
         if not inspect.isclass(self.policy):
@@ -76,25 +118,3 @@ class OwnPolicy:
         except TypeError:
             raise InputError(f"{self.name} needs arguments; pass an instance of it") from None
         return self.policy()
-
-    def _decider(self, instance: Any) -> Callable[[np.ndarray, np.ndarray, int], Any]:
-        function = getattr(instance, "act", None) or getattr(instance, "predict", instance)
-        if not callable(function):
-            raise InputError(f"{self.name} is no policy: it is not callable, and has no act method")
-        parameters = inspect.signature(function).parameters
-        named = [name for name in EXTRAS if name in parameters]
-        positional = [
-            p.name for p in parameters.values() if p.default is p.empty and p.name not in EXTRAS
-            if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)
-        ]  # fmt: skip
-        if len(positional) > 2 or not parameters:
-            raise InputError(f"{self.name} must take (observation) or (observation, action_mask)")
-        count = max(1, len(positional))
-
-        def decide(rows: np.ndarray, mask: np.ndarray, agent: int) -> Any:
-            legal = mask.view(bool)
-            extras = dict(zip(EXTRAS, (legal, legal, agent, True), strict=True))
-            action = function(*(rows, legal)[:count], **{name: extras[name] for name in named})
-            return action[0] if isinstance(action, tuple) else action  # as `predict` answers
-
-        return decide

@@ -105,6 +105,9 @@ def _savings(comparison: ComparisonData, canvas: Canvas) -> None:
         if label == comparison.opponent:
             kind, style = "tuned Local-Greedy", {"color": INK}
             axes.axvline(result["savings"], color=INK, linewidth=0.7, linestyle=":")
+        elif any(other.get("strongest_rule") == label for other in results.values()):
+            kind, style = "strongest rule", {"color": COLOURS[-1], "marker": "s"}
+            axes.axvline(result["savings"], color=COLOURS[-1], linewidth=0.7, linestyle=":")
         elif "is_bound" in result:
             kind, style = "yardstick", {"color": INK, "marker": "D", "markerfacecolor": "white"}
         elif result.get("difference_interval"):

@@ -2,21 +2,23 @@
 
 import base64
 import json
+from itertools import product
 from pathlib import Path
 
 import jinja2
 
-from ..results.comparison_data import FORMAT_VERSION, ComparisonData
-from ..results.table import HEADINGS, cells, notes, title
+from ..results.comparison_data import FORMAT_VERSION, ComparisonData, Result
+from ..results.table import HEADINGS, RULE_HEADINGS, cells, notes, rule_cells, title
 from .charts import WIDTH, Chart, charts
 from .drawing import picture
 from .escaping import printable
 
 FINDINGS = {
-    "better": "Better than tuned Local-Greedy",
-    "no clear difference": "No clear difference from tuned Local-Greedy",
-    "worse": "Worse than tuned Local-Greedy",
+    "better": "Better than",
+    "no clear difference": "No clear difference from",
+    "worse": "Worse than",
 }
+OPPONENTS = {"": "tuned Local-Greedy", "strongest_": "the strongest rule with the same view"}
 
 
 def page(comparison: ComparisonData) -> str:
@@ -37,6 +39,10 @@ def page(comparison: ComparisonData) -> str:
         findings=_findings(comparison),
         headings=HEADINGS,
         rows=zip(cells(comparison), verdicts, strict=True),
+        rule_headings=RULE_HEADINGS,
+        rule_rows=[
+            (row, comparison[row[0]]["strongest_verdict"]) for row in rule_cells(comparison)
+        ],
         notes=notes(comparison),
         charts=[(chart, _embedded(chart)) for chart in charts(comparison)],
         settings=_settings(comparison),
@@ -47,7 +53,7 @@ def headline(comparison: ComparisonData) -> str:
     """The verdict on the best policy other than the opponent, or why there is none."""
     results = comparison.results
     replayed = [label for label in results if "misses" in results[label]]
-    rivals = [label for label in replayed if label != comparison.opponent]
+    rivals = [label for label in replayed if label not in (comparison.opponent, *comparison.rules)]
     if not replayed:
         return "No verdict: these are yardsticks, and no policy was replayed."
     best = max(rivals or replayed, key=lambda label: results[label]["savings"])
@@ -64,21 +70,33 @@ def headline(comparison: ComparisonData) -> str:
             return f"{saves}, which is not clearly more than tuned Local-Greedy."
         return "No policy is clearly better than tuned Local-Greedy."
     ratio = result["ratio_to_local_greedy"]
-    return f"{saves}, and beats tuned Local-Greedy" + (f" by {ratio - 1:.1%}." if ratio else ".")
+    beats = f"{saves}, and beats tuned Local-Greedy" + (f" by {ratio - 1:.1%}." if ratio else ".")
+    return beats + _against_rule(result, comparison.opponent)
+
+
+def _against_rule(result: Result, opponent: str) -> str:
+    if (rule := result.get("strongest_rule", opponent)) == opponent:
+        return " That is also the strongest rule." * ("strongest_rule" in result)
+    named, ratio = f"{rule}, the strongest rule with its view", result["ratio_to_strongest"]
+    if result["strongest_verdict"] == "better":
+        return f" It also beats {named}" + (f", by {ratio - 1:.1%}." if ratio else ".")
+    if result["strongest_verdict"] == "worse":
+        return f" But it loses to {named}."
+    return f" But it is not clearly better than {named}."
 
 
 def _findings(comparison: ComparisonData) -> list[tuple[str, str, list[str]]]:
     """Each verdict that was reached, its wording, and the policies that got it."""
-    judged = {
-        label: result["verdict"]
-        for label, result in comparison.results.items()
-        if result.get("difference_interval")
-    }
-    return [
-        (verdict, wording, [label for label in judged if judged[label] == verdict])
-        for verdict, wording in FINDINGS.items()
-        if verdict in judged.values()
-    ]
+    found = []
+    for (prefix, opponent), (verdict, wording) in product(OPPONENTS.items(), FINDINGS.items()):
+        labels = [
+            label
+            for label, result in comparison.results.items()
+            if result.get(f"{prefix}difference_interval") and result[f"{prefix}verdict"] == verdict
+        ]
+        if labels:
+            found.append((verdict, f"{wording} {opponent}", labels))
+    return found
 
 
 def _embedded(chart: Chart) -> str:

@@ -1,6 +1,6 @@
 """What a comparison consists of. Tables and reports are drawn from this alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 FORMAT_VERSION = 1
@@ -21,11 +21,12 @@ class ComparisonData:
     policies: dict[str, Result]
     opponents: dict[str, Result]
     versions: dict[str, str]
+    rules: dict[str, Result] = field(default_factory=dict)
 
     def __getitem__(self, label: str) -> Result:
         return self.results[label]
 
     @property
     def results(self) -> dict[str, Result]:
-        """`policies` and `opponents` together."""
-        return self.policies | self.opponents
+        """`policies`, `opponents` and `rules` together."""
+        return self.policies | self.opponents | self.rules

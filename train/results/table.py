@@ -6,6 +6,7 @@ from typing import Any
 from .comparison_data import SOURCES, ComparisonData
 
 HEADINGS = ("policy", "savings", "vs LG", "vs LP", "local", "peer", "parent", "root", "verdict")
+RULE_HEADINGS = ("policy", "view", "strongest rule", "vs rule", "verdict")
 
 
 def cells(comparison: ComparisonData) -> list[list[str]]:
@@ -28,9 +29,24 @@ def cells(comparison: ComparisonData) -> list[list[str]]:
     return rows
 
 
-def _verdict(result: dict[str, Any]) -> str:
-    if bounds := result.get("difference_interval"):
-        return f"{result['verdict']} ({bounds[0]:+.4f} to {bounds[1]:+.4f})"
+def rule_cells(comparison: ComparisonData) -> list[list[str]]:
+    """One row under `RULE_HEADINGS` for each policy that was judged against a strongest rule."""
+    return [
+        [
+            label,
+            result["view"],
+            result["strongest_rule"],
+            "-" if result["ratio_to_strongest"] is None else f"{result['ratio_to_strongest']:.3f}",
+            _verdict(result, "strongest_"),
+        ]
+        for label, result in comparison.results.items()
+        if "strongest_rule" in result
+    ]
+
+
+def _verdict(result: dict[str, Any], prefix: str = "") -> str:
+    if bounds := result.get(f"{prefix}difference_interval"):
+        return f"{result[f'{prefix}verdict']} ({bounds[0]:+.4f} to {bounds[1]:+.4f})"
     return "-" if "verdict" in result else ""
 
 
@@ -55,6 +71,11 @@ def notes(comparison: ComparisonData) -> list[str]:
         )
         if comparison.intervals_over == "seeds" and len(comparison.seeds) == 1:
             lines.append("One seed gives no interval, and so no verdict.")
+    if rule_cells(comparison):
+        lines.append(
+            "strongest rule: of those that know no more than the policy, the best on training "
+            "data or, if there is none, on these requests."
+        )
     for label, result in comparison.results.items():
         if "note" in result:
             lines.append(f"{label}: {result['note']}.")
@@ -66,6 +87,8 @@ def notes(comparison: ComparisonData) -> list[str]:
 
 def text_table(comparison: ComparisonData) -> str:
     lines = aligned([HEADINGS, *cells(comparison)])
+    if judged := rule_cells(comparison):
+        lines += ["", *aligned([RULE_HEADINGS, *judged], names=3)]
     return "\n".join([title(comparison), "", *lines, "", *notes(comparison)])
 
 

@@ -14,6 +14,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from leafcache.agents.policies.policy import Policy
+from leafcache.baselines.strongest import Rules
 from leafcache.envs import InputError, InputWarning, Scenario, load_scenario
 from leafcache.envs.helpers.files import plain
 
@@ -44,7 +45,7 @@ class Recipe:
                 training["init"] = stack.enter_context(TemporaryDirectory(prefix="leafcache-"))
                 start.save(training["init"])
             label = self.policy if isinstance(self.policy, str) else "policy"
-            yield resolve(label, self.policy, scenario, [seed], training, progress=False)()
+            yield resolve(label, self.policy, Rules(scenario), [seed], training)()
 
 
 @dataclass(frozen=True)

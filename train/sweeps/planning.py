@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from leafcache.agents.learners.registry import LEARNERS
-from leafcache.agents.policies.policy import Policy, load_policy
+from leafcache.agents.policies.policy import SHIPPED, Policy, load_policy
 from leafcache.baselines.registry import BASELINES, OPPONENTS
 from leafcache.envs import InputError, Scenario, load_scenario
 from leafcache.envs.errors import unknown
@@ -134,6 +134,8 @@ def _recipe(policy: str, training: Values, scenario: Scenario, grid: Grid) -> tu
     if policy == "untrained":
         scenario.episode(split="train")
         return Recipe(policy), policy
+    if policy == "online":
+        return Recipe(policy), [policy, load_policy("pretrained")]
     if _is_code(policy, grid.folder):
         files = pack(policy, grid.folder, grid.files)
         with unpacked(files), contextlib.redirect_stdout(sys.stderr):
@@ -145,7 +147,7 @@ def _recipe(policy: str, training: Values, scenario: Scenario, grid: Grid) -> tu
                 files,
                 source and Path(source).read_bytes(),
             ]
-    if policy != "pretrained" and not (grid.folder / policy).is_dir():
+    if policy not in SHIPPED and not (grid.folder / policy).is_dir():
         raise unknown("policy or run folder", policy, [*BASELINES, *LEARNERS, *NETWORKS])
     saved = load_policy(_run_folder(policy, grid.folder))
     saved.simulation(scenario)
@@ -165,7 +167,7 @@ def _learner(algo: str, training: Values, scenario: Scenario, grid: Grid) -> tup
 
 
 def _run_folder(name: str, folder: Path) -> str:
-    return name if name == "pretrained" else str(folder / name)
+    return name if name in SHIPPED else str(folder / name)
 
 
 def _digest(content: Any) -> str:

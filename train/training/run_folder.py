@@ -36,7 +36,7 @@ SETTINGS, CHECKPOINT, LOCK = "settings.json", "checkpoint.safetensors", ".lock"
 class Checkpoint:
     steps: int
     learner: dict[str, np.ndarray]
-    best: dict[str, np.ndarray]  # the weights that have validated best so far
+    best: dict[str, np.ndarray]  # the weights of the run's policy so far
     curve: list[dict[str, float]]
     traces: list[dict[str, Any]]  # seen by this run, or by the policy that it started from
 

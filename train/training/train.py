@@ -1,4 +1,4 @@
-"""`train`: learn in stages, validate after each, and keep the best policy."""
+"""`train`: learn in stages, validate after each, and keep the best or the last policy."""
 
 import contextlib
 import dataclasses
@@ -31,13 +31,15 @@ class Run:
 
     Attributes:
         plan: the scenario, learner, seed and hyperparameters, with every default filled in.
-        policy: the one that validated best.
+        policy: the last one for `item-ppo` and `es`; otherwise the one that validated best.
         curve: a row for each validation, with its steps, savings, seconds and losses.
+        last: the policy as training left it.
     """
 
     plan: Plan
     policy: Policy
     curve: list[dict[str, float]]
+    last: Policy | None = None
 
     @property
     def best(self) -> dict[str, float]:
@@ -55,12 +57,15 @@ class Run:
         return {"format_version": FORMAT_VERSION, **dataclasses.asdict(self.plan), **results}
 
     def __repr__(self) -> str:
-        best, steps = self.best, self.curve[-1]["steps"]
-        text = f"{self.plan.algo}: {steps:,} steps in {self.seconds:.0f} s. The best policy, at "
-        text += f"{best['steps']:,} steps, saves {best['savings']:.4f} on "
+        text = f"{self.plan.algo}: {self.curve[-1]['steps']:,} steps in {self.seconds:.0f} s. "
+        if self.policy is self.last:
+            kept, text = self.curve[-1], text + "The last policy"
+        else:
+            kept, text = self.best, text + f"The best policy, at {self.best['steps']:,} steps,"
+        text += f" saves {kept['savings']:.4f} on "
         text += "the warm-up that it trained on" if self.plan.traces else "validation requests"
-        if opponent := best.get("local_greedy"):
-            text += f": {best['savings'] / opponent:.3f}x tuned Local-Greedy"
+        if opponent := kept.get("local_greedy"):
+            text += f": {kept['savings'] / opponent:.3f}x tuned Local-Greedy"
         return text + "."
 
 
@@ -81,7 +86,7 @@ def train(
 
     Args:
         scenario: a preset's name, a TOML file, a trace, or whatever else `load_scenario` takes.
-        algo: "ppo" (the default), "ippo", "mappo", "dqn" or "predict".
+        algo: "ppo" (the default), "ippo", "mappo", "dqn", "predict", "item-ppo" or "es".
         steps: how many decisions to train on; by default the learner's own budget.
         seed: 0 by default. The same seed gives the same weights on the same machine.
         out: the run folder, which must be new or empty unless `resume` is set.
@@ -138,7 +143,7 @@ def _train(scenario: Scenario, plan: Plan, folder: RunFolder | None, progress: b
         nonlocal best
         policy = learner.policy()
         savings = policy.replay(scenario, validation).savings
-        if savings > max((row["savings"] for row in curve), default=-1):
+        if kind.keeps_last or savings > max((row["savings"] for row in curve), default=-1):
             best = dict(policy.weights)
         seconds = round(time.perf_counter() - started, 2)
         curve.append(
@@ -173,7 +178,9 @@ def _train(scenario: Scenario, plan: Plan, folder: RunFolder | None, progress: b
                 saved = save()
             elif time.perf_counter() - saved > CHECKPOINT_SECONDS:
                 saved = save()
-    return Run(plan, Policy(best, settings.env_options, about), curve)
+    last = dataclasses.replace(learner.policy(), about=about)
+    kept = last if kind.keeps_last else Policy(best, settings.env_options, about)
+    return Run(plan, kept, curve, last)
 
 
 @contextlib.contextmanager

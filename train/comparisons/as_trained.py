@@ -1,0 +1,74 @@
+"""The environment in which a researcher's policy was trained, which is where it must be scored."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+from leafcache.envs import InputError, InputWarning
+from leafcache.envs.errors import unknown
+from leafcache.envs.interfaces.options import Options
+from leafcache.envs.interfaces.played import TRAINED_AS
+from leafcache.envs.interfaces.simulation import MARK
+
+INTERFACES = ("gym_env", "vector_env", "env", "parallel_env")
+# A policy is scored, not trained, so it must not be able to reach what looks ahead.
+FOR_SCORING = {"reward": "shared", "split": "test", "keep_ledger": False}
+DECLARE = 'give it env_options, such as {"view": "local"} or {}, and env_interface'
+
+
+@dataclass(frozen=True)
+class Setting:
+    options: dict[str, Any]
+    interface: str
+
+    @property
+    def view(self) -> str:
+        return self.options.get("view", Options.view)
+
+
+def setting_of(policy: Any, name: str) -> Setting:
+    """What the policy declares; and for the rest, what its observation space remembers."""
+    options = _mark(policy, name) or {}
+    interface = options.pop("interface", INTERFACES[0])
+    interface = getattr(policy, "env_interface", interface)
+    if interface not in INTERFACES:
+        raise unknown("env_interface", interface, INTERFACES)
+    declared = dict(getattr(policy, "env_options", {}))
+    if "columns" not in declared and None in options.get("columns", ()):
+        raise InputError(
+            f"{name} was trained with columns of your own, which a model does not keep; "
+            'give it env_options = {"columns": [...]}'
+        )
+    return Setting(options | declared | FOR_SCORING, interface)
+
+
+def warn_of_doubts(policy: Any, name: str) -> None:
+    mark, message = _mark(policy, name), None
+    if mark and mark["split"] == "test":
+        message = (
+            'was trained on the test split, so its result is not a fair one; use split="train"'
+        )
+    elif mark or hasattr(policy, "env_options") or hasattr(policy, "env_interface"):
+        return
+    elif hasattr(policy, "observation_space") and hasattr(policy, "predict"):
+        message = f"does not say how it was trained, and is scored with the defaults; {DECLARE}"
+    elif TRAINED_AS and (Options.view, False) not in TRAINED_AS:
+        message = "is scored in turns with the cluster's view, but this process has trained only "
+        message += f"in rounds or with another view; to say which it needs, {DECLARE}"
+    if message:
+        warnings.warn(f"{name} {message}", InputWarning, stacklevel=1)
+
+
+def _mark(policy: Any, name: str) -> dict[str, Any] | None:
+    """A stable-baselines3 model keeps the space that it was made for, and may have an env too."""
+    holders = policy, getattr(policy, "get_env", lambda: None)()
+    spaces = (getattr(holder, "observation_space", None) for holder in holders)
+    marks = [dict(mark) for space in spaces if (mark := getattr(space, MARK, None))]
+    for key in ("view", "listing", "columns"):
+        differ = len(marks) == 2 and marks[0][key] != marks[1][key]
+        if differ and key not in getattr(policy, "env_options", {}):
+            raise InputError(
+                f"{name} was made for one environment and now has one with another {key}; "
+                f"say in its env_options which {key} it was trained with"
+            )
+    return marks[0] if marks else None
