@@ -19,6 +19,10 @@ class Listed(Workload):
         return ArrayStream(self.leaf, self.item, self.sizes)
 
 
+class Recorded(Listed):
+    recorded = True
+
+
 def listed(leaf, item, sizes, **cluster):
     workload = Listed(leaf=leaf, item=item, sizes=sizes)
     return load_scenario(

@@ -2,6 +2,15 @@ from pathlib import Path
 
 import pytest
 
+from leafcache.envs.interfaces import played
+
+
+@pytest.fixture(autouse=True)
+def as_in_a_new_process():
+    """What one test plays must not draw warnings in the next."""
+    played.FURTHEST.clear()
+    played.TRAINED_AS.clear()
+
 
 @pytest.fixture(scope="session")
 def shared():

@@ -34,3 +34,48 @@ def play(interface, seed=0):
     while not ended:
         observations, rewards, ended = step(interface, int(rng.integers(13)))
         yield observations, rewards
+
+
+def decisions(interface, act, seed=0):
+    """Play an episode, and yield each decision's cache, rows and info before `act` answers it.
+
+    `act` is given the cache and the mask. Of several clusters, only the first is followed.
+    """
+    if isinstance(interface, env):
+        interface.reset(seed=seed)
+        while not interface.truncations["leaf_0"]:
+            rows, *_, info = interface.last()
+            yield (cache := interface.possible_agents.index(interface.agent_selection)), rows, info
+            interface.step(act(cache, info["action_mask"]))
+    elif isinstance(interface, parallel_env):
+        observations, infos = interface.reset(seed=seed)
+        while interface.agents:
+            actions = {}
+            for cache, (agent, rows) in enumerate(observations.items()):
+                if rows.any():
+                    yield cache, rows, infos[agent]
+                    actions[agent] = act(cache, infos[agent]["action_mask"])
+            observations, *_, infos = interface.step(actions)
+    else:
+        (rows, info), ended, alone = (
+            interface.reset(seed=seed),
+            False,
+            isinstance(interface, gym_env),
+        )
+        while not ended:
+            if not alone:
+                rows, info = rows[0], {key: value[0] for key, value in info.items()}
+            yield info["agent"], rows, info
+            action = act(info["agent"], info["action_mask"])
+            rows, *_, ended, info = interface.step(
+                action if alone else [action] * interface.num_envs
+            )
+            ended = ended if alone else ended[0]
+
+
+def each_by_lot():
+    """Random legal actions, which each cache draws for itself."""
+    lots = {}
+    return lambda cache, mask: int(
+        lots.setdefault(cache, np.random.default_rng(cache)).integers(mask.sum())
+    )

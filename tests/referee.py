@@ -1,12 +1,15 @@
 """Holds a compiled replay against the twin, one request at a time."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import pytest
 from clusters import lists
 from twin import PLACES, Twin
 
 from leafcache.envs.core.replay import Replay
+
+SLACK = 1e-4  # the core counts in float32
 
 
 @dataclass
@@ -67,3 +70,31 @@ def assert_lowest_went(choice, score, slack=0.0):
 
 def assert_lru(choice, by_peers=False):
     assert_lowest_went(choice, lambda item: choice.twin.uses(choice.cache, item, by_peers)[-1])
+
+
+def assert_keeps_the_best(choice, utility):
+    """The item enters if and only if items of less utility for each byte can make room for it."""
+    utility = partial(utility, choice)
+    offered = utility(choice.item)
+    if choice.admitted:
+        assert_lowest_went(choice, utility, SLACK)
+        assert all(utility(victim) <= offered * (1 + SLACK) for victim in choice.victims)
+    else:
+        weaker = [item for item in choice.held if utility(item) < offered * (1 - SLACK)]
+        assert choice.twin.size_of(weaker) < choice.shortfall
+
+
+def assert_swaps_if_better(choice, utility):
+    """The item enters only for victims that together are worth less, and if a single one is."""
+    sizes = choice.twin.sizes
+    if len(set(sizes)) == 1 or choice.shortfall <= 0:
+        assert_keeps_the_best(choice, utility)
+        return
+    worth = {item: sizes[item] * utility(choice, item) for item in [*choice.held, choice.item]}
+    if choice.admitted:
+        assert sum(worth[victim] for victim in choice.victims) <= worth[choice.item] * (1 + SLACK)
+        freed = choice.twin.size_of(choice.victims)
+        assert all(freed - sizes[victim] < choice.shortfall for victim in choice.victims)
+    else:
+        large_enough = [item for item in choice.held if sizes[item] >= choice.shortfall]
+        assert all(worth[item] >= worth[choice.item] * (1 - SLACK) for item in large_enough)

@@ -103,8 +103,24 @@ class Twin:
 
     def gain(self, leaf, cache, item):
         """What the leaf pays for a byte of the item without a copy in the cache, less with one."""
-        holders = self.holders(item)
-        return self.cheapest(leaf, holders - {cache})[0] - self.cheapest(leaf, holders | {cache})[0]
+        return self.gain_beside(leaf, cache, self.holders(item))
 
     def is_sole(self, cache, item):
         return self.holders(item) <= {cache}
+
+    def fetches(self, cache, item):
+        """The requests for which the cache had to get the item from elsewhere."""
+        if cache == self.parent:
+            return [r for r in self.past[item] if r.place == ROOT]
+        return [r for r in self.past[item] if r.leaf == cache and r.place != LOCAL]
+
+    def servings(self, cache, item):
+        """The requests that the cache served for another."""
+        return [r for r in self.past[item] if r.server == cache and r.place != LOCAL]
+
+    def believed_holders(self, cache, item):
+        """With no directory: whoever served the cache's last fetch, unless that was the root."""
+        return {r.server for r in self.fetches(cache, item)[-1:]} - {None}
+
+    def gain_beside(self, leaf, cache, holders):
+        return self.cheapest(leaf, holders - {cache})[0] - self.cheapest(leaf, holders | {cache})[0]

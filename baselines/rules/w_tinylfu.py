@@ -16,7 +16,8 @@ SEARCH = {
     ),
     "sample": Axis([2.0**step for step in range(-5, 11)], [0.25, 4, 32]),
 }
-WINDOW, PROBATION, PROTECTED = range(3)
+QUEUES = 4
+WINDOW, PROBATION, PROTECTED, DROPPED = range(QUEUES)
 PROBATION_SHARE = 0.2  # of the main part
 
 COUNTER = np.dtype([("count", "i4"), ("halvings", "i4")])
@@ -28,11 +29,11 @@ class WTinyLfu(Rule):
 
     The counts are exact, where a deployed cache keeps a sketch. They are halved after `sample` hits
     for each item that the main part holds. libCacheSim refuses an item that is larger than the
-    window; here it is treated like any other.
+    window; here it is treated like any other. What the rule drops stays until its room is needed.
     """
 
-    queues: Queues  # three for each cache
-    room: np.ndarray  # [cache, queue]; the window's is not used
+    queues: Queues  # `QUEUES` for each cache
+    room: np.ndarray  # [cache, queue]; that of `DROPPED` is not used
     queue_of: np.ndarray  # [cache, slot]
     counters: np.ndarray  # [item, cache]
     hits: np.ndarray  # [cache] -> in the main part
@@ -45,56 +46,82 @@ class WTinyLfu(Rule):
         capacity = self.cluster.capacity
         main = capacity - np.clip((capacity * window).astype(np.int64), sizes.min(), None)
         probation = (main * PROBATION_SHARE).astype(np.int64)
-        self.queues, self.queue_of = Queues(3 * caches, slots), np.zeros((caches, slots), np.int8)
-        self.room = np.column_stack([capacity - main, probation, main - probation])
+        self.queues, self.queue_of = (
+            Queues(QUEUES * caches, slots),
+            np.zeros((caches, slots), np.int8),
+        )
+        self.room = np.column_stack([capacity - main, probation, main - probation, 0 * main])
         self.counters, self.hits = np.zeros((len(sizes), caches), COUNTER), np.zeros_like(main)
         self.hits_per_halving = np.maximum(1, sample * main / sizes.mean()).astype(np.int64)
 
     @kernel
     def admitted(self, cache: int, slot: int) -> None:
+        self.make_way(cache, self.cluster.size_in(cache, slot))
         self.enter(cache, slot, WINDOW)
         self.count(cache, slot, 1)
 
     @kernel
     def hit(self, cache: int, slot: int) -> None:
-        in_window = self.queue_of[cache, slot] == WINDOW
+        queue = self.queue_of[cache, slot]
         self.leave(cache, slot)
-        self.enter(cache, slot, WINDOW if in_window else PROTECTED)
-        if not in_window:
-            while self.room[cache, PROTECTED] < 0 and self.first(cache, PROTECTED) != END:
-                cooled = self.first(cache, PROTECTED)
-                self.leave(cache, cooled)
-                self.enter(cache, cooled, PROBATION)
+        if queue == DROPPED:
+            self.admitted(cache, slot)
+        elif queue == WINDOW:
+            self.enter(cache, slot, WINDOW)
+        else:
+            self.enter(cache, slot, PROTECTED)
+            while self.room[cache, PROTECTED] < 0:
+                self.move(cache, self.first(cache, PROTECTED), PROBATION)
+                while self.room[cache, PROBATION] < 0:
+                    self.move(cache, self.first(cache, PROBATION), DROPPED)
             self.count(cache, slot, 1)
             self.hits[cache] += 1
 
     @kernel
-    def pop_victim(self, cache: int) -> int:
-        while True:
-            candidate = self.first(cache, WINDOW)
-            victim = self.first(cache, PROBATION) or self.first(cache, PROTECTED)
+    def offer(self, cache: int, item: int) -> None:
+        self.make_way(cache, self.cluster.items[item].size)
+        while self.cluster.shortfall(cache, item) > 0:
+            slot = self.first(cache, DROPPED)
+            self.leave(cache, slot)
+            self.cluster.evict(cache, slot)
+        self.admitted(cache, self.cluster.admit(cache, item))
+
+    @kernel
+    def make_way(self, cache: int, size: int) -> None:
+        while self.room[cache, WINDOW] + self.main_room(cache) < size:
+            while self.first(cache, WINDOW) != END and self.fits(cache, self.first(cache, WINDOW)):
+                self.enter_main(cache, self.first(cache, WINDOW))
+            candidate, victim = self.first(cache, WINDOW), self.main_victim(cache)
             if candidate == END:
-                self.leave(cache, victim)
-                return victim
-            self.leave(cache, candidate)
-            room = self.room[cache, PROBATION] + self.room[cache, PROTECTED]
-            fits = self.cluster.size_in(cache, candidate) <= room
-            wins = victim != END and self.count(cache, candidate, 0) > self.count(cache, victim, 0)
-            self.count(cache, candidate, 1)
-            if not (fits or wins):
-                return candidate
-            if not fits:
-                self.leave(cache, victim)
-            self.enter_main(cache, candidate)
-            if not fits:
-                return victim
+                self.move(cache, victim, DROPPED)
+            elif victim != END and self.count(cache, candidate, 0) > self.count(cache, victim, 0):
+                while victim != END and not self.fits(cache, candidate):
+                    self.move(cache, victim, DROPPED)
+                    victim = self.main_victim(cache)
+                self.enter_main(cache, candidate)
+            else:
+                self.move(cache, candidate, DROPPED)
+                self.count(cache, candidate, 1)
 
     @kernel
     def enter_main(self, cache: int, slot: int) -> None:
         """On probation, unless only the protected part has room."""
         size = self.cluster.size_in(cache, slot)
         promoted = self.room[cache, PROBATION] < size <= self.room[cache, PROTECTED]
-        self.enter(cache, slot, PROTECTED if promoted else PROBATION)
+        self.move(cache, slot, PROTECTED if promoted else PROBATION)
+        self.count(cache, slot, 1)
+
+    @kernel
+    def main_room(self, cache: int) -> int:
+        return self.room[cache, PROBATION] + self.room[cache, PROTECTED]
+
+    @kernel
+    def fits(self, cache: int, slot: int) -> bool:
+        return self.cluster.size_in(cache, slot) <= self.main_room(cache)
+
+    @kernel
+    def main_victim(self, cache: int) -> int:
+        return self.first(cache, PROBATION) or self.first(cache, PROTECTED)
 
     @kernel
     def count(self, cache: int, slot: int, more: int) -> int:
@@ -107,15 +134,20 @@ class WTinyLfu(Rule):
 
     @kernel
     def first(self, cache: int, queue: int) -> int:
-        return self.queues.first(3 * cache + queue)
+        return self.queues.first(QUEUES * cache + queue)
+
+    @kernel
+    def move(self, cache: int, slot: int, queue: int) -> None:
+        self.leave(cache, slot)
+        self.enter(cache, slot, queue)
 
     @kernel
     def enter(self, cache: int, slot: int, queue: int) -> None:
-        self.queues.append(3 * cache + queue, slot)
+        self.queues.append(QUEUES * cache + queue, slot)
         self.queue_of[cache, slot] = queue
         self.room[cache, queue] -= self.cluster.size_in(cache, slot)
 
     @kernel
     def leave(self, cache: int, slot: int) -> None:
-        self.queues.remove(3 * cache + self.queue_of[cache, slot], slot)
+        self.queues.remove(QUEUES * cache + self.queue_of[cache, slot], slot)
         self.room[cache, self.queue_of[cache, slot]] += self.cluster.size_in(cache, slot)

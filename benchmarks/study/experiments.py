@@ -19,7 +19,22 @@ REWARDED = ["ppo", "ippo", "mappo", "dqn"]
 BRIEF = 160_000  # steps, where there are too many runs for the default budget
 ORACLES = ("local-greedy-oracle", "local-greedy-gen-oracle")
 
-# The headline learner, `predict`, has one setting for all presets and one for all traces. They were
+# Trained from the shared reward, with the defaults: the learner, its view and the scenario.
+SHARED = [
+    ("item-ppo", "own", "grid-aging"),
+    ("item-ppo", "cluster", "shot-noise"),
+    ("item-ppo", "own", "aging-small"),
+    ("item-ppo", "own", "shot-noise"),
+    ("item-ppo", "own", "commute"),
+    ("item-ppo", "cluster", "aging-small"),
+    ("item-ppo", "cluster", "aging-slow"),
+    ("item-ppo", "cluster", "paper"),
+    ("item-ppo", "cluster", "regional"),
+    ("item-ppo", "cluster", "MovieTweetings"),
+    ("es", "own", "grid-aging"),
+]
+
+# `predict` has one setting for all presets and one for all traces. They were
 # chosen on validation seeds and within the traces' warm-ups, never on scored requests.
 ON_PRESETS = {"steps": 2_000_000, "hyperparameters": {"candidates": 32, "search": 0.35}}
 ON_TRACES = {"init": "pretrained", "hyperparameters": {"candidates": 32}}
@@ -69,6 +84,9 @@ def experiments(traces: Path) -> Iterator[Experiment]:
     scenarios = {name: name for name in available()["scenarios"]}
     scenarios |= {name: str(traces / file) for name, file in TRACES.items()}
     retrained: dict[str, Any] = {"retrain": True, "seeds": SEEDS}
+    for algo, view, name in SHARED:
+        arguments = retrained | {"hyperparameters": {"view": view}}
+        yield Experiment("shared", f"{algo} {view} {name}", scenarios[name], [algo], arguments)
     for name, scenario in scenarios.items():
         has_demand = load_scenario(scenario).episode().demand is not None
         baselines = [policy for policy in BASELINES if has_demand or policy not in ORACLES]

@@ -1,3 +1,4 @@
+import hashlib
 import json
 
 import numpy as np
@@ -7,6 +8,7 @@ from stable_baselines3 import PPO
 
 from leafcache.agents import Policy, as_sb3, load_policy
 from leafcache.agents.learners.networks import Scorer
+from leafcache.agents.policies.policy import SHIPPED
 from leafcache.envs import InputError, load_scenario, vector_env
 from leafcache.train import compare
 
@@ -73,6 +75,12 @@ def test_a_network_for_each_leaf_needs_that_many_leaves():
 def test_pretrained_beats_local_greedy_under_aging():
     result = compare("aging-small", "pretrained", seeds=1)
     assert result["pretrained"]["ratio_to_local_greedy"] > 1.10
+
+
+def test_the_released_pretrained_policy_keeps_its_weights():
+    weights = (SHIPPED["pretrained-v1"] / "policy.safetensors").read_bytes()
+    assert hashlib.sha256(weights).hexdigest().startswith("91226a7c60806868")
+    assert load_policy("pretrained-v1").weights["first.bias"].shape == (1, 64)
 
 
 def test_pretrained_holds_its_own_under_uniform_demand():

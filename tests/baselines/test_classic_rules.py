@@ -1,4 +1,5 @@
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,8 +8,10 @@ from referee import assert_lowest_went, assert_lru, choices
 from scipy.stats import binomtest
 from twin import PEER
 
-from leafcache.baselines.preparing import prepare
+from leafcache.baselines.preparing import Prepared, prepare
+from leafcache.baselines.rules.gdsf import Gdsf
 from leafcache.baselines.rules.qlru_delta import QlruDelta
+from leafcache.baselines.rules.w_tinylfu import WTinyLfu
 from leafcache.envs import gym_env, load_scenario
 from leafcache.envs.core.replay import Replay
 
@@ -147,18 +150,55 @@ def test_random_saves_what_random_play_of_the_environment_does():
     assert replayed.savings == pytest.approx(info["savings"], abs=0.006)
 
 
-@pytest.mark.parametrize("mixed", [False, True])
-@pytest.mark.parametrize("capacity", [60, 333])
-@pytest.mark.parametrize("name", ["lru", "fifo", "lfu", "s3-fifo"])
-def test_one_leaf_has_the_hits_of_libcachesim(name, capacity, mixed):
+def hits_beside_libcachesim(build, peer, capacity, mixed, unit=1, **settings):
+    """Our hits on one leaf, and the library's, whose sizes are in bytes of which `unit` make 1."""
     library = pytest.importorskip("libcachesim")
     rng = np.random.default_rng(capacity)
     sizes = rng.integers(1, 6, 1500) if mixed else np.ones(1500, dtype=int)
     items = (rng.zipf(1.2, 10_000) + np.arange(10_000) // 100) % 1500
-    cache = getattr(library, name.replace("-", "").upper())(capacity, hashpower=12)
-    hits = sum(cache.get(library.Request(obj_size=sizes[n], obj_id=n + 1)) for n in items)
+    cache = getattr(library, peer)(capacity * unit, hashpower=12, **settings)
+    hits = sum(cache.get(library.Request(obj_size=sizes[n] * unit, obj_id=n + 1)) for n in items)
     scenario = listed(np.zeros_like(items), items, sizes, leaf_capacity=capacity)
-    assert prepare(name, scenario)(scenario.episode()).local_hits == hits
+    return build(scenario)(scenario.episode()).local_hits, hits
+
+
+@pytest.mark.parametrize("mixed", [False, True])
+@pytest.mark.parametrize("capacity", [60, 333])
+@pytest.mark.parametrize("name", ["lru", "fifo", "lfu", "s3-fifo", "gdsf"])
+def test_one_leaf_has_the_hits_of_libcachesim(name, capacity, mixed):
+    def untuned(scenario):
+        return replace(prepare(name, scenario), tuned={})
+
+    ours, theirs = hits_beside_libcachesim(untuned, name.replace("-", "").upper(), capacity, mixed)
+    assert ours == theirs
+
+
+@pytest.mark.parametrize("window", [0.1, 0.4])
+@pytest.mark.parametrize("capacity", [100, 300])
+def test_w_tinylfu_has_the_hits_of_libcachesim_where_its_sketch_is_exact(capacity, window):
+    """It sizes its sketch and its sample by the bytes, so large items make both ample."""
+    rule = Prepared(WTinyLfu, {"window": window, "sample": 32_000})
+    ours, theirs = hits_beside_libcachesim(
+        lambda _: rule, "WTinyLFU", capacity, False, 1000, window_size=window
+    )
+    assert ours == theirs
+
+
+@pytest.mark.parametrize("window", [0.01, 0.1, 0.4])
+@pytest.mark.parametrize(("capacity", "mixed"), [(333, False), (600, True), (1000, True)])
+def test_w_tinylfu_is_close_to_libcachesims_with_its_small_sketch(capacity, mixed, window):
+    rule = Prepared(WTinyLfu, {"window": window})
+    ours, theirs = hits_beside_libcachesim(
+        lambda _: rule, "WTinyLFU", capacity, mixed, window_size=window
+    )
+    assert ours == pytest.approx(theirs, rel=0.015)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("rule", [Gdsf, WTinyLfu])
+def test_gdsf_and_w_tinylfu_keep_the_accounts_in_any_cluster(rule, seed):
+    episode = random_cluster(seed, "lru").episode()
+    assert any(choice.victims for choice in choices(episode, rule(episode)))
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 from clusters import lists, random_cluster, small
-from referee import assert_lowest_went, choices
+from referee import assert_keeps_the_best, assert_swaps_if_better, choices
 from twin import PARENT, ROOT
 
 from leafcache.baselines.local_greedy import hit_rate_greedy, local_greedy, local_greedy_gen
@@ -17,7 +17,6 @@ from leafcache.envs.core.lru import Lru
 
 pytestmark = pytest.mark.filterwarnings("ignore::leafcache.envs.InputWarning")
 SEEDS = range(12)
-SLACK = 1e-4  # the core counts in float32
 
 
 def settings_of(seed):
@@ -75,31 +74,8 @@ def hit_rate(demand, choice, item):
     return sum(demand(twin, leaf, item) for leaf in reaching)
 
 
-def assert_keeps_the_best(choice, utility):
-    """The item enters if and only if items of less utility for each byte can make room for it."""
-    utility = partial(utility, choice)
-    offered = utility(choice.item)
-    if choice.admitted:
-        assert_lowest_went(choice, utility, SLACK)
-        assert all(utility(victim) <= offered * (1 + SLACK) for victim in choice.victims)
-    else:
-        weaker = [item for item in choice.held if utility(item) < offered * (1 - SLACK)]
-        assert choice.twin.size_of(weaker) < choice.shortfall
-
-
 def assert_swaps_if_utility_rises(choice, demand):
-    sizes, utility = choice.twin.sizes, partial(global_utility, demand)
-    if len(set(sizes)) == 1 or choice.shortfall <= 0:
-        assert_keeps_the_best(choice, utility)
-        return
-    worth = {item: sizes[item] * utility(choice, item) for item in [*choice.held, choice.item]}
-    if choice.admitted:
-        assert sum(worth[victim] for victim in choice.victims) <= worth[choice.item] * (1 + SLACK)
-        freed = choice.twin.size_of(choice.victims)
-        assert all(freed - sizes[victim] < choice.shortfall for victim in choice.victims)
-    else:
-        large_enough = [item for item in choice.held if sizes[item] >= choice.shortfall]
-        assert all(worth[item] >= worth[choice.item] * (1 - SLACK) for item in large_enough)
+    assert_swaps_if_better(choice, partial(global_utility, demand))
 
 
 def parents_belief(episode):

@@ -3,7 +3,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from clusters import Listed, small
+from clusters import Recorded, small
 from tqdm import tqdm
 
 from leafcache.baselines.local_greedy import SEARCH, local_greedy
@@ -11,10 +11,6 @@ from leafcache.baselines.preparing import Prepared, play, prepare
 from leafcache.baselines.registry import BASELINES
 from leafcache.baselines.tuning import Axis, tune
 from leafcache.envs import InputError, InputWarning, load_scenario
-
-
-class Recorded(Listed):
-    recorded = True
 
 
 def recorded(leaf, item, warmup):
@@ -85,4 +81,5 @@ def test_every_listed_baseline_can_be_found(name):
     module = importlib.import_module(path, "leafcache.baselines")
     assert callable(getattr(module, attribute))
     if BASELINES[name].settings in ("tuned", "known"):
-        assert all(set(axis.coarse) <= set(axis.values) for axis in module.SEARCH.values())
+        search = getattr(module, BASELINES[name].search)
+        assert all(set(axis.coarse) <= set(axis.values) for axis in search.values())

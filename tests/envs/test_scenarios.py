@@ -20,6 +20,8 @@ STATED = {
     "hierarchy": {"parent": 2e12},
     "inter-level": {"parent": 2e12, "peer_cost": np.inf},
     "mixed-sizes": {"kind": "aging", "period": 100, "held": 100},
+    "commute": {"kind": "commute", "period": 20_000, "held": 100},
+    "grid-aging": {"kind": "aging", "period": 200, "held": 10, "peer_cost": None},
 }
 
 

@@ -16,6 +16,7 @@ KINDS = {
     "zipf": ZIPF,
     "aging": ZIPF | {"period": 7},
     "regional": ZIPF | {"locality": 0.3},
+    "commute": ZIPF | {"communities": 2, "period": 700, "stops": 2, "locality": 0.6},
     "shot-noise": {"rate": RATES, "lifetimes": [200, 1500], "period": 10},
     "matrix": {"demand": [[1, 0, 3], [0.5, 2, 0], [0, 0, 4]], "sizes": [1, 2, 3]},
 }
@@ -59,6 +60,25 @@ def test_regional_mixes_the_common_ranking_with_one_of_each_leafs_own():
     assert -np.sort(-own) == pytest.approx(np.tile(SHARES, (3, 1)))
     assert len({tuple(np.argsort(row)) for row in [*own, SHARES]}) == 4
     assert_drawn_from(episode.demand.rates, *episode.all_requests())
+
+
+@pytest.mark.parametrize(
+    ("communities", "stops", "places"),
+    [
+        (2, 2, [[[0], [1], []], [[], [0], [1]]]),
+        (4, 3, [[[0, 1], [2], [3]], [[3], [0, 1], [2]], [[2], [3], [0, 1]]]),
+    ],
+)
+def test_commuters_take_their_tastes_from_leaf_to_leaf(communities, stops, places):
+    """`places` has the communities at each leaf, for each stop."""
+    episode = episode_of("commute", communities=communities, stops=stops)
+    tastes = SHARES[episode.stream.rankings.argsort(axis=1)]
+    assert len({tuple(row) for row in [*tastes, SHARES]}) == communities + 1
+    leaf, item = episode.all_requests()
+    for stop, dwellers in enumerate(places):
+        mixes = [0.4 * SHARES + 0.6 * tastes[here].mean(0) if here else SHARES for here in dwellers]
+        then = np.arange(len(item)) // 700 % stops == stop
+        assert_drawn_from(RATES[:, None] * mixes, leaf[then], item[then])
 
 
 def test_a_matrix_is_followed_cell_by_cell():

@@ -12,7 +12,8 @@ from small import QUICK, SMALL
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from leafcache.agents import load_policy
-from leafcache.envs import InputError, load_scenario
+from leafcache.agents.learners.base import learner_class
+from leafcache.envs import COLUMNS, InputError, load_scenario
 from leafcache.train import train
 from leafcache.train.training.run_folder import RunFolder
 
@@ -80,9 +81,9 @@ def test_one_trainer_at_a_time(finished):
         run(finished[0], resume=True)
 
 
-@pytest.mark.parametrize("algo", ["ppo", "dqn", "predict"])
+@pytest.mark.parametrize("algo", ["ppo", "dqn", "predict", "item-ppo", "es"])
 def test_resuming_restores_the_model_and_the_optimizer(tmp_path, algo):
-    settings = {"algo": algo, "hyperparameters": {} if algo == "predict" else QUICK}
+    settings = {"algo": algo, "hyperparameters": QUICK if algo in ("ppo", "dqn") else {}}
     first = run(tmp_path, 512, **settings)
     before = RunFolder(tmp_path).checkpoint()
     assert any(name.startswith("optimizer/") for name in before.learner)
@@ -128,13 +129,39 @@ def test_an_interrupted_run_resumes(tmp_path, interruption):
     assert resumed.curve[:-1] == checkpoint.curve
 
 
+@pytest.mark.parametrize("algo", ["item-ppo", "es"])
+def test_a_learner_from_the_shared_reward_keeps_its_last_policy_even_if_worse(
+    tmp_path, algo, monkeypatch
+):
+    def ruin(learner, budget):
+        learner.steps += budget
+        learner.scorer.slope[0, COLUMNS.index("sole_copy")] = -100
+        return {}
+
+    monkeypatch.setattr(learner_class(algo), "learn", ruin)
+    result = run(tmp_path, algo=algo, init="pretrained", hyperparameters=None)
+    scenario = load_scenario("aging-small", SMALL)
+    kept = load_policy(tmp_path).replay(scenario, scenario.episode(0, "validation")).savings
+    assert kept == result.curve[-1]["savings"] < result.best["savings"]
+    assert "The last policy" in repr(result)
+
+
+def test_a_start_carries_over_between_views_of_different_widths(tmp_path):
+    own = run(tmp_path, 0, init="pretrained", hyperparameters={"view": "own"}).policy
+    back = run(None, 0, init=tmp_path, hyperparameters={"view": "local"}).policy
+    rows = np.random.default_rng(0).random((5, 56), np.float32)
+    expected = load_policy("pretrained").scores(rows[:, :40])
+    assert own.scores(rows) == pytest.approx(expected, abs=1e-3)
+    assert back.scores(rows[:, :40]) == pytest.approx(expected, abs=1e-3)
+
+
 def test_init_starts_from_the_given_policy():
     start = run(None, 0, init="pretrained", hyperparameters=None).policy.weights
     for name, tensor in load_policy("pretrained").weights.items():
         assert start[name] == pytest.approx(tensor, abs=1e-4)
 
 
-@pytest.mark.parametrize("algo", ["ppo", "predict"])
+@pytest.mark.parametrize("algo", ["ppo", "predict", "item-ppo", "es"])
 def test_training_on_a_trace_sees_only_its_warm_up(algo):
     rng = np.random.default_rng(0)
     items = rng.zipf(1.3, 4000) % 300

@@ -154,5 +154,6 @@ def _learner(
         "init": first.plan.init,
         "hyperparameters": first.plan.hyperparameters,
         "seconds": max(run.seconds for run in runs.values()),
+        "curves": [[(row["steps"], row["savings"]) for row in run.curve] for run in runs.values()],
     }
     return Contender("learned", play, {"training": details, "view": first.policy.view})

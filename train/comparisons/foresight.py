@@ -12,6 +12,7 @@ from leafcache.envs import InputWarning, Scenario
 from leafcache.envs.interfaces.played import opening, was_played
 from leafcache.envs.scenarios.episode import Episode
 
+DECLARED = ("env_options", "env_interface")  # attributes that are no state
 # For each policy that is an object: its state when it first met each sequence of requests.
 _STATES: dict[int, dict[bytes, bytes]] = {}
 
@@ -29,7 +30,7 @@ def warn_if_remembered(policy: Any, name: str, episode: Episode) -> None:
     state = None
     if not hasattr(policy, "get_env"):  # a stable-baselines3 model does not learn as it predicts
         with contextlib.suppress(Exception):  # what cannot be pickled cannot be checked
-            attributes = {k: v for k, v in vars(policy).items() if k != "env_options"}
+            attributes = {k: v for k, v in vars(policy).items() if k not in DECLARED}
             weakref.ref(policy)
             state = hashlib.sha256(pickle.dumps(attributes)).digest()
     if state is None:

@@ -8,17 +8,17 @@ from .escaping import csv_text, latex, printable
 
 
 def comparison_csv(comparison: ComparisonData) -> str:
-    rows = []
+    rows, with_rules = [], bool(rule_cells(comparison))
     for label, result in comparison.results.items():
         row = {"scenario": comparison.scenario, "policy": label, "kind": result["kind"]}
         row |= _span(result, "savings") | _span(result, "difference")
         keys: tuple[str, ...] = ("verdict", "ratio_to_local_greedy", "ratio_to_lp", *SOURCES)
         row |= {key: result.get(key) for key in keys}
         row |= {"requests": comparison.requests, "format_version": FORMAT_VERSION}
-        keys = ("view", "strongest_rule", "ratio_to_strongest", "strongest_verdict")
-        rows.append(
-            row | {key: result.get(key) for key in keys} | _span(result, "strongest_difference")
-        )
+        if with_rules:
+            keys = ("view", "strongest_rule", "ratio_to_strongest", "strongest_verdict")
+            row |= {key: result.get(key) for key in keys} | _span(result, "strongest_difference")
+        rows.append(row)
     return csv_text(rows)
 
 

@@ -1,0 +1,102 @@
+"""The ledger, against the twin and against sums written out."""
+
+import math
+
+import numpy as np
+import pytest
+from clusters import small
+from playing import INTERFACES, decisions, each_by_lot
+from table import PARENTS, Table, cluster_for
+
+from leafcache.envs import InputError, env, gym_env, vector_env
+
+pytestmark = pytest.mark.filterwarnings("ignore::leafcache.envs.InputWarning")
+HORIZON = 25
+
+
+def holdings(ledger, time):
+    """The room that each copy takes, once the moves of that time are done."""
+    room, moves = {}, (ledger.move_caches, ledger.move_items, ledger.move_sizes)
+    for cache, item, size in zip(*(part[ledger.move_times <= time] for part in moves), strict=True):
+        room[cache, item] = room.get((cache, item), 0) + size
+    return {copy: size for copy, size in room.items() if abs(size) > 1e-9}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_it_records_what_the_twin_saves_and_holds(seed):
+    table = Table(env, cluster_for(seed, PARENTS[seed // 2]), keep_ledger=True)
+    twin, item_of = table.twin, table.item_of
+    for cache, _ in table.turns():
+        named = [item_of.get(label) for label in table.info["items"]]
+        assert named == table.listed[cache] + [None] * (13 - len(table.listed[cache]))
+        ledger = table.env.ledger()
+        assert table.info["time"] == twin.now == len(ledger.items)
+        assert ledger.saved.sum() == pytest.approx(twin.saved)
+        assert ledger.cost.sum() == pytest.approx(twin.uncached_cost)
+        held = {(at, item_of[n]): size for (at, n), size in holdings(ledger, twin.now).items()}
+        assert held == {(at, n): twin.sizes[n] for at, items in enumerate(twin.held) for n in items}
+    ledger = table.env.ledger()
+    assert list(zip(ledger.leaves, map(item_of.get, ledger.items), strict=True)) == twin.requests
+
+
+@pytest.mark.parametrize("by_cache", [False, True])
+@pytest.mark.parametrize("seed", range(4))
+def test_returns_are_the_faded_sums(seed, by_cache):
+    cluster = gym_env(cluster_for(seed, PARENTS[seed % 3], 120), keep_ledger=True)
+    asked = [
+        (cache, info["time"], info["items"]) for cache, _, info in decisions(cluster, each_by_lot())
+    ]
+    caches, times, items = map(np.array, zip(*asked[::-7], strict=True))
+    ledger = cluster.ledger()
+    returns = ledger.returns(times[:, None], items, HORIZON, caches[:, None] if by_cache else None)
+    room = [holdings(ledger, time) for time in range(120)]
+    for (index, row), item in np.ndenumerate(items):
+        now, cache = times[index], caches[index]
+        weight = np.exp((now - np.arange(1, 121)) / HORIZON) * (np.arange(1, 121) > now)
+        counted = weight * (ledger.items == item) * ((ledger.leaves == cache) | (not by_cache))
+        held = sum(
+            size * math.exp((now - time) / HORIZON) * -math.expm1(-1 / HORIZON)
+            for time in range(now, 120)
+            for (at, copy), size in room[time].items()
+            if copy == item and (at == cache or not by_cache)
+        )
+        expected = counted @ ledger.saved, held, counted @ ledger.cost, counted.sum()
+        assert [part[index, row] for part in returns] == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("interface", INTERFACES)
+def test_every_interface_keeps_it_and_plays_as_without_it(interface):
+    scenario = small("mixed-sizes")
+    keeping, plain = (interface(scenario, keep_ledger=keep) for keep in (True, False))
+    seen = list(decisions(keeping, each_by_lot()))
+    np.testing.assert_equal(
+        [rows for _, rows, _ in seen], [rows for _, rows, _ in decisions(plain, each_by_lot())]
+    )
+    several = isinstance(keeping, vector_env)
+    ledger = keeping.ledger(0, ended=True) if several else keeping.ledger()
+    simulation = keeping.simulations[0] if several else keeping.simulation
+    assert ledger.saved.sum() == pytest.approx(simulation.summary()["saved"])
+    for cache, _, info in seen:
+        request, *candidates = info["items"][info["action_mask"] == 1]
+        assert request in ledger.items[: info["time"]][ledger.leaves[: info["time"]] == cache]
+        assert {(cache, item) for item in candidates} <= holdings(
+            ledger, info["time"] - 1
+        ).keys() | {(cache, item) for item in ledger.move_items[ledger.move_times == info["time"]]}
+
+
+def test_misuse_is_named():
+    with pytest.raises(InputError, match="keep_ledger=True"):
+        gym_env(small()).ledger()
+    with pytest.raises(RuntimeError, match="not finished an episode"):
+        vector_env(small(), 1, keep_ledger=True).ledger(0, ended=True)
+    cluster = gym_env(small(), keep_ledger=True)
+    other, info = (cluster.reset(seed=seed)[1] for seed in (1, 0))
+    for arguments, cause in [
+        ((info["time"] + 1, info["items"], 10), "where this ledger ends"),
+        ((0, other["items"], 10), "not of this ledger's episode"),
+        ((0, [1, 2], 10), "must be labels"),
+        ((0, info["items"], 0), "horizon"),
+        ((0, info["items"], 10, -1), "numbered from 0"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            cluster.ledger().returns(*arguments)
