@@ -7,6 +7,7 @@ import click
 
 from leafcache.train import compare, load_comparison
 
+from .curves import draw_curves
 from .experiments import experiments
 from .picture import draw
 from .tables import Results, tables
@@ -17,19 +18,22 @@ from .tables import Results, tables
 @click.option("--traces", required=True, type=Path, help="The folder of the public traces.")
 @click.option("--out", required=True, type=Path, help="Where results are kept; a rerun resumes.")
 def main(groups: tuple[str, ...], traces: Path, out: Path) -> None:
-    """Run every experiment and print the tables of docs/results.md, or run the groups named."""
-    planned = list(experiments(traces))
-    for one in planned:
-        if (one.group in groups or not groups) and not (one.folder(out) / "results.json").exists():
+    """Run every experiment, or the groups named, and print the tables of all that has been run."""
+    results: Results = defaultdict(dict)
+    for one in experiments(traces):
+        folder = one.folder(out)
+        if (folder / "results.json").exists():
+            results[one.group][one.name] = load_comparison(folder)
+        elif one.group in groups or not groups:
             click.echo(f"{one.group}: {one.name}", err=True)
-            compare(one.scenario, one.policies, out=one.folder(out), **one.arguments)
-    if "picture" in groups or not groups:
+            policies = one.policies() if callable(one.policies) else one.policies
+            results[one.group][one.name] = compare(
+                one.scenario, policies, out=folder, **one.arguments
+            )
+    if "pictures" in groups or not groups:
+        draw_curves(results["shared"], out / "curves.png")
         draw(out / "learned.png")
-    if not groups:
-        results: Results = defaultdict(dict)
-        for one in planned:
-            results[one.group][one.name] = load_comparison(one.folder(out))
-        click.echo("\n\n".join(tables(results)))
+    click.echo("\n\n".join(tables(results)))
 
 
 if __name__ == "__main__":

@@ -1,19 +1,22 @@
 """What is run. Each experiment is one call of `compare`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from leafcache.baselines.registry import BASELINES
 from leafcache.envs import load_scenario
-from leafcache.train import available
+from leafcache.train import available, train
 
 TRACES = {
     "MovieTweetings": "movietweetings-100k.dat.gz",
     "NASA": "nasa-19950801.tsv.gz",
     "web07": "web07.txt.gz",
 }
+BLOCK_TRACE = "cloudphysics.oracleGeneral.bin.zst"
+SHIPPED = ["pretrained", "pretrained-v1"]
 SEEDS = 5
 REWARDED = ["ppo", "ippo", "mappo", "dqn"]
 BRIEF = 160_000  # steps, where there are too many runs for the default budget
@@ -46,9 +49,23 @@ ABLATIONS = {
     "local view": {"view": "local"},
     "random candidates": {"listing": "random"},
 }
+FEW_SEEDS = 3
 
-# Settings that `pretrained` was never tried on while it was built.
-UNMET = {
+DEAR, CIRCLING = {"cluster.peer_cost": 2.5}, {"workload.stops": 10, "workload.locality": 1}
+TASTES = {
+    "regional, dear peers": ("regional", DEAR),
+    "commute, dear peers": ("commute", DEAR),
+    "circling every 10,000": ("commute", CIRCLING | {"workload.period": 10_000}),
+    **{
+        f"circling every {period:,}, dear peers": (
+            "commute",
+            DEAR | CIRCLING | {"workload.period": period},
+        )
+        for period in (50_000, 10_000, 2_000)
+    },
+}
+# Settings at the edges of the mix that `pretrained` is trained on, or beyond them.
+EDGES = {
     "uniform demand": ("paper", {"workload.alpha": 0}),
     "one leaf": ("aging-moderate", {"cluster.leaves": 1}),
     "64 leaves of 20 items": (
@@ -73,7 +90,7 @@ class Experiment:
     group: str
     name: str  # of the row
     scenario: str
-    policies: list[str]
+    policies: list[str] | Callable[[], dict[str, Any]]
     arguments: dict[str, Any] = field(default_factory=dict)
 
     def folder(self, out: Path) -> Path:
@@ -83,7 +100,8 @@ class Experiment:
 def experiments(traces: Path) -> Iterator[Experiment]:
     scenarios = {name: name for name in available()["scenarios"]}
     scenarios |= {name: str(traces / file) for name, file in TRACES.items()}
-    retrained: dict[str, Any] = {"retrain": True, "seeds": SEEDS}
+    seeds: dict[str, Any] = {"seeds": SEEDS}
+    retrained, few = seeds | {"retrain": True}, {"seeds": FEW_SEEDS}
     for algo, view, name in SHARED:
         arguments = retrained | {"hyperparameters": {"view": view}}
         yield Experiment("shared", f"{algo} {view} {name}", scenarios[name], [algo], arguments)
@@ -91,17 +109,25 @@ def experiments(traces: Path) -> Iterator[Experiment]:
         has_demand = load_scenario(scenario).episode().demand is not None
         baselines = [policy for policy in BASELINES if has_demand or policy not in ORACLES]
         oracles = list(ORACLES) * has_demand
-        seeds = {"seeds": SEEDS}
         yield Experiment("baselines", name, scenario, [*baselines, "untrained"], seeds)
         yield Experiment("learners", name, scenario, REWARDED, seeds | {"steps": BRIEF})
-        yield Experiment("pretrained", name, scenario, ["pretrained"], seeds)
+        yield Experiment("pretrained", name, scenario, SHIPPED, seeds)
         best = retrained | (ON_TRACES if name in TRACES else ON_PRESETS)
-        yield Experiment("headline", name, scenario, ["predict", *oracles], best)
+        yield Experiment("predict", name, scenario, ["predict", *oracles], best)
     for name in ABLATED:
-        for ablation, settings in ABLATIONS.items():
-            arguments = {"retrain": True, "seeds": 3, "steps": BRIEF, "hyperparameters": settings}
-            yield Experiment(ablation, name, scenarios[name], ["ppo"], arguments)
-    for name, (scenario, overrides) in UNMET.items():
         yield Experiment(
-            "unmet", name, scenario, ["pretrained"], {"overrides": overrides, "seeds": 3}
+            "ablations", name, scenarios[name], partial(_ablated, scenarios[name]), few
         )
+    for name, (scenario, overrides) in (TASTES | EDGES).items():
+        yield Experiment("transfer", name, scenario, SHIPPED, few | {"overrides": overrides})
+    for name, file in (TRACES | {"CloudPhysics": BLOCK_TRACE}).items():
+        yield Experiment("online", name, str(traces / file), ["online", *SHIPPED], few)
+
+
+def _ablated(scenario: str) -> dict[str, Any]:
+    policies = {}
+    for ablation, settings in ABLATIONS.items():
+        for seed in range(FEW_SEEDS):
+            run = train(scenario, "ppo", BRIEF, seed, hyperparameters=settings)
+            policies |= {f"{ablation} best {seed}": run, f"{ablation} last {seed}": run.last}
+    return policies

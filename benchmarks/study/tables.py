@@ -7,48 +7,59 @@ import numpy as np
 
 from leafcache.train import Comparison
 
-from .experiments import ABLATED, ABLATIONS, ORACLES
+from .experiments import ABLATIONS, FEW_SEEDS, ORACLES, SHIPPED
 
 Results = dict[str, dict[str, Comparison]]  # by group, then by row
 MARKS = {"better": "+", "worse": "-", "no clear difference": "="}
+COLUMNS_PER_TABLE = 8
 
 
 def tables(results: Results) -> Iterator[str]:
-    yield _table(
-        [
-            "Scenario",
-            "Tuned Local-Greedy",
-            "`predict`",
-            "Ratio (range)",
-            "Difference (95%)",
-            "Verdict",
-            "Against true demand",
-            "Training",
-        ],
-        (_headline(name, comparison) for name, comparison in results["headline"].items()),
-    )
+    headings = ["Learner", "View", "Scenario", "Over Local-Greedy", "Each seed", "Strongest rule"]
+    rows = (_shared(name, comparison) for name, comparison in results["shared"].items())
+    yield _table([*headings, "Over that", "Each seed", "Training"], rows)
+    headings = ["Scenario", "Over Local-Greedy (range)", "Strongest rule", "Over that"]
+    rows = (_predict(name, comparison) for name, comparison in results["predict"].items())
+    yield _table([*headings, "Over true demand", "Training"], rows)
     yield from _every_policy(results)
+    ablated = [(name, kept) for name in results["ablations"] for kept in ("last", "best")]
     rows = (
-        [group, *(_spread(results[group][name], "ppo") for name in ABLATED)] for group in ABLATIONS
+        [
+            ablation,
+            *(_each(results["ablations"][name], f"{ablation} {kept}") for name, kept in ablated),
+        ]
+        for ablation in ABLATIONS
     )
-    yield _table(["`ppo` with", *ABLATED], rows)
-    yield _table(
-        ["Setting", "`pretrained`"],
-        ([name, _cell(comparison["pretrained"])] for name, comparison in results["unmet"].items()),
-    )
+    yield _table(["`ppo` with", *map(", ".join, ablated)], rows)
+    for group, policies in (("transfer", SHIPPED), ("online", ["online", *SHIPPED])):
+        rows = (
+            [name, *(_cell(one[policy]) for policy in policies), *_strongest(one[policies[0]])]
+            for name, one in results[group].items()
+        )
+        named = [f"`{policy}`" for policy in policies]
+        yield _table(["", *named, "Strongest rule", f"{named[0]} over that"], rows)
 
 
-def _headline(name: str, comparison: Comparison) -> list[str]:
-    result, opponent = comparison["predict"], comparison[comparison.opponent or ""]
-    low, high = result["difference_interval"]
+def _shared(name: str, comparison: Comparison) -> list[str]:
+    algo, view, scenario = name.split()
+    result = comparison[algo]
+    return [
+        *(f"`{algo}`", view, scenario, _cell(result)),
+        _listed(_ratios(result, comparison[comparison.opponent or ""])),
+        *_strongest(result),
+        _listed(_ratios(result, comparison[result["strongest_rule"]])),
+        f"{result['training']['seconds']:.0f} s",
+    ]
+
+
+def _predict(name: str, comparison: Comparison) -> list[str]:
+    result = comparison["predict"]
+    ratios = _ratios(result, comparison[comparison.opponent or ""])
     oracles = [comparison[oracle]["savings"] for oracle in ORACLES if oracle in comparison.results]
     return [
         name,
-        f"{opponent['savings']:.4f}",
-        f"{result['savings']:.4f}",
-        _spread(comparison, "predict"),
-        f"{low:+.4f} to {high:+.4f}",
-        result["verdict"],
+        f"{_cell(result)} ({ratios.min():.3f} to {ratios.max():.3f})",
+        *_strongest(result),
         f"{result['savings'] / max(oracles):.3f}" if oracles else "",
         f"{result['training']['seconds']:.0f} s",
     ]
@@ -58,15 +69,15 @@ def _every_policy(results: Results) -> Iterator[str]:
     columns = {
         name: {
             policy: result
-            for group in ("learners", "pretrained", "baselines", "headline")
+            for group in ("learners", "pretrained", "baselines")
+            if name in results[group]
             for policy, result in results[group][name].policies.items()
         }
         for name in results["baselines"]
     }
     policies = dict.fromkeys(policy for column in columns.values() for policy in column)
-    policies = {"predict": None} | policies
-    names = list(columns)
-    for part in (names[:7], names[7:]):
+    for start in range(0, len(columns), COLUMNS_PER_TABLE):
+        part = list(columns)[start : start + COLUMNS_PER_TABLE]
         rows = ([f"`{p}`", *(_cell(columns[name].get(p)) for name in part)] for p in policies)
         yield _table(["Policy", *part], rows)
 
@@ -79,11 +90,22 @@ def _cell(result: dict[str, Any] | None) -> str:
     )
 
 
-def _spread(comparison: Comparison, policy: str) -> str:
-    """The ratio to tuned Local-Greedy, and its range over the seeds."""
-    opponent, result = comparison[comparison.opponent or ""], comparison[policy]
-    ratios = np.divide(result["savings_by_seed"], opponent["savings_by_seed"])
-    return f"{result['ratio_to_local_greedy']:.3f} ({ratios.min():.3f} to {ratios.max():.3f})"
+def _strongest(result: dict[str, Any]) -> list[str]:
+    ratio, mark = result["ratio_to_strongest"], MARKS[result["strongest_verdict"]]
+    return [f"`{result['strongest_rule']}`", f"{ratio:.3f} {mark}"]
+
+
+def _ratios(result: dict[str, Any], opponent: dict[str, Any]) -> np.ndarray:
+    return np.divide(result["savings_by_seed"], opponent["savings_by_seed"])
+
+
+def _each(comparison: Comparison, runs: str) -> str:
+    results = (comparison[f"{runs} {seed}"] for seed in range(FEW_SEEDS))
+    return _listed(result["ratio_to_local_greedy"] for result in results)
+
+
+def _listed(ratios: Iterable[float]) -> str:
+    return " ".join(f"{ratio:.3f}" for ratio in ratios)
 
 
 def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

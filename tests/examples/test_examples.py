@@ -44,6 +44,7 @@ def test_every_example_is_short_and_is_run_here(path):
     [
         ("own_policy.py", "keep_the_young"),
         ("own_column.py", "KeepTheRecent"),
+        ("own_credit.py", "DropTheLeastMissed"),
         ("own_workload.py", "local-greedy"),
     ],
 )

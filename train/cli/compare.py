@@ -37,7 +37,11 @@ def compare(
     as_json: bool,
     **settings: Any,
 ) -> None:
-    """Replay the same requests under several policies."""
+    """Replay the same requests under several policies.
+
+    Each is judged against tuned Local-Greedy; a learned one, or your own, also against the
+    strongest rule with the same view.
+    """
     from ..comparisons.compare import compare
 
     hyperparameters = options.hyperparameters(config, hyper)
