@@ -13,8 +13,8 @@ PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --n
 .PHONY: demo test test-slow test-rllib lint docs bench
 
 demo: .venv/installed
-	$(BIN)/leafcache compare grid-aging --policies lru,own-greedy,item-ppo --hyper view=own \
-		--out runs/demo-$(shell date +%Y%m%d-%H%M%S)
+	$(BIN)/leafcache compare grid-aging --policies lru,own-greedy,lp-optimal,item-ppo \
+		--hyper view=own --out runs/demo-$(shell date +%Y%m%d-%H%M%S)
 
 test: .venv/installed-dev
 	$(PYTEST) -m "not slow"

@@ -1,5 +1,6 @@
 """Playing an episode by lot, and noting each decision as a fair coin between two rows."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -41,7 +42,7 @@ class PairSampler(Player):
         super().__init__(simulation, weights)
         requests, narrow = simulation.episode.requests, simulation.options.view != "cluster"
         shape = (min(most, requests), 2, simulation.width + narrow * WIDTH)
-        require_memory(8 * np.prod(shape), "item-ppo", "lower its pairs")
+        require_memory(8 * math.prod(shape), "item-ppo", "lower its pairs")
         self.sharpness, self.chance = sharpness, min(1.0, most / requests)
         self.rng, self.bounds = Rng(simulation.episode.seed + 1), np.zeros(len(self.rows))
         self.whole = np.zeros((len(self.rows), narrow * WIDTH), np.float32)

@@ -54,7 +54,7 @@ class Candidates(Record):
         self.stamps = zeros((caches, slots))
         self.withdrawn = zeros((caches, slots), dtype=bool)
         self.withdrawn_count, self.length = (zeros(caches) for _ in range(2))
-        self.draws = packed(np.random.default_rng(episode.seed).integers(2**62, size=caches))
+        self.draws = packed(np.random.default_rng(episode.seed).integers(2**62, size=(caches,)))
         self.slots = zeros((caches, length), dtype=np.int32)
 
     @kernel

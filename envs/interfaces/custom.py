@@ -72,7 +72,7 @@ Reward = Callable[[Step], float]
 def labels(items: np.ndarray, episode: Episode) -> np.ndarray:
     """A label for each item, which says nothing of any item's in another seed or split."""
     outer, inner = _salts(episode.seed)
-    return np.asarray(scramble(scramble(items.astype(np.uint64) + inner) ^ outer))  # type: ignore[arg-type]
+    return np.asarray(scramble(scramble(items.astype(np.uint64) + inner) ^ outer))
 
 
 @lru_cache(maxsize=1024)

@@ -117,7 +117,7 @@ def load_comparison(path: str | os.PathLike[str]) -> Comparison:
         path: a `results.json`, or the folder that holds one.
     """
     path = Path(path, "results.json") if Path(path).is_dir() else Path(path)
-    content = {"rules": {}} | read_json(path, FORMAT_VERSION)
+    content: dict[str, Any] = {"rules": {}} | read_json(path, FORMAT_VERSION)
     try:
         return Comparison(**{key.name: content[key.name] for key in dataclasses.fields(Comparison)})
     except KeyError as error:
