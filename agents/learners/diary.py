@@ -6,6 +6,7 @@ which bursts inflate.
 """
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,17 @@ from ..policies.player import Player
 
 ROWS_KEPT = 3  # of a decision: the request's, and two candidates'
 NOTE = np.dtype([("time", "i4"), ("cache", "i4"), ("item", "i4")], align=True)
+
+
+class Sequel(NamedTuple):
+    """The requests served so far, and the notes. Items with no note share the key 0."""
+
+    leaves: np.ndarray
+    items: np.ndarray
+    times: np.ndarray
+    caches: np.ndarray
+    noted: np.ndarray
+    shape: tuple[int, int]  # keys by caches
 
 
 class Diarist(Player):
@@ -56,28 +68,26 @@ class Diarist(Player):
                 self.seen[self.count, column] = self.rows[row, column]
             self.count += 1
 
+    def sequel(self) -> Sequel:
+        episode, notes = self.simulation.episode, self.notes[: self.count]
+        noted, keys = np.unique(notes["item"], return_inverse=True)
+        key_of = np.zeros(len(episode.sizes), np.int64)
+        key_of[noted] = 1 + np.arange(len(noted))
+        leaf, item = episode.between(0, self.game.cluster.now)
+        times, caches = notes["time"].copy(), notes["cache"].copy()
+        shape = len(noted) + 1, episode.network.leaves + 1
+        return Sequel(leaf, key_of[item], times, caches, keys + 1, shape)
+
     def outcomes(self, horizon: float) -> tuple[np.ndarray, np.ndarray]:
         """For each note, from the requests served so far: how much of a request came, and in how
         much of a horizon's wait; both at the cache itself, and at any other leaf.
 
         The first over the second estimates what `Predict` learns, where demand is steady.
         """
-        episode, now, notes = (
-            self.simulation.episode,
-            self.game.cluster.now,
-            self.notes[: self.count],
-        )
-        leaves, (noted, keys) = (
-            episode.network.leaves,
-            np.unique(notes["item"], return_inverse=True),
-        )
-        key_of = np.zeros(len(episode.sizes), np.int64)  # the items with no note share the key 0
-        key_of[noted] = 1 + np.arange(len(noted))
-        leaf, item = episode.between(0, now)
-        times, caches = notes["time"].copy(), notes["cache"].copy()
-        waits = _waits(leaf, key_of[item], times, caches, keys + 1, (len(noted) + 1, leaves + 1))
+        leaves, sequel = self.simulation.episode.network.leaves, self.sequel()
+        waits, watched = _waits(*sequel), self.game.cluster.now - sequel.times
         came = np.exp(-waits / horizon) * [leaves, leaves / max(1, leaves - 1)]
-        exposure = -np.expm1(-np.minimum(waits, (now - times)[:, None]) / horizon)
+        exposure = -np.expm1(-np.minimum(waits, watched[:, None]) / horizon)
         return came.astype(np.float32), exposure.astype(np.float32)
 
 

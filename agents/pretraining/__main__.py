@@ -1,5 +1,6 @@
 """Rebuilds the shipped policy: `python -m leafcache.agents.pretraining --out DIR`."""
 
+import copy
 import warnings
 
 import click
@@ -14,12 +15,13 @@ from leafcache.envs.helpers.files import output_folder
 from ..learners.networks import SPREAD, Scorer
 from ..learners.predict import poisson_loss
 from ..policies.policy import Policy, load_policy
-from .examples import examples_of
+from .examples import PARTS, examples_of
 from .scenario_mix import random_scenario
 
 START = "pretrained-v1"
 STEPS = 1_000_000_000  # requests
-STEPS_PER_UPDATE = 3_000
+STEPS_PER_UPDATE = 6_000
+CANDIDATES = 20
 BATCH, LEARNING_RATE = 1024, 0.003
 # Blurred, these columns tell the kind of demand, but not which draw of the mix this is.
 BLUR = 0.07 * SPREAD[[COLUMNS.index(name) for name in RECENT_COLUMNS]]
@@ -40,18 +42,22 @@ def pretrain(steps: int = STEPS, seed: int = 0, progress: bool = False) -> Polic
     if any(map(len, lots)):
         _fit(scorer, np.concatenate(lots), steps // STEPS_PER_UPDATE, rng, progress)
     about = {"algo": "predict", "scenario": "a random mix", "seed": seed, "steps": steps}
-    return Policy(scorer.export(), start.env_options, about | {"init": START, "draws": len(lots)})
+    options = {**start.env_options, "candidates": CANDIDATES}
+    return Policy(scorer.export(), options, about | {"init": START, "draws": len(lots)})
 
 
 def _fit(
     scorer: Scorer, examples: np.ndarray, updates: int, rng: np.random.Generator, progress: bool
 ) -> None:
     optimizer = torch.optim.Adam(scorer.parameters(), fused=True)
+    teacher = copy.deepcopy(scorer).requires_grad_(False)
     torch.manual_seed(rng.integers(2**31))
     for update in tqdm(range(updates), unit_scale=True, disable=not progress):
         batch = torch.from_numpy(examples.take(rng.integers(len(examples), size=BATCH), axis=0))
-        rows, came, exposure = batch.float().split([len(COLUMNS), 2, 2], dim=1)
+        rows, ended, waited, counted, watched, dear, familiar = batch.float().split(PARTS, dim=1)
         rows[:, -len(RECENT_COLUMNS) :] += BLUR * torch.randn(BATCH, len(RECENT_COLUMNS))
+        counted = counted.lerp(teacher.log_demand(rows).exp() * watched, familiar)
+        came, exposure = counted.lerp(ended, dear), watched.lerp(waited, dear)
         optimizer.param_groups[0]["lr"] = LEARNING_RATE * max(0.005, 1 - update / updates)
         optimizer.zero_grad()
         poisson_loss(scorer.log_demand(rows), came, exposure).backward()

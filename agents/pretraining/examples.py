@@ -1,16 +1,28 @@
-"""What `pretrained` is trained on: a few rows from each of very many scenarios."""
+"""What `pretrained` is trained on: a few rows from each of very many scenarios.
+
+A row has three possible targets. Where peers are dear, what counts is to have the item at the right
+leaf for its next request, so the target is the wait for that. Where they are cheap, a copy serves
+the whole cluster for long, so it is the count of later requests. And on cheap workloads of a kind
+that the starting policy was trained on, it is that policy's prediction, lest that be unlearned.
+"""
 
 import numpy as np
 
-from leafcache.envs import TIME_CONSTANTS, Scenario
+from leafcache.envs import COLUMNS, TIME_CONSTANTS, Scenario
 from leafcache.envs.core.cluster import NOBODY
 from leafcache.envs.interfaces.simulation import Simulation, default_horizon
+from leafcache.envs.jit.compiling import compiled
 from leafcache.envs.jit.record import compiled_method
 
 from ..learners.diary import ROWS_KEPT, Diarist
 from ..learners.networks import Scorer
+from .scenario_mix import is_familiar
 
 ROWS = 4_500  # of a scenario, at most
+CHEAP, DEAR = 0.4, 0.6  # a peer's cost, as a share of a miss's
+LARGEST = 60_000  # that a float16 holds, roughly
+# Of an example: the row; what came and the exposure, of waits and of counts; dear; familiar.
+PARTS = [len(COLUMNS), 2, 2, 2, 2, 1, 1]
 
 
 class Onlooker(Diarist):
@@ -35,12 +47,51 @@ class Onlooker(Diarist):
                 self.note(1 + game.rule.candidates.length[game.asked])
             action = game.local_greedy_action(game.asked, self.time_constant_index)
 
+    def counts(self, horizon: float) -> tuple[np.ndarray, np.ndarray]:
+        """As `outcomes`, but of all later requests, each discounted by its wait."""
+        leaves, sequel = self.simulation.episode.network.leaves, self.sequel()
+        came = _counts(*sequel, horizon) * [leaves, leaves / max(1, leaves - 1)]
+        exposure = -np.expm1(-(self.game.cluster.now - sequel.times) / horizon)
+        return np.minimum(came, LARGEST).astype(np.float32), np.stack([exposure, exposure], axis=1)
+
+
+@compiled
+def _counts(
+    leaves: np.ndarray,
+    items: np.ndarray,
+    times: np.ndarray,
+    caches: np.ndarray,
+    noted: np.ndarray,
+    shape: tuple[int, int],
+    horizon: float,
+) -> np.ndarray:
+    """Each noted item's discounted later requests at the cache, and at the other leaves."""
+    counts, time, anywhere = np.empty((len(times), 2)), len(items), shape[1]
+    count = np.zeros((shape[0], anywhere + 1))
+    as_of = count + time
+    for index in range(len(times) - 1, -1, -1):
+        while time > times[index]:
+            item = items[time - 1]
+            for at in (np.int64(leaves[time - 1]), anywhere):
+                if item:
+                    count[item, at] *= np.exp((time - as_of[item, at]) / horizon)
+                    count[item, at], as_of[item, at] = count[item, at] + 1, time
+            time -= 1
+        item, cache = noted[index], caches[index]
+        own = count[item, cache] * np.exp((time - as_of[item, cache]) / horizon)
+        total = count[item, anywhere] * np.exp((time - as_of[item, anywhere]) / horizon)
+        counts[index, 0], counts[index, 1] = own, max(0, total - own)
+    return counts
+
 
 def examples_of(scenario: Scenario, rng: np.random.Generator) -> tuple[np.ndarray, int]:
-    """Rows, each followed by its `Diarist.outcomes`; and the requests that were played."""
+    """Examples, laid out as `PARTS`; and the requests that were played."""
     simulation = Simulation(scenario, split="train")
     simulation.start(episode := scenario.episode(int(rng.integers(2**31)), "train").kept())
     onlooker = Onlooker(simulation, int(rng.integers(2, len(TIME_CONSTANTS))))
     onlooker.run()
-    parts = onlooker.seen[: onlooker.count], *onlooker.outcomes(default_horizon(episode))
-    return np.hstack(parts, dtype=np.float16), episode.requests
+    rows, horizon = onlooker.seen[: onlooker.count], float(default_horizon(episode))
+    share = scenario.cluster.peer_cost / (scenario.cluster.root_cost + 1)
+    kind = np.interp(share, [CHEAP, DEAR], [0, 1]), is_familiar(scenario.workload)
+    parts = *onlooker.outcomes(horizon), *onlooker.counts(horizon), np.tile(kind, (len(rows), 1))
+    return np.hstack((rows, *parts), dtype=np.float16), episode.requests

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from leafcache.envs import ArrayStream, Scenario, Stream, Workload, load_scenario
+from leafcache.envs.workloads.shot_noise import ShotNoise
+from leafcache.envs.workloads.zipf import Aging, Zipf
 
 KINDS = {"zipf": 0.2, "regional": 0.15, "commute": 0.2, "aging": 0.24, "shot-noise": 0.21}
 
@@ -53,6 +55,13 @@ class Roaming(Workload):
         there = places[moves % len(places), community % leaves]
         leaf = np.where(rng.random(len(item)) < self.share, there, leaf)
         return ArrayStream(leaf, item, plain.sizes)
+
+
+def is_familiar(workload: Workload) -> bool:
+    """Whether every leaf has the same tastes, or shot noise's, as `pretrained-v1` knows them."""
+    if isinstance(workload, Echoes):
+        return is_familiar(workload.source)
+    return type(workload) in (Zipf, Aging, ShotNoise)
 
 
 def _all_requests(stream: Stream) -> list[np.ndarray]:

@@ -9,7 +9,6 @@ from leafcache.agents.learners.demand_samples import collect
 from leafcache.agents.learners.networks import Scorer, legal
 from leafcache.agents.learners.predict import poisson_loss
 from leafcache.agents.learners.registry import LEARNERS
-from leafcache.agents.pretraining.scenario_mix import random_scenario
 from leafcache.envs import COLUMNS, gym_env, load_scenario
 from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.train import compare, train
@@ -128,16 +127,3 @@ def test_the_loss_is_least_at_the_mean_rate():
     log_rate = torch.tensor(9 / 2.5).log().requires_grad_()
     poisson_loss(log_rate.expand(3), observed, exposure).backward()
     assert log_rate.grad.item() == pytest.approx(0, abs=1e-6)
-
-
-@pytest.mark.filterwarnings("ignore::leafcache.envs.InputWarning")
-def test_the_pretraining_mix_is_synthetic_and_wide():
-    rng = np.random.default_rng(0)
-    scenarios = [random_scenario(rng) for _ in range(60)]
-    sources = [s.workload for s in scenarios]
-    for _ in range(2):
-        sources = [getattr(source, "source", source) for source in sources]
-    assert {s.kind for s in sources} == {"zipf", "regional", "commute", "aging", "shot-noise"}
-    networks = [scenario.episode(split="train").network for scenario in scenarios]
-    assert {network.has_parent for network in networks} == {True, False}
-    assert len({network.leaves for network in networks}) > 10

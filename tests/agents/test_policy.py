@@ -77,6 +77,14 @@ def test_pretrained_beats_local_greedy_under_aging():
     assert result["pretrained"]["ratio_to_local_greedy"] > 1.10
 
 
+@pytest.mark.slow
+def test_pretrained_follows_moving_communities_where_peers_are_dear():
+    moving = {"workload.stops": 10, "workload.locality": 1, "workload.period": 50_000}
+    result = compare("commute", list(SHIPPED), 1, overrides=moving | {"cluster.peer_cost": 2.5})
+    assert result["pretrained"]["ratio_to_local_greedy"] > 0.99
+    assert result["pretrained-v1"]["ratio_to_local_greedy"] < 0.8
+
+
 def test_the_released_pretrained_policy_keeps_its_weights():
     weights = (SHIPPED["pretrained-v1"] / "policy.safetensors").read_bytes()
     assert hashlib.sha256(weights).hexdigest().startswith("91226a7c60806868")
