@@ -8,7 +8,8 @@ from leafcache.baselines.registry import BASELINES
 
 NETWORKS = {
     "pretrained": "The policy that ships with leafcache, trained on synthetic workloads alone",
-    "pretrained-v1": "The first such policy, which met no moving tastes in training",
+    "pretrained-v1": "The same policy, under a name that will always mean these weights",
+    "pretrained-v2": "Trained on from there, for moving tastes and dear peers too",
     "online": "Starts from pretrained, and learns on from the past while it is replayed",
     "untrained": "A network before any training, as a control",
 }

@@ -23,8 +23,9 @@ from .scoring import CEILING, FLOOR, LAYERS, LEAVES, OWN_WORTH, PEER_WORTH, shap
 FORMAT_VERSION = 1
 ENVIRONMENT = f"leafcache_v{VERSION}"
 SHIPPED = {
-    name: Path(__file__).with_name(name.replace("-", "_"))
-    for name in ("pretrained", "pretrained-v1")
+    "pretrained": Path(__file__).with_name("pretrained"),
+    "pretrained-v1": Path(__file__).with_name("pretrained"),
+    "pretrained-v2": Path(__file__).with_name("pretrained_v2"),
 }
 ENV_OPTIONS = ("view", "candidates", "listing")  # those that change what a policy sees
 MAX_HIDDEN = 256
@@ -117,7 +118,7 @@ def load_policy(folder: str | os.PathLike[str]) -> Policy:
     """Load a saved policy. No code is run from its files.
 
     Args:
-        folder: a run folder, or the name of a policy that ships: "pretrained" or "pretrained-v1".
+        folder: a run folder, or the name of a policy that ships, such as "pretrained".
     """
     path = SHIPPED[folder] if isinstance(folder, str) and folder in SHIPPED else Path(folder)
     description = read_json(path / "policy.json", FORMAT_VERSION)

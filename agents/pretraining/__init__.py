@@ -1,1 +1,1 @@
-"""How the policy `pretrained` is made."""
+"""How the policy `pretrained-v2` is made."""

@@ -1,4 +1,4 @@
-"""Rebuilds the shipped policy: `python -m leafcache.agents.pretraining --out DIR`."""
+"""Rebuilds `pretrained-v2`: `python -m leafcache.agents.pretraining --out DIR`."""
 
 import copy
 import warnings

@@ -1,4 +1,4 @@
-"""What `pretrained` is trained on: a few rows from each of very many scenarios.
+"""What `pretrained-v2` is trained on: a few rows from each of very many scenarios.
 
 A row has three possible targets. Where peers are dear, what counts is to have the item at the right
 leaf for its next request, so the target is the wait for that. Where they are cheap, a copy serves

@@ -16,7 +16,7 @@ TRACES = {
     "web07": "web07.txt.gz",
 }
 BLOCK_TRACE = "cloudphysics.oracleGeneral.bin.zst"
-SHIPPED = ["pretrained", "pretrained-v1"]
+SHIPPED = ["pretrained", "pretrained-v2"]
 SEEDS = 5
 REWARDED = ["ppo", "ippo", "mappo", "dqn"]
 BRIEF = 160_000  # steps, where there are too many runs for the default budget
@@ -64,7 +64,7 @@ TASTES = {
         for period in (50_000, 10_000, 2_000)
     },
 }
-# Settings at the edges of the mix that `pretrained` is trained on, or beyond them.
+# Settings at the edges of the mix that `pretrained-v2` is trained on, or beyond them.
 EDGES = {
     "uniform demand": ("paper", {"workload.alpha": 0}),
     "one leaf": ("aging-moderate", {"cluster.leaves": 1}),

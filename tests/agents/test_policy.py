@@ -78,10 +78,11 @@ def test_pretrained_beats_local_greedy_under_aging():
 
 
 @pytest.mark.slow
-def test_pretrained_follows_moving_communities_where_peers_are_dear():
+def test_pretrained_v2_follows_moving_communities_where_peers_are_dear():
     moving = {"workload.stops": 10, "workload.locality": 1, "workload.period": 50_000}
-    result = compare("commute", list(SHIPPED), 1, overrides=moving | {"cluster.peer_cost": 2.5})
-    assert result["pretrained"]["ratio_to_local_greedy"] > 0.99
+    both = ["pretrained-v1", "pretrained-v2"]
+    result = compare("commute", both, 1, overrides=moving | {"cluster.peer_cost": 2.5})
+    assert result["pretrained-v2"]["ratio_to_local_greedy"] > 0.99
     assert result["pretrained-v1"]["ratio_to_local_greedy"] < 0.8
 
 
