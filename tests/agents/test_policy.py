@@ -72,6 +72,7 @@ def test_a_network_for_each_leaf_needs_that_many_leaves():
         Policy(Scorer(32, networks=3).export()).simulation(load_scenario("paper"))
 
 
+@pytest.mark.slow
 def test_pretrained_beats_local_greedy_under_aging():
     result = compare("aging-small", "pretrained", seeds=1)
     assert result["pretrained"]["ratio_to_local_greedy"] > 1.10

@@ -145,6 +145,7 @@ def test_a_model_that_cannot_be_scored_as_trained_is_refused():
         scored(model)
 
 
+@pytest.mark.slow
 def test_a_recurrent_model_keeps_its_state():
     contrib = pytest.importorskip("sb3_contrib")
     cluster, shape = gym_env(SCENARIO, split="train"), {"lstm_hidden_size": 8}
