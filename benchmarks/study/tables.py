@@ -31,13 +31,14 @@ def tables(results: Results) -> Iterator[str]:
         for ablation in ABLATIONS
     )
     yield _table(["`ppo` with", *map(", ".join, ablated)], rows)
-    for group, policies in (("transfer", SHIPPED), ("online", ["online", *SHIPPED])):
+    for group, judged in (("transfer", SHIPPED[-1]), ("online", "online")):
+        policies = SHIPPED if judged in SHIPPED else [judged, *SHIPPED]
         rows = (
-            [name, *(_cell(one[policy]) for policy in policies), *_strongest(one[policies[0]])]
+            [name, *(_cell(one[policy]) for policy in policies), *_strongest(one[judged])]
             for name, one in results[group].items()
         )
         named = [f"`{policy}`" for policy in policies]
-        yield _table(["", *named, "Strongest rule", f"{named[0]} over that"], rows)
+        yield _table(["", *named, "Strongest rule", f"`{judged}` over that"], rows)
 
 
 def _shared(name: str, comparison: Comparison) -> list[str]:
@@ -59,7 +60,8 @@ def _predict(name: str, comparison: Comparison) -> list[str]:
     return [
         name,
         f"{_cell(result)} ({ratios.min():.3f} to {ratios.max():.3f})",
-        *_strongest(result),
+        f"`{result['strongest_rule']}`",
+        f"{result['ratio_to_strongest']:.3f}",
         f"{result['savings'] / max(oracles):.3f}" if oracles else "",
         f"{result['training']['seconds']:.0f} s",
     ]
