@@ -16,12 +16,12 @@ EPISODE = {"workload.requests": 30_000, "workload.warmup": 0}  # so that a vecto
 
 
 def measure() -> list[Row]:
-    vector = partial(vector_env, "paper", CLUSTERS, EPISODE)
+    vector = partial(vector_env, "paper", CLUSTERS, EPISODE, split="train")
     rates = best_of(
         3,
         cartpole=partial(_single, gymnasium.make("CartPole-v1")),
-        single=partial(_single, gym_env("paper")),
-        aec=partial(_aec, env("paper")),
+        single=partial(_single, gym_env("paper", split="train")),
+        aec=partial(_aec, env("paper", split="train")),
         vector=partial(_vector, vector()),
         threads=partial(_vector, vector(threads=2)),
     )

@@ -1,4 +1,4 @@
-"""The wide mix of synthetic scenarios on which `pretrained-v2` is trained. It holds no real trace."""
+"""The wide mix of scenarios on which `pretrained-v2` is trained. It holds no real trace."""
 
 import dataclasses
 import math
