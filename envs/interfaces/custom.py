@@ -10,6 +10,7 @@ from ..core.rng import scramble
 from ..errors import unknown
 from ..game.features import OWN_COLUMNS
 from ..scenarios.episode import Episode
+from ..workloads.base import Requests
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,8 @@ class Decision:
     items: np.ndarray
     sizes: np.ndarray
     _rows: np.ndarray = field(repr=False)
-    _past: Callable[[int], tuple[np.ndarray, np.ndarray]] = field(repr=False)
+    _episode: Episode = field(repr=False)
+    _in_view: Callable[[Requests], Requests] | None = field(default=None, repr=False)
 
     def __getitem__(self, column: str) -> np.ndarray:
         """A built-in column."""
@@ -43,7 +45,9 @@ class Decision:
 
         Under the own view, only those of them that this leaf got.
         """
-        return self._past(requests)
+        past = self._episode.between(max(0, self.time - requests), self.time)
+        leaves, items = self._in_view(past) if self._in_view else past
+        return leaves, labels(items, self._episode)
 
 
 @dataclass(frozen=True)

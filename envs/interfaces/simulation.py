@@ -196,18 +196,18 @@ class Simulation:
             slots = game.rule.candidates.slots[cache, : count - 1]
             items = np.r_[request, game.cluster.item_in[cache, slots]]
             known = labels(items, self.episode), self.episode.sizes[items], rows[:count]
-            past = partial(self._past, cache, game.cluster.now, self.episode)
-            decision = Decision(self.agents[cache], game.cluster.now, *known, past)
+            in_view = partial(self._in_view, cache)
+            decision = Decision(self.agents[cache], game.cluster.now, *known, self.episode, in_view)
             for index, column in enumerate(self.options.columns):
                 chosen[:count, index] = column(decision) if callable(column) else decision[column]
         return chosen, mask
 
-    def _past(self, cache: int, time: int, episode: Episode, requests: int) -> Requests:
-        leaves, items = episode.between(max(0, time - requests), time)
+    def _in_view(self, cache: int, past: Requests) -> Requests:
+        leaves, items = past
         if self.options.view == "own":
             leaves, items = leaves[leaves == cache], items[leaves == cache]
         self.saw_cluster |= self.options.view == "local"
-        return leaves, labels(items, episode)
+        return leaves, items
 
     def custom_reward(self, reward: float) -> float:
         if not callable(self.options.reward):

@@ -10,7 +10,7 @@ from leafcache.agents.learners.diary import Diarist
 from leafcache.agents.learners.networks import Scorer
 from leafcache.envs.interfaces.simulation import Simulation
 
-pytestmark = pytest.mark.filterwarnings("ignore::leafcache.envs.InputWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::leafcache.envs.InputWarning")]
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])

@@ -10,7 +10,7 @@ from referee import assert_keeps_the_best, assert_swaps_if_better, choices
 from leafcache.baselines import narrow_views
 from leafcache.baselines.age_greedy import DropOldest, age_greedy, tick_length
 
-pytestmark = pytest.mark.filterwarnings("ignore::leafcache.envs.InputWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::leafcache.envs.InputWarning")]
 SEEDS = range(12)
 
 

@@ -7,6 +7,8 @@ from leafcache.baselines.registry import BASELINES
 from leafcache.baselines.strongest import Rules
 from leafcache.envs import load_scenario
 
+pytestmark = pytest.mark.slow
+
 ALONE = {"lru", "fifo", "lfu", "s3-fifo", "w-tinylfu", "gdsf"}
 GREEDY = {"local-greedy", "local-greedy-gen", "age-greedy", "drop-oldest"}
 OWN = {"own-greedy", "single-copy-lru", "hash-lru"}

@@ -13,7 +13,7 @@ from leafcache.envs.interfaces.custom import labels
 from leafcache.train.comparisons.foresight import warn_if_played
 from leafcache.train.comparisons.own_policy import OwnPolicy
 
-pytestmark = pytest.mark.filterwarnings("error::leafcache.envs.InputWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::leafcache.envs.InputWarning")]
 SCENARIO = small()
 
 
@@ -145,7 +145,6 @@ def test_a_model_that_cannot_be_scored_as_trained_is_refused():
         scored(model)
 
 
-@pytest.mark.slow
 def test_a_recurrent_model_keeps_its_state():
     contrib = pytest.importorskip("sb3_contrib")
     cluster, shape = gym_env(SCENARIO, split="train"), {"lstm_hidden_size": 8}

@@ -14,6 +14,8 @@ from leafcache.train import compare, load_comparison
 from leafcache.train.report.page import headline, page
 from leafcache.train.report.tables import comparison_csv, comparison_latex
 
+pytestmark = pytest.mark.slow
+
 SCENARIO = small(workload__requests=2000, workload__period=5)
 
 
