@@ -8,6 +8,8 @@ from clusters import small
 from leafcache.agents.learners.base import learner_class
 from leafcache.envs import vector_env
 
+pytestmark = pytest.mark.slow
+
 
 def make(algo, scenario=None, **settings):
     kind = learner_class(algo)

@@ -21,16 +21,14 @@ def quick(algo, **more):
     return (QUICK if algo in REWARDED else {"batch_size": 8 if algo == "es" else 256}) | more
 
 
-NARROW = [pytest.param(view, marks=pytest.mark.slow) for view in ("local", "own")]
-
-
 @pytest.fixture(scope="module")
 def scenario():
     return load_scenario("aging-small", SMALL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algo", LEARNERS)
-@pytest.mark.parametrize("view", ["cluster", *NARROW])
+@pytest.mark.parametrize("view", ["cluster", "local", "own"])
 def test_every_learner_improves_on_its_untrained_network(scenario, algo, view):
     run = train(scenario, algo, STEPS.get(algo, 12_000), hyperparameters=quick(algo, view=view))
     untrained = train(scenario, algo, 0, hyperparameters=quick(algo, view=view))

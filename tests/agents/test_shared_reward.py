@@ -14,6 +14,8 @@ from leafcache.envs.game.hindsight import Hindsight
 from leafcache.envs.interfaces.custom import labels
 from leafcache.envs.interfaces.simulation import Simulation
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def scenario():

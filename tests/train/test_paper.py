@@ -10,6 +10,8 @@ from leafcache.train.cli.paper import paper
 from leafcache.train.paper import write_figures
 from leafcache.train.paper.experiments import bandwidth_costs, convergence
 
+pytestmark = pytest.mark.slow
+
 # Both tables come from a separate, plain implementation.
 COSTS = [  # leaf, parent, alpha, and the Gbps of the optimum, full replication and no replication
     ("200 GB", "0", 0.4, 2.495547, 2.845567, 2.495547),
