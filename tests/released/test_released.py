@@ -76,6 +76,7 @@ def test_the_settings_of_a_solution_give_that_solution_again(stored):
 
 
 @pytest.mark.parametrize("release", RELEASES)
+@pytest.mark.slow
 def test_the_independent_check_of_the_release_holds(shared, release):
     command = [sys.executable, shared / "released" / "check.py", release]
     done = subprocess.run(command, capture_output=True, text=True)
