@@ -78,29 +78,28 @@ class Diarist(Player):
         shape = len(noted) + 1, episode.network.leaves + 1
         return Sequel(leaf, key_of[item], times, caches, keys + 1, shape)
 
+    def per_leaf(self, came: np.ndarray) -> np.ndarray:
+        """Requests at a cache and at all the other leaves, in the units of `Scorer.log_demand`."""
+        leaves = self.simulation.episode.network.leaves
+        return came * [leaves, leaves / max(1, leaves - 1)]
+
     def outcomes(self, horizon: float) -> tuple[np.ndarray, np.ndarray]:
         """For each note, from the requests served so far: how much of a request came, and in how
         much of a horizon's wait; both at the cache itself, and at any other leaf.
 
         The first over the second estimates what `Predict` learns, where demand is steady.
         """
-        leaves, sequel = self.simulation.episode.network.leaves, self.sequel()
-        waits, watched = _waits(*sequel), self.game.cluster.now - sequel.times
-        came = np.exp(-waits / horizon) * [leaves, leaves / max(1, leaves - 1)]
+        sequel = self.sequel()
+        waits, watched = _waits(sequel), self.game.cluster.now - sequel.times
+        came = self.per_leaf(np.exp(-waits / horizon))
         exposure = -np.expm1(-np.minimum(waits, watched[:, None]) / horizon)
         return came.astype(np.float32), exposure.astype(np.float32)
 
 
 @compiled
-def _waits(
-    leaves: np.ndarray,
-    items: np.ndarray,
-    times: np.ndarray,
-    caches: np.ndarray,
-    noted: np.ndarray,
-    shape: tuple[int, int],
-) -> np.ndarray:
+def _waits(sequel: Sequel) -> np.ndarray:
     """The time to each noted item's next request at the cache, and at another leaf; or inf."""
+    leaves, items, times, caches, noted, shape = sequel
     waits, time = np.empty((len(times), 2)), len(items)
     at_leaf = np.zeros(shape, np.int32)  # 0 stands for never
     first, elsewhere = np.zeros((2, shape[0]), np.int32)  # the next, and the next at another leaf

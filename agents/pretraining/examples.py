@@ -14,7 +14,7 @@ from leafcache.envs.interfaces.simulation import Simulation, default_horizon
 from leafcache.envs.jit.compiling import compiled
 from leafcache.envs.jit.record import compiled_method
 
-from ..learners.diary import ROWS_KEPT, Diarist
+from ..learners.diary import ROWS_KEPT, Diarist, Sequel
 from ..learners.networks import Scorer
 from .scenario_mix import is_familiar
 
@@ -49,31 +49,24 @@ class Onlooker(Diarist):
 
     def counts(self, horizon: float) -> tuple[np.ndarray, np.ndarray]:
         """As `outcomes`, but of all later requests, each discounted by its wait."""
-        leaves, sequel = self.simulation.episode.network.leaves, self.sequel()
-        came = _counts(*sequel, horizon) * [leaves, leaves / max(1, leaves - 1)]
+        sequel = self.sequel()
+        came = self.per_leaf(_counts(sequel, horizon))
         exposure = -np.expm1(-(self.game.cluster.now - sequel.times) / horizon)
         return np.minimum(came, LARGEST).astype(np.float32), np.stack([exposure, exposure], axis=1)
 
 
 @compiled
-def _counts(
-    leaves: np.ndarray,
-    items: np.ndarray,
-    times: np.ndarray,
-    caches: np.ndarray,
-    noted: np.ndarray,
-    shape: tuple[int, int],
-    horizon: float,
-) -> np.ndarray:
+def _counts(sequel: Sequel, horizon: float) -> np.ndarray:
     """Each noted item's discounted later requests at the cache, and at the other leaves."""
+    leaves, items, times, caches, noted, shape = sequel
     counts, time, anywhere = np.empty((len(times), 2)), len(items), shape[1]
     count = np.zeros((shape[0], anywhere + 1))
     as_of = count + time
     for index in range(len(times) - 1, -1, -1):
         while time > times[index]:
             item = items[time - 1]
-            for at in (np.int64(leaves[time - 1]), anywhere):
-                if item:
+            if item:
+                for at in (np.int64(leaves[time - 1]), anywhere):
                     count[item, at] *= np.exp((time - as_of[item, at]) / horizon)
                     count[item, at], as_of[item, at] = count[item, at] + 1, time
             time -= 1
