@@ -1,6 +1,7 @@
 """Greedy rules that take an item's age into account: the time since it was first seen."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -10,11 +11,11 @@ from leafcache.envs.jit.compiling import kernel
 from leafcache.envs.jit.memory import zeros
 from leafcache.envs.scenarios.episode import Episode
 
-from .local_greedy import LOCAL_WEIGHT
+from .local_greedy import LOCAL_WEIGHT, on_estimate
 from .tuning import TIME_CONSTANT, Axis
 
 BETA = Axis(
-    [-0.2, -0.1, 0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 1, 1.25, 1.5, 2, 3, 5, 8],
+    [-0.2, -0.1, 0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 1, 1.25, 1.5, 2, 3, 5, 8, 13, 21, 34],
     [0, 0.5, 1.5],
 )
 LONG_TIME_CONSTANT = Axis(TIME_CONSTANT.values, [1_000, 4_000, 16_000, 64_000, math.inf])
@@ -23,13 +24,16 @@ SEARCH = {
     "beta": BETA,
     "local_weight": Axis(LOCAL_WEIGHT.values, [0, 0.5]),
 }
+USUAL_AGE = 4  # in ticks; at this age a count stands against the toll for a write as it is
 SOLE = 2.0**32  # above any time
 
 
 def tick_length(episode: Episode) -> int:
     """Aging changes the order of copies as time passes, so they are ranked anew once in so many
-    requests: half the items that the leaves hold, which costs two rankings of a copy a request."""
-    held = np.minimum(episode.network.capacity[:-1] / episode.sizes.mean(), len(episode.sizes))
+    requests: half the items that the caches hold, which costs two rankings of a copy a request."""
+    network = episode.network
+    capacity = network.capacity if network.graph else network.capacity[:-1]
+    held = np.minimum(capacity / episode.sizes.mean(), len(episode.sizes))
     return max(1, int(held.sum() / 2))
 
 
@@ -72,6 +76,14 @@ class AgedDemand(EstimatedDemand):
         return self.leaves * (1 + self.fading.at(self.cluster_tallies[item], self.version)[0])
 
     @kernel
+    def toll_key(self, item: int, cost: float) -> float:
+        return np.log(cost * self.leaves) - self.beta * np.log(USUAL_AGE * self.tick)
+
+    @kernel
+    def prior(self) -> float:
+        return self.leaves
+
+    @kernel
     def key(self, item: int, utility: float) -> float:
         return np.log(utility) - self.beta * np.log(1 + self.version - self.first[item])
 
@@ -87,7 +99,8 @@ def age_greedy(
     local_weight: float = 0.0,
     traffic: np.ndarray | None = None,
 ) -> LocalGreedyGen:
-    return LocalGreedyGen(episode, AgedDemand(episode, time_constant, beta, local_weight, traffic))
+    demand = partial(AgedDemand, episode, time_constant, beta, traffic=traffic)
+    return on_estimate(episode, demand, local_weight)
 
 
 class FirstSeen(DemandModel):
@@ -108,7 +121,12 @@ class DropOldest(Greedy):
 
     def __init__(self, episode: Episode) -> None:
         super().__init__(episode, FirstSeen(episode))
+        self.by_sole = True
 
     @kernel
     def key(self, cache: int, item: int) -> float:
         return self.demand.first[item] + SOLE * self.cluster.is_sole(cache, item)
+
+    @kernel
+    def less_toll(self, item: int, key: float) -> float:
+        return key  # it has no utility to set against a write

@@ -1,6 +1,8 @@
 """The paper's greedy rules, on estimated or on true demand."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +11,8 @@ from leafcache.envs.core.greedy import Greedy, HitRateGreedy, LocalGreedyGen, co
 from leafcache.envs.jit.compiling import kernel
 from leafcache.envs.scenarios.episode import Episode
 
+from .networks.nearest import NearestGreedy
+from .networks.on_path import OnPathGreedy
 from .tuning import TIME_CONSTANT, Axis
 
 LOCAL_WEIGHT = Axis([0, 0.01, 0.03, 0.06, 0.1, 0.2, 0.3, 0.5, 0.7, 0.85, 1], [0, 0.2, 0.7])
@@ -22,11 +26,13 @@ class LocalGreedy(Greedy):
 
     def __init__(self, episode: Episode, demand: DemandModel) -> None:
         super().__init__(episode, demand)
-        self.weights = copy_weights(episode.network)
+        self.weights, self.by_sole = copy_weights(episode.network), True
 
     @kernel
     def key(self, cache: int, item: int) -> float:
-        weight = self.weights[1 if self.cluster.is_sole(cache, item) else 0]
+        weight = self.weights[cache, 1 if self.cluster.is_sole(cache, item) else 0]
+        if cache >= self.cluster.leaves:
+            return self.demand.key(item, weight * self.demand.total(item) / self.cluster.leaves)
         return self.demand.local_key(cache, item, weight)
 
 
@@ -49,12 +55,19 @@ def local_greedy_gen(
     traffic: np.ndarray | None = None,
 ) -> LocalGreedyGen:
     """`traffic` is each leaf's share of the requests, by which the cluster's counts are split."""
-    demand = (
-        TrueDemand(episode)
-        if oracle
-        else EstimatedDemand(episode, time_constant, local_weight, traffic)
-    )
-    return LocalGreedyGen(episode, demand)
+    if oracle:
+        return LocalGreedyGen(episode, TrueDemand(episode))
+    demand = partial(EstimatedDemand, episode, time_constant, traffic=traffic)
+    return on_estimate(episode, demand, local_weight)
+
+
+def on_estimate(
+    episode: Episode, demand: Callable[[float], EstimatedDemand], local_weight: float
+) -> LocalGreedyGen:
+    """Local-Greedy-Gen in its quickest form, on the `demand` for a local weight."""
+    if not (graph := episode.network.graph):
+        return LocalGreedyGen(episode, demand(local_weight))
+    return (OnPathGreedy if graph.on_path else NearestGreedy)(episode, demand(0), local_weight)
 
 
 def hit_rate_greedy(

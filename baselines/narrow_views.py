@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from leafcache.envs.core.cluster import LOCAL, NOBODY, PEER, require_size
 from leafcache.envs.core.demand import DemandModel
@@ -14,7 +15,7 @@ from leafcache.envs.jit.compiling import kernel
 from leafcache.envs.jit.prefetch import prefetch
 from leafcache.envs.scenarios.episode import Episode
 
-from .age_greedy import BETA, LONG_TIME_CONSTANT, SOLE, tick_length
+from .age_greedy import BETA, LONG_TIME_CONSTANT, SOLE, USUAL_AGE, tick_length
 from .tuning import TIME_CONSTANT, Axis
 
 WEIGHTS = [0, *(2.0**step for step in range(-6, 7))]
@@ -34,6 +35,10 @@ AGING_AND_SERVING = (
         "prior": Axis(WEIGHTS, [1]),
     }
 )
+# Searched too in a network, by the name of the table that it joins.
+IN_NETWORKS = {
+    "AGING_AND_SERVING": {"doubt": Axis([2 ** (step / 2) for step in range(-6, 25)], [1, 16])}
+}
 
 # The sums are faded to `last`. `server` is 1 + the cache that served the last fetch.
 MEMORY = np.dtype(
@@ -54,10 +59,13 @@ class NarrowGreedy(LocalGreedyGen):
 
         ((prior + asked) * (own + reach * others) + served_weight * served) * age ** -beta
 
-    `asked` is the faded count of the leaf's own requests, and `served` the faded savings of those
-    that it served for peers. `own` and `others` are what the copy saves on one request at this
-    leaf, and on one at each other leaf: by the directory, or under the own view by `Belief`.
+    `asked` is the faded count of the requests that reach the cache, and `served` the faded savings
+    of those that it served for peers. `own` and `others` are what the copy saves on one of the
+    first, and on one at each other leaf: by the directory, or under the own view by `Belief`.
     `weights`, for a duplicate and for a sole copy, may stand in for those two.
+
+    Under the own view, an item that came from the origin counts as `doubt` times as old: a cache
+    with few requests first sees most items late, and those above it have not kept this one.
     """
 
     own_view: bool
@@ -65,6 +73,7 @@ class NarrowGreedy(LocalGreedyGen):
     memory: np.ndarray  # [pair]
     rate: float
     beta: float
+    doubt: float
     prior: float
     reach: float
     served_weight: float
@@ -80,15 +89,19 @@ class NarrowGreedy(LocalGreedyGen):
         prior: float = 0.0,
         reach: float = 1.0,
         served_weight: float = 0.0,
-        weights: tuple[float, ...] = (),
+        weights: ArrayLike | None = None,
+        doubt: float = 1.0,
     ) -> None:
         self.tick = tick_length(episode) if beta or prior else 0
         super().__init__(episode, Clock(self.tick))
         require_size(episode, 24 * episode.pairs.count)
         self.own_view, self.belief = view == "own", Belief(self.cluster)
-        self.memory, self.weights = episode.pairs.table(MEMORY), np.array(weights, dtype=float)
+        self.memory = episode.pairs.table(MEMORY)
+        self.weights = np.zeros((0 if weights is None else self.cluster.caches, 2))
+        self.weights[:] = 0 if weights is None else weights
+        self.by_sole, self.blind = self.by_sole or weights is not None, self.own_view
         self.rate, self.beta, self.prior = 1 / time_constant, beta, prior
-        self.reach, self.served_weight = reach, served_weight
+        self.reach, self.served_weight, self.doubt = reach, served_weight, doubt
 
     @kernel
     def recall(self, leaf: int, item: int) -> Any:
@@ -101,10 +114,17 @@ class NarrowGreedy(LocalGreedyGen):
         self.note(leaf, item, cluster.share, 0.0)
         self.ranking.touch(item)
         if self.own_view and source != LOCAL:
-            server = cluster.server(leaf, item, source)
+            server = cluster.server
             self.recall(leaf, item).server = server + 1
             if source == PEER and self.served_weight:
                 self.note(server, item, 0.0, cluster.share * self.belief.gain(leaf, server, NOBODY))
+
+    @kernel
+    def reached(self, cache: int, item: int) -> None:
+        cluster = self.cluster
+        self.note(cache, item, cluster.share, 0.0)
+        if self.own_view and cache != cluster.server:
+            self.recall(cache, item).server = cluster.server + 1
 
     @kernel
     def note(self, leaf: int, item: int, asked: float, served: float) -> None:
@@ -124,22 +144,31 @@ class NarrowGreedy(LocalGreedyGen):
         if not self.tick:
             return np.log(utility) + memory.last * self.rate
         utility = self.prior * worth + utility * np.exp((memory.last - end) * self.rate)
-        return np.log(utility) - self.beta * np.log(1 + end - memory.first)
+        age = (1 + end - memory.first) * (1.0 if memory.server else self.doubt)
+        return np.log(utility) - self.beta * np.log(age)
+
+    @kernel
+    def toll_key(self, item: int, cost: float) -> float:
+        if not self.tick:
+            return np.log(cost) + self.cluster.now * self.rate
+        return np.log(cost) - self.beta * np.log(USUAL_AGE * self.tick)
 
     @kernel
     def worth(self, cache: int, item: int) -> float:
         cluster, belief, server = self.cluster, self.belief, self.recall(cache, item).server - 1
         if len(self.weights):
             sole = server == NOBODY if self.own_view else cluster.is_sole(cache, item)
-            return self.weights[1 if sole else 0]
+            return self.weights[cache, 1 if sole else 0]
         if self.own_view:
-            return belief.own_gain(cache, server) + self.reach * belief.others_gain(cache, server)
+            own = belief.gain(cache, cache, server)
+            return own + self.reach * belief.others_gain(cache, server)
         own, others = cluster.gain(cache, cache, item), 0.0
         if cluster.alike:
             others = (cluster.leaves - 1) * max(0.0, own - cluster.peer_cost)
-        else:
-            for leaf in range(cluster.leaves):
-                others += cluster.gain(leaf, cache, item) if leaf != cache else 0.0
+        elif self.reach:
+            for index in range(cluster.list_gains(cache, item)):
+                leaf, gain = cluster.listed_gain(index, cache, item)
+                others += gain if leaf != cache else 0.0
         return own + self.reach * others
 
     @kernel
@@ -151,7 +180,7 @@ class NarrowGreedy(LocalGreedyGen):
 
 
 def local_greedy(episode: Episode, view: str, time_constant: float = math.inf) -> NarrowGreedy:
-    return NarrowGreedy(episode, view, time_constant, weights=tuple(copy_weights(episode.network)))
+    return NarrowGreedy(episode, view, time_constant, weights=copy_weights(episode.network))
 
 
 local_greedy_gen = NarrowGreedy

@@ -13,14 +13,16 @@ import numpy as np
 from tqdm import tqdm
 
 from leafcache.envs import InputError, InputWarning, Scenario
+from leafcache.envs.core.cluster import usual_copies
 from leafcache.envs.core.replay import Replay
 from leafcache.envs.core.rule import Rule
 from leafcache.envs.scenarios.episode import KEPT_REQUESTS, Episode
 
 from .registry import BASELINES
-from .tuning import TIME_CONSTANT, Axis, time_constants_for, tune
+from .tuning import CAUTION, TIME_CONSTANT, Axis, time_constants_for, tune
 
 TUNING_SEEDS = 2
+MANY_OFFERS = 750_000  # of an item to a cache; a network that makes more is tuned on one seed
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,10 @@ class Prepared:
 def play(build: Callable[..., Any], episode: Episode, **settings: float) -> Any:
     if constant := settings.pop("parent_time_constant", None):
         episode = replace(episode, network=replace(episode.network, parent_time_constant=constant))
+    caution = settings.pop("caution", None)
     built = build(episode, **settings)
+    if caution is not None:
+        built.caution = caution
     return Replay(episode, built).run() if isinstance(built, Rule) else built
 
 
@@ -48,6 +53,23 @@ def check(name: str, scenario: Scenario) -> None:
     if BASELINES[name].settings == "oracle" and scenario.episode().demand is None:
         kind = scenario.workload.kind
         raise InputError(f"{name} needs true demand, which a {kind} workload lacks")
+    if reason := misfit(name, scenario):
+        raise InputError(f"{name} {reason}")
+
+
+def misfit(name: str, scenario: Scenario) -> str | None:
+    """Why a baseline makes no sense among the scenario's caches, if it does not."""
+    needs, network = BASELINES[name].needs, scenario.network
+    if needs == "cluster" and network:
+        return "is a scheme for the leaves of a [cluster], and makes no sense on a [network]"
+    if needs == "tree" and network and not network.routes.is_tree:
+        return "is a rule for trees, and network.graph has cycles; try local-greedy-gen"
+    if needs == "nearest" and not (network and network.routing == "nearest"):
+        return (
+            'sends requests off their way to the origin, so it needs network.routing = "nearest"; '
+            "hash-lru keeps to the scenario's routes"
+        )
+    return None
 
 
 def prepare(
@@ -76,8 +98,14 @@ def prepare(
         build = partial(build, traffic=_traffic(episodes[0]))
     search = dict(getattr(module, baseline.search))
     is_long = part is not None or episodes[0].requests > KEPT_REQUESTS
-    if is_long and "time_constant" in search:
+    if (is_long or _is_costly(episodes[0])) and "time_constant" in search:
         search["time_constant"] = time_constants_for(episodes[0].requests)
+    if test.network.graph and not is_long and "time_constant" in search:
+        search["time_constant"] = search["time_constant"].starting_at(usual_copies(test) / 2)
+    if test.network.graph:
+        search |= getattr(module, "IN_NETWORKS", {}).get(baseline.search, {})
+    if test.network.write_cost and "time_constant" in search:  # which is so for the greedy rules
+        search["caution"] = CAUTION
     if test.network.has_parent and test.network.parent_policy == "agent":
         # A learner steers this parent, so it is part of the baseline too, and must be tuned.
         search["parent_time_constant"] = Axis(TIME_CONSTANT.values, [16_000, 1_000, math.inf])
@@ -87,8 +115,13 @@ def prepare(
 
 
 def tuning_episodes(scenario: Scenario) -> list[Episode]:
-    seeds = range(TUNING_SEEDS if scenario.episode().requests <= KEPT_REQUESTS else 1)
+    test = scenario.episode()
+    seeds = range(1 if test.requests > KEPT_REQUESTS or _is_costly(test) else TUNING_SEEDS)
     return [scenario.episode(seed, "train").kept() for seed in seeds]
+
+
+def _is_costly(episode: Episode) -> bool:
+    return bool(episode.network.graph) and episode.offers > MANY_OFFERS
 
 
 def _traffic(episode: Episode) -> np.ndarray:

@@ -16,6 +16,10 @@ class Baseline:
         knows: the view that a rule needs, or "alone" if it knows only its own requests. None for
             what is no opponent: an oracle, a yardstick or a control.
         search: the name of the target module's table of settings.
+        needs: what it makes sense on, if not on everything: "cluster"; "tree", a cluster or a
+            network without cycles; or "nearest", a network with that routing.
+        on_clusters: whether it enters for a cluster's strongest rule. One that would replace the
+            scenario's parent does not.
     """
 
     target: str
@@ -23,6 +27,8 @@ class Baseline:
     settings: Literal["none", "tuned", "oracle", "known"] = "none"
     knows: Literal["cluster", "local", "own", "alone"] | None = None
     search: str = "SEARCH"
+    needs: Literal["cluster", "tree", "nearest"] | None = None
+    on_clusters: bool = True
 
 
 OPPONENTS = ("local-greedy", "local-greedy-gen")  # tuned Local-Greedy is the better of these
@@ -38,9 +44,9 @@ BASELINES = {
     "own-greedy": Baseline(_NARROW + "own_greedy", "Keeps what saved most, here and for peers; own view, tuned", "tuned", "own", "SERVING"),
     "local-greedy-oracle": Baseline(_GREEDY + "local_greedy", "Local-Greedy on true demand", "oracle"),
     "local-greedy-gen-oracle": Baseline(_GREEDY + "local_greedy_gen", "Local-Greedy-Gen on true demand", "oracle"),
-    "hit-rate-greedy": Baseline(_GREEDY + "hit_rate_greedy", "Each cache maximises its own hit rate", "known", "cluster"),
-    "full-replication": Baseline(".replication:full_replication", "Every leaf holds the most popular items", "known", "cluster"),
-    "no-replication": Baseline(".replication:no_replication", "One copy each of the most popular items", "known", "cluster"),
+    "hit-rate-greedy": Baseline(_GREEDY + "hit_rate_greedy", "Each cache maximises its own hit rate", "known", "cluster", needs="tree"),
+    "full-replication": Baseline(".replication:full_replication", "Every leaf holds the most popular items", "known", "cluster", needs="cluster"),
+    "no-replication": Baseline(".replication:no_replication", "One copy each of the most popular items", "known", "cluster", needs="cluster"),
     "lp-optimal": Baseline(".optimum:lp_optimal", "The optimum of the linear program"),
     "lru": Baseline("leafcache.envs.core.lru:Lru", "Independent caches: least recently used", knows="alone"),
     "fifo": Baseline(".rules.fifo:Fifo", "Independent caches: first in, first out", knows="alone"),
@@ -49,8 +55,11 @@ BASELINES = {
     "w-tinylfu": Baseline(".rules.w_tinylfu:WTinyLfu", "Independent caches: an LRU window, then admission by count, tuned", "tuned", "alone"),
     "gdsf": Baseline(".rules.gdsf:Gdsf", "Independent caches: Greedy-Dual-Size-Frequency, tuned", "tuned", "alone"),
     "random": Baseline(".rules.random_action:RandomAction", "A random legal action of the environment"),
-    "single-copy-lru": Baseline(".rules.single_copy_lru:SingleCopyLru", "LRU that admits only what no peer holds", knows="own"),
-    "hash-lru": Baseline(".rules.hash_lru:HashLru", "LRU that admits only what hashes to the leaf", knows="own"),
+    "single-copy-lru": Baseline(".rules.single_copy_lru:SingleCopyLru", "LRU that admits only what no peer holds", knows="own", needs="cluster"),
+    "hash-lru": Baseline(".rules.hash_lru:HashLru", "LRU that admits only what hashes to the cache", knows="own"),
+    "hash-routing": Baseline(".rules.hash_routing:HashRouting", "Sends each request to its item's home cache", knows="own", needs="nearest"),
+    "lcd": Baseline(".rules.lcd:Lcd", "LRU that leaves a copy one cache below the server", knows="own", on_clusters=False),
+    "prob-cache": Baseline(".rules.prob_cache:ProbCache", "LRU that admits by chance, likelier near the leaf, tuned", "tuned", "own", on_clusters=False),
     "qlru-delta": Baseline(".rules.qlru_delta:QlruDelta", "LRU that admits and refreshes by marginal gain, tuned", "tuned", "cluster"),
     "clairvoyant-bound": Baseline(".clairvoyant:clairvoyant_bound", "No policy can save more on these requests"),
     # A rule under a narrower view is told that view.

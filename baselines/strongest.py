@@ -9,7 +9,7 @@ from leafcache.envs.core.opening import opening
 from leafcache.envs.core.threads import map_in_threads
 from leafcache.envs.scenarios.episode import Episode
 
-from .preparing import Prepared, prepare, tuning_episodes
+from .preparing import Prepared, misfit, prepare, tuning_episodes
 from .registry import BASELINES, OPPONENTS
 
 # The local view has a directory, but not the requests served for others; the own view, the reverse.
@@ -48,6 +48,8 @@ class Rules:
             if baseline.knows in KNOWS_NO_MORE[view]
             and name.partition("@")[2] in ("", view)
             and not (told and baseline.settings == "known")
+            and (baseline.on_clusters or self.scenario.network)
+            and not misfit(name, self.scenario)
         ]
 
     def strongest(self, view: str) -> str:

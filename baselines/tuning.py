@@ -22,12 +22,19 @@ class Axis:
     values: Sequence[float]
     coarse: Sequence[float]
 
+    def starting_at(self, lowest: float) -> "Axis":
+        """With lower values left to the climb."""
+        return Axis(self.values, [value for value in self.coarse if value >= lowest])
+
 
 # From one request to no forgetting at all, in steps of sqrt(2).
 TIME_CONSTANT = Axis(
     values=[*sorted({round(1000 * 2 ** (step / 2)) for step in range(-20, 41)}), math.inf],
     coarse=[*(round(1000 * 4.0**step) for step in range(-2, 7)), math.inf],
 )
+
+# How many times its cost a write must seem to repay, for a greedy rule.
+CAUTION = Axis([0, *(2 ** (step / 2) for step in range(-16, 21))], [0.25, 2])
 
 
 def time_constants_for(requests: int) -> Axis:

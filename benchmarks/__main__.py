@@ -8,6 +8,7 @@ import click
 
 PARTS = (
     "replaying",
+    "networks",
     "stepping",
     "learning",
     "starting",

@@ -32,6 +32,9 @@ RULES = {
 
 def measure() -> list[Row]:
     one, ten = _paper({"cluster.leaves": 1}), _paper({})
+    network = {"tree": [2, 2, 2], "capacity": f"{HELD} items"}
+    workload = {"requests": REQUESTS, "warmup": 0}
+    tree = load_scenario({"network": network, "workload": workload}).episode().kept()
     short = _paper({"cluster.leaves": 1, "workload.requests": 300_000})
     with tempfile.TemporaryDirectory() as folder:
         trace, short_trace = _write(one, Path(folder, "long")), _write(short, Path(folder, "short"))
@@ -41,6 +44,7 @@ def measure() -> list[Row]:
         rates = best_of(
             3,
             lru=partial(_ours, one, "lru"),
+            tree=partial(_ours, tree, "lru"),
             greedy=partial(_ours, ten, "local-greedy"),
             gen=partial(_ours, ten, "local-greedy-gen"),
             trained=partial(_network, train("paper", "predict", 1).policy),
@@ -53,6 +57,11 @@ def measure() -> list[Row]:
         )
     rows = [
         row("`lru`, one leaf, beside LRU (M requests/s)", rates["lru"], rates["peer_lru"]),
+        row(
+            "`lru`, a tree of 15 caches, beside LRU on one (M requests/s)",
+            rates["tree"],
+            rates["peer_lru"],
+        ),
         row("`local-greedy` beside LFU (M requests/s)", rates["greedy"], rates["peer_lfu"]),
         row("`local-greedy-gen` beside LFU (M requests/s)", rates["gen"], rates["peer_lfu"]),
         *(

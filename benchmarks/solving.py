@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from leafcache.baselines.clairvoyant import clairvoyant_bound
-from leafcache.baselines.optimum import solve
+from leafcache.baselines.optimum import lp_optimal, solve, yardstick
 from leafcache.baselines.optimum.programs import Program, full_block
 from leafcache.envs.scenarios.loading import load_scenario
 
@@ -36,6 +36,22 @@ def measure() -> list[Row]:
         row("solve 10 unlike leaves, 10,000 items (GB)", gigabytes),
         row("solve shot-noise in hindsight (s)", _seconds(lambda: solve("shot-noise"))),
         row("clairvoyant-bound on paper (s)", _seconds(lambda: clairvoyant_bound(episode))),
+        *_on_a_tree("on-path"),
+        *_on_a_tree("nearest"),
+    ]
+
+
+def _on_a_tree(routing: str) -> list[Row]:
+    network, where = {"tree": [2] * 5, "routing": routing}, f"63 nodes, {routing} (s)"
+    episode = load_scenario({"network": network, "workload": {"kind": "aging"}}).episode()
+
+    def afresh() -> None:
+        yardstick._objectives.clear()
+        lp_optimal(episode)
+
+    return [
+        row(f"lp-optimal on {where}", _seconds(afresh)),
+        row(f"clairvoyant-bound on {where}", _seconds(lambda: clairvoyant_bound(episode))),
     ]
 
 

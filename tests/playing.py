@@ -43,7 +43,7 @@ def decisions(interface, act, seed=0):
     """
     if isinstance(interface, env):
         interface.reset(seed=seed)
-        while not interface.truncations["leaf_0"]:
+        while not any(interface.truncations.values()):
             rows, *_, info = interface.last()
             yield (cache := interface.possible_agents.index(interface.agent_selection)), rows, info
             interface.step(act(cache, info["action_mask"]))

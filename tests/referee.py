@@ -35,14 +35,13 @@ class Choice:
         return self.twin.held[self.cache].keys()
 
 
-def choices(episode, rule):
+def choices(episode, rule, twin_of=Twin):
     """Yield every choice of a replay, checking its accounts and that nothing else ever moves."""
-    twin, replay = Twin(episode), Replay(episode, rule)
+    twin, replay = twin_of(episode), Replay(episode, rule)
     assert lists(replay.placement()) == twin.placement()
     for now in range(1, episode.requests + 1):
         request, outcome = twin.serve(), replay.run(now)
         assert [getattr(outcome, place) for place in PLACES] == [twin.served[p] for p in PLACES]
-        assert abs(outcome.block_saved.sum() - twin.saved) < 1e-9
         placement = lists(outcome.placement)
         for cache in twin.may_admit(request):
             admitted = request.item in placement[cache]
@@ -51,7 +50,25 @@ def choices(episode, rule):
             if admitted:
                 twin.admit(cache, request.item, victims)
         assert placement == twin.placement()
+        assert abs(outcome.block_saved.sum() - twin.saved) < 1e-9
     assert outcome.savings == pytest.approx(twin.saved / twin.uncached_cost)
+    assert_counts_alike(outcome.traffic, twin)
+
+
+def assert_counts_alike(traffic, twin):
+    shares = [twin.earned[cache] / twin.uncached_cost for cache in range(len(twin.held))]
+    assert traffic.cache_savings == pytest.approx(shares)
+    assert (traffic.admissions, traffic.bytes_written) == (
+        len(twin.written),
+        pytest.approx(sum(twin.written)),
+    )
+    assert traffic.byte_hit_ratio == pytest.approx(1 - twin.from_root / sum(twin.sent))
+    if hasattr(twin, "loads"):
+        links = map(frozenset, traffic.network.routes.links.tolist())
+        loads = dict(zip(links, traffic.link_loads, strict=True), origin=traffic.origin_load)
+        assert loads == pytest.approx(dict.fromkeys(loads, 0) | twin.loads)
+        assert traffic.mean_hops == pytest.approx(twin.hops / twin.now)
+        assert traffic.mean_latency == pytest.approx(twin.latency / twin.now)
 
 
 def assert_lowest_went(choice, score, slack=0.0):

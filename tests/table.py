@@ -17,12 +17,12 @@ HORIZON = 30
 class Table:
     """An environment and its twin. An extra column tells the test which item each row shows."""
 
-    def __init__(self, interface, scenario, **options):
+    def __init__(self, interface, scenario, twin_of=Twin, **options):
         columns = OWN_COLUMNS if options.get("view") == "own" else COLUMNS
         self.env = interface(
             scenario, columns=[*columns, self.note_items], horizon=HORIZON, **options
         )
-        self.twin = Twin(episode := scenario.episode())
+        self.twin = twin_of(episode := scenario.episode())
         items = np.arange(len(episode.sizes))
         self.item_of = dict(zip(labels(items, episode), items.tolist(), strict=True))
         self.listed, self.rng = {}, np.random.default_rng(0)
@@ -31,7 +31,7 @@ class Table:
         self.waiting, self.picked = {}, {}  # by cache: the item, and the victims so far
 
     def note_items(self, decision):
-        cache = self.env.possible_agents.index(decision.agent)
+        cache = self.twin.names.index(decision.agent)
         self.listed[cache] = [self.item_of[label] for label in decision.items]
         return decision.time
 
@@ -39,7 +39,7 @@ class Table:
         twin = self.twin
         if twin.shortfall(cache, item) <= 0:
             twin.admit(cache, item)
-        elif cache < len(self.env.possible_agents):
+        elif cache in twin.agents:
             self.waiting[cache], self.picked[cache], self.advances[cache] = item, [], 0.0
         else:
             victims = []
@@ -68,7 +68,8 @@ class Table:
             return -self.advances[cache]
         victim = listed[action]
         traded = min(twin.sizes[item], twin.sizes[victim])
-        reward = traded * (self.hindsight(cache, item) - self.hindsight(cache, victim))
+        gain = self.hindsight(cache, item) - self.hindsight(cache, victim)
+        reward = traded * (gain - twin.network.write_cost)
         self.picked[cache].append(victim)
         self.advances[cache] += reward
         if twin.shortfall(cache, item, self.picked[cache]) <= 0:
@@ -111,8 +112,8 @@ class Table:
             if truncated:
                 environment.step(None)
                 continue
-            cache = max(self.waiting)  # the item passes the parent first
-            assert agent == ("parent" if cache == twin.parent else f"leaf_{cache}")
+            cache = twin.first_to_decide(self.waiting)
+            assert agent == twin.names[cache]
             action = self.choose(cache, rows, self.info["action_mask"])
             yield cache, rows[:, :-1]
             self.marginal[agent] += self.act(cache, action)

@@ -22,6 +22,9 @@ class Twin:
         self.network, self.sizes = episode.network, episode.sizes.tolist()
         self.leaves = range(self.network.leaves)
         self.parent = self.network.leaves
+        self.names = [*(f"leaf_{leaf}" for leaf in self.leaves), "parent"]
+        steered = self.network.parent_policy == "agent" and self.network.capacity[-1] > 0
+        self.agents = [*self.leaves, *([self.parent] if steered else [])]
         self.requests = list(zip(*(part.tolist() for part in episode.all_requests()), strict=True))
         sent = episode.stream.sent
         self.sent = [self.sizes[item] for _, item in self.requests] if sent is None else list(sent)
@@ -29,6 +32,7 @@ class Twin:
         self.held = [dict.fromkeys(map(int, items), 0) for items in episode.start]
         self.held = self.held or [{} for _ in range(self.parent + 1)]
         self.now, self.saved, self.uncached_cost, self.served = 0, 0.0, 0.0, Counter()
+        self.earned, self.written, self.from_root = Counter(), [], 0.0  # by cache; sizes; bytes
         self.past = [[] for _ in self.sizes]  # the requests for each item
 
     def miss_cost(self, leaf):
@@ -51,6 +55,8 @@ class Twin:
         leaf, item = self.requests[self.now]
         cost, place, server = self.cheapest(leaf, self.holders(item))
         self.saved += self.sent[self.now] * (self.miss_cost(leaf) - cost)
+        self.earned[server] += self.sent[self.now] * (self.miss_cost(leaf) - cost)
+        self.from_root += self.sent[self.now] * (place == ROOT)
         self.uncached_cost += self.sent[self.now] * self.miss_cost(leaf)
         self.now += 1
         self.served[place] += 1
@@ -79,6 +85,12 @@ class Twin:
         for victim in victims:
             del self.held[cache][victim]
         self.held[cache][item] = self.now
+        self.written.append(self.sizes[item])
+        self.saved -= self.network.write_cost * self.sizes[item]
+        self.earned[cache] -= self.network.write_cost * self.sizes[item]
+
+    def first_to_decide(self, waiting):
+        return max(waiting)  # the item passes the parent first
 
     def placement(self):
         return [sorted(items) for items in self.held]

@@ -17,7 +17,7 @@ from leafcache.envs.helpers.settings import Count, Number, Settings
 from leafcache.envs.interfaces.options import Options
 from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.envs.scenarios.episode import Episode
-from leafcache.envs.scenarios.unlimited import a_leaf_overflows
+from leafcache.envs.scenarios.unlimited import a_cache_overflows
 
 from ..policies.policy import ENV_OPTIONS, MAX_HIDDEN, Policy
 from .networks import Scorer
@@ -83,15 +83,20 @@ class Learner(ABC):
         episode = scenario.episode(split="train")
         if not scenario.workload.recorded:
             return cls.default_steps
-        network = episode.network
-        if (network.has_parent and network.parent_policy == "agent") or a_leaf_overflows(episode):
+        if a_cache_overflows(episode):
             return min(cls.default_steps, max(100_000, cls.trace_passes * episode.requests))
         message = (
-            f"at leaf capacity {scenario.cluster.leaf_capacity}, no leaf fills during the warm-up. "
+            f"at {scenario.caches.capacity_key.replace('_', ' ')} {scenario.capacity}, "
+            f"no {'cache' if scenario.network else 'leaf'} fills during the warm-up. "
             "With no decision to learn from, the learner stays untrained"
         )
         warnings.warn(message, InputWarning, stacklevel=1)
         return 0
+
+    @classmethod
+    def defaults_for(cls, scenario: Scenario) -> dict[str, Any]:
+        """Those that differ from `Settings`' own."""
+        return {}
 
     @classmethod
     def settings_for(cls, scenario: Scenario, given: dict[str, Any], name: str) -> Any:
@@ -100,9 +105,11 @@ class Learner(ABC):
         Each cluster remembers every request that it has served. Where that is much, there are
         fewer clusters by default, and each takes as many more steps between updates.
         """
+        given = cls.defaults_for(scenario) | given
         settings = cls.Settings.parse(given, name)
         stepped = isinstance(settings, RewardHyperparameters)
-        options = {"reward": getattr(settings, "reward", "marginal"), **settings.env_options}
+        reward = settings.model_dump()["reward"] if stepped else "marginal"
+        options = {"reward": reward, **settings.env_options}
         each = Simulation(scenario, split="train", **options).cluster_bytes()
         clusters = usual = getattr(settings, "num_envs", 1)
         while stepped and "num_envs" not in given and clusters > 1:

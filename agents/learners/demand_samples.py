@@ -10,6 +10,7 @@ from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.envs.jit.compiling import kernel
 
 from ..policies.player import Player
+from ..policies.scoring import PEER_WORTH
 
 # An example is a row of an observation; then the later demand at the cache and at an average other
 # leaf, both times the number of leaves; then the share of the horizon that lay inside the episode.
@@ -24,6 +25,7 @@ class Collector(Player):
     count: int
     decisions: int
     chance: float
+    in_network: bool
     rng: Rng
 
     def __init__(
@@ -32,7 +34,8 @@ class Collector(Player):
         super().__init__(simulation, weights)
         self.kept = np.empty((most, simulation.width + LABELS), dtype=np.float32)
         self.count = self.decisions = 0
-        self.chance = min(1.0, most / (ROWS_KEPT * simulation.episode.requests))
+        self.chance = min(1.0, most / (ROWS_KEPT * simulation.episode.offers))
+        self.in_network = simulation.episode.network.graph is not None
         self.rng = Rng(simulation.episode.seed + 1)
 
     @kernel
@@ -55,6 +58,8 @@ class Collector(Player):
                 own = game.hindsight.demand(leaf, item)
             else:
                 others += game.hindsight.demand(leaf, item)
+        if self.in_network:
+            others = self.as_it_gains(item, self.rows[row, PEER_WORTH], others)
         example, width = self.kept[self.count], self.rows.shape[1]
         for column in range(width):
             example[column] = self.rows[row, column]
@@ -63,6 +68,18 @@ class Collector(Player):
         example[width + 1] = others * leaves / max(1, leaves - 1)
         example[width + 2] = -np.expm1(-remaining / game.hindsight.horizon)
         self.count += 1
+
+    @kernel
+    def as_it_gains(self, item: int, peer_worth: float, others: float) -> float:
+        """The demand at the other leaves which, times `peer_worth`, gives what the copy saves them.
+
+        In a network most leaves gain nothing from a copy, and a narrow view cannot tell which.
+        """
+        game, cluster, saved = self.game, self.game.cluster, 0.0
+        for index in range(cluster.list_gains(game.asked, item)):
+            leaf, gain = cluster.listed_gain(index, game.asked, item)
+            saved += gain * game.hindsight.demand(leaf, item) if leaf != game.asked else 0.0
+        return saved * game.features.per_cost / peer_worth if peer_worth > 0 else others
 
 
 def collect(

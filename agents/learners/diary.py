@@ -75,7 +75,7 @@ class Diarist(Player):
         key_of[noted] = 1 + np.arange(len(noted))
         leaf, item = episode.between(0, self.game.cluster.now)
         times, caches = notes["time"].copy(), notes["cache"].copy()
-        shape = len(noted) + 1, episode.network.leaves + 1
+        shape = len(noted) + 1, episode.network.caches
         return Sequel(leaf, key_of[item], times, caches, keys + 1, shape)
 
     def per_leaf(self, came: np.ndarray) -> np.ndarray:

@@ -20,6 +20,7 @@ from leafcache.envs.interfaces.simulation import Simulation, default_horizon
 from .base import Hyperparameters, Learner
 from .networks import CENTRE, SPREAD, Mlp, Scorer
 from .pair_samples import PairSampler
+from .rents import Rents
 from .trials import CONTEXT, Trials, trials_of
 
 HORIZON_SHARE = 0.5  # of the marginal reward's default: a realised return is the noisier
@@ -27,6 +28,7 @@ MEMORY = 0.5  # what an episode leaves of the earlier ones' evidence on the rent
 
 
 class ItemPpoHyperparameters(Hyperparameters):
+    reward: Literal["shared", "individual"] = "shared"
     listing: Literal["greedy", "random"] = "random"
     learning_rate: Number = Field(default=0.003, gt=0)
     clip_range: Number = Field(default=0.6, gt=0, le=1)
@@ -81,7 +83,17 @@ class ItemPpo(Learner):
         self.simulation = Simulation(scenario, **options)
         narrow = settings.view != "cluster"
         self.model = ActorCritic(self.scorer, settings.hidden, self.simulation.width, narrow)
+        network = scenario.episode(split="train").network
+        self.rents = Rents(network.caches) if network.graph else None
+        if self.rents:
+            self.model.add_module("rents", self.rents)
         self.optimizer = torch.optim.Adam(self.model.parameters(), fused=True)
+
+    @classmethod
+    def defaults_for(cls, scenario: Scenario) -> dict[str, Any]:
+        """In a network the usual entropy costs a few percent. Where writes cost, less of it lets
+        the policy stop admitting before it has learned what is worth a write."""
+        return {"ent_coef": 0.005} if scenario.network and not scenario.network.write_cost else {}
 
     def learn(self, budget: int) -> dict[str, float]:
         settings, simulation, model = self.settings, self.simulation, self.model
@@ -90,7 +102,9 @@ class ItemPpo(Learner):
         sampler = PairSampler(simulation, self.scorer.export(), sharpness, settings.pairs)
         savings = sampler.run().savings
         horizon = settings.horizon or HORIZON_SHARE * default_horizon(simulation.episode)
-        trials = trials_of(sampler, horizon, settings.critic_sees_demand)
+        selfish = settings.reward == "individual"
+        prices = self.rents.prices.numpy() if self.rents else None
+        trials = trials_of(sampler, horizon, settings.critic_sees_demand, selfish, prices)
         if self.steps == 0:
             self.make_pass(trials, budget, with_actor=False)
         loss = self.make_pass(trials, budget, with_actor=True)
@@ -114,12 +128,16 @@ class ItemPpo(Learner):
             losses.append(loss.item())
             surprise = surprise.detach() * batch.weight[..., None]
             self.model.evidence += (surprise[:, 1] - surprise[:, 0]).sum(0)
+            if self.rents:
+                self.rents.note(batch.cache, surprise[:, 1] - surprise[:, 0])
             if with_actor:
                 saved, held = surprise.sum(1).unbind(-1)
                 loss = loss - self.objective(batch, saved - rent * held)
             self.optimizer.zero_grad()
             loss.backward()
             self.optimizer.step()
+        if self.rents:
+            self.rents.adjust(self.model.rent)
         return float(np.mean(losses))
 
     def objective(self, batch: Trials, advantage: Tensor) -> Tensor:

@@ -52,7 +52,7 @@ class SiteNetwork(nn.Module):
 
 def replay_online(scenario: Scenario, episode: Episode) -> Outcome:
     """Play the episode, and between stretches of it fit the network to the requests so far."""
-    simulation, offered = Simulation(scenario, **OPTIONS), ROWS_KEPT * episode.requests
+    simulation, offered = Simulation(scenario, **OPTIONS), ROWS_KEPT * episode.offers
     simulation.start(episode.kept())
     network = SiteNetwork(load_policy("pretrained").weights, len(simulation.agents))
     optimizer = torch.optim.Adam(network.parameters(), LEARNING_RATE, fused=True)
@@ -76,7 +76,8 @@ def _teach(
     network: SiteNetwork, optimizer: torch.optim.Optimizer, player: Diarist, batches: np.ndarray
 ) -> None:
     horizon = max(1, HORIZON_SHARE * default_horizon(player.simulation.episode))
-    parts = player.seen, player.notes["cache"], *player.outcomes(horizon)
+    agents = player.game.rule.agent_of[player.notes["cache"][: player.count]]
+    parts = player.seen, agents, *player.outcomes(horizon)
     for batch in batches:
         rows, cache, came, exposure = (torch.from_numpy(part[batch]) for part in parts)
         optimizer.zero_grad()

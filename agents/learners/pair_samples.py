@@ -24,9 +24,15 @@ class PairSampler(Player):
 
     Given which two were drawn, either was as likely to go. So what came of the two items is a
     fair trial, and the other rows need not be kept. Drawing one row twice teaches nothing.
+
+    The softmax mostly admits even where the request has the lowest score, as the candidates are
+    many. Where admitting is the harder choice, in a network or under a write cost, that would
+    teach scores by which the lowest row is hardly ever a victim. So there the request's weight is
+    raised until the odds of declining are those of its row against the weakest candidate's.
     """
 
     sharpness: float
+    evens_request: bool
     chance: float  # that a decision is noted
     rng: Rng
     bounds: np.ndarray  # the running sum of the rows' weights
@@ -40,14 +46,16 @@ class PairSampler(Player):
         self, simulation: Simulation, weights: Mapping[str, np.ndarray], sharpness: float, most: int
     ) -> None:
         super().__init__(simulation, weights)
-        requests, narrow = simulation.episode.requests, simulation.options.view != "cluster"
-        shape = (min(most, requests), 2, simulation.width + narrow * WIDTH)
+        offers, narrow = simulation.episode.offers, simulation.options.view != "cluster"
+        shape = (min(most, offers), 2, simulation.width + narrow * WIDTH)
         require_memory(8 * math.prod(shape), "item-ppo", "lower its pairs")
-        self.sharpness, self.chance = sharpness, min(1.0, most / requests)
+        self.sharpness, self.chance = sharpness, min(1.0, most / offers)
         self.rng, self.bounds = Rng(simulation.episode.seed + 1), np.zeros(len(self.rows))
         self.whole = np.zeros((len(self.rows), narrow * WIDTH), np.float32)
         self.pairs, self.pair_rows = np.empty(shape[0], PAIR), np.empty(shape, np.float32)
         self.count = self.decisions = 0
+        network = simulation.episode.network
+        self.evens_request = bool(network.graph or network.write_cost)
 
     @property
     def steps(self) -> int:
@@ -59,11 +67,22 @@ class PairSampler(Player):
         for row in range(rows):
             total += np.exp(np.float32(self.sharpness * (lowest - self.scores[row])))
             self.bounds[row] = total
+        if self.evens_request:
+            self.even_request(rows)
         dropped, kept = self.draw(rows), self.draw(rows)
         self.decisions += 1
         if dropped != kept and self.count < len(self.pairs) and self.rng.uniform() < self.chance:
             self.note(rows, dropped, kept)
         return dropped
+
+    @kernel
+    def even_request(self, rows: int) -> None:
+        request, weakest = self.bounds[0], 1e-30
+        for row in range(1, rows):
+            weakest = max(weakest, self.bounds[row] - self.bounds[row - 1])
+        added = request * max(0.0, (self.bounds[rows - 1] - request) / weakest - 1)
+        for row in range(rows):
+            self.bounds[row] += added
 
     @kernel
     def draw(self, rows: int) -> int:

@@ -12,9 +12,12 @@ from leafcache.envs import Scenario
 from leafcache.envs.helpers.settings import Count, Number
 from leafcache.envs.interfaces.simulation import Simulation
 
+from ..policies.scoring import IS_REQUEST
 from .base import Hyperparameters, Learner, steps_for
 from .demand_samples import ExampleBuffer, collect
 from .slope_search import improve_slope
+
+VICTIMS = 0.25  # the quantile of the candidates' utility at which those that go are taken to stand
 
 
 class PredictHyperparameters(Hyperparameters):
@@ -68,7 +71,19 @@ class Predict(Learner):
             loss = poisson_loss(self.scorer.log_demand(rows), demand, exposure)
             losses.append(self.descend(loss, budget))
         self.steps += steps
+        if self.scenario.caches.write_cost:
+            self.charge_for_writes(examples)
         return {"poisson_loss": float(np.mean(losses or [0]))}
+
+    @torch.no_grad()
+    def charge_for_writes(self, examples: np.ndarray) -> None:
+        """Lower the request's score, so that it must beat a usual victim by a write's cost."""
+        network = self.scenario.episode(split="train").network
+        rows = torch.from_numpy(examples[examples[:, IS_REQUEST] == 0, : self.simulation.width])
+        if len(rows):
+            victim = self.scorer(rows[:, None]).exp().quantile(VICTIMS).item()
+            toll = network.write_cost / network.miss_cost.max() * network.leaves
+            self.scorer.slope[:, IS_REQUEST] = -math.log1p(toll / victim)
 
 
 def poisson_loss(log_rate: Tensor, observed: Tensor, exposure: Tensor) -> Tensor:

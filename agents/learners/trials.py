@@ -1,5 +1,6 @@
 """An episode's pairs of rows, each with what the ledger says came of its two items."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from leafcache.envs import COLUMNS
 from leafcache.envs.game.features import WIDTH
 from leafcache.envs.interfaces.custom import labels
 
+from ..policies.scoring import IS_REQUEST
 from .pair_samples import PairSampler
 
 CONTEXT = 6
@@ -30,10 +32,20 @@ class Trials(NamedTuple):
     outcome: Tensor  # what it saved, and the mean number of its copies
     weight: Tensor
     log_odds: Tensor  # [pair]: of dropping the first row, as it was played
+    cache: Tensor  # [pair]: who decided
 
 
-def trials_of(sampler: PairSampler, horizon: float, with_demand: bool) -> Trials:
-    """`with_demand` tells the critic the requests that followed, which are most of the noise."""
+def trials_of(
+    sampler: PairSampler,
+    horizon: float,
+    with_demand: bool,
+    selfish: bool = False,
+    prices: np.ndarray | None = None,
+) -> Trials:
+    """`with_demand` tells the critic the requests that followed, which are most of the noise.
+
+    A `selfish` cache counts only its own savings and copy. `prices` weigh each cache's room.
+    """
     simulation = sampler.simulation
     episode, ledger = simulation.episode, simulation.ledger()
     end = episode.requests
@@ -44,7 +56,10 @@ def trials_of(sampler: PairSampler, horizon: float, with_demand: bool) -> Trials
     sizes = episode.sizes[pairs["items"]] / simulation.scenario.workload.size_unit
     miss = sizes * episode.network.miss_cost.mean()
 
-    later = ledger.returns(times, items, horizon)
+    priced = ledger
+    if prices is not None:
+        priced = replace(ledger, move_sizes=ledger.move_sizes * prices[ledger.move_caches])
+    later = priced.returns(times, items, horizon)
     context = np.zeros((*items.shape, CONTEXT), dtype=np.float32)
     context[..., 0] = np.exp((times - end) / horizon)
     context[..., 1] = pairs["log_odds"][:, None] * [0.3, -0.3]
@@ -60,6 +75,16 @@ def trials_of(sampler: PairSampler, horizon: float, with_demand: bool) -> Trials
     # A pair of large or popular items is the noisier, and counts for less than its stake.
     noise = sizes.mean(axis=1) * np.exp(rows[..., COUNT].mean(axis=1))
     weight = sizes / np.sqrt(noise)[:, None]
-    outcome = np.stack([later.saved / miss, later.held / sizes], axis=-1)
-    parts = rows, context, cost, outcome, weight, pairs["log_odds"]
+    saved, held = later.saved, later.held
+    if selfish:
+        saved = ledger.earnings(times, items, horizon, pairs["cache"][:, None])
+        held = priced.returns(times, items, horizon, pairs["cache"][:, None]).held
+    if ledger.write_cost:
+        # The decision's own write precedes what the ledger counts. Adding what every request could
+        # lose by a write changes no difference, and keeps the critic's targets above 0.
+        written = rows[..., IS_REQUEST] * [0, 1]
+        most = ledger.write_cost * sizes * (1 + later.requests * with_demand)
+        saved, cost = saved + most - ledger.write_cost * sizes * written, cost + most / miss
+    outcome = np.stack([saved / miss, held / sizes], axis=-1)
+    parts = rows, context, cost, outcome, weight, pairs["log_odds"], pairs["cache"]
     return Trials(*(torch.from_numpy(np.ascontiguousarray(p, dtype=np.float32)) for p in parts))

@@ -75,7 +75,7 @@ class Player(Record):
                 return
             game.observe(self.rows, self.mask)
             rows = 1 + game.rule.candidates.length[game.asked]
-            self.score(game.asked if len(self.first.weights) > 1 else 0, rows)
+            self.score(game.agent() if len(self.first.weights) > 1 else 0, rows)
             action = self.choose(rows)
 
     @kernel

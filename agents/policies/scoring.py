@@ -16,6 +16,7 @@ FLOOR = 1e-12  # keeps the score of a worthless copy finite
 CEILING = 30.0  # on `own` and `others`, so that their exponentials stay finite
 
 OWN_WORTH, PEER_WORTH, LEAVES = map(COLUMNS.index, ("own_worth", "peer_worth", "leaves"))
+IS_REQUEST = COLUMNS.index("is_request")
 
 
 def shapes(networks: int, hidden: int, columns: int = len(COLUMNS)) -> dict[str, tuple[int, ...]]:

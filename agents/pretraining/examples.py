@@ -84,6 +84,7 @@ def examples_of(scenario: Scenario, rng: np.random.Generator) -> tuple[np.ndarra
     onlooker = Onlooker(simulation, int(rng.integers(2, len(TIME_CONSTANTS))))
     onlooker.run()
     rows, horizon = onlooker.seen[: onlooker.count], float(default_horizon(episode))
+    assert scenario.cluster
     share = scenario.cluster.peer_cost / (scenario.cluster.root_cost + 1)
     kind = np.interp(share, [CHEAP, DEAR], [0, 1]), is_familiar(scenario.workload)
     parts = *onlooker.outcomes(horizon), *onlooker.counts(horizon), np.tile(kind, (len(rows), 1))

@@ -32,7 +32,7 @@ def rent_bound(intervals: ReuseIntervals, network: Network) -> float:
         starts = np.arange(0, duration + 1, 1 << shift)
         room = np.outer(capacity, np.minimum(duration - starts, 1 << shift))
         price = price[:, starts >> coarse]
-        search = _Search(price, step)
+        search = PriceSearch(price, step)
         for _ in range(rounds):
             book = open_book(search.price, shift)
             bound = total_profit(intervals, stakes, book) + (search.price * room).sum()
@@ -42,7 +42,7 @@ def rent_bound(intervals: ReuseIntervals, network: Network) -> float:
     return lowest
 
 
-class _Search:
+class PriceSearch:
     """Resilient propagation: each price has its own step, which grows until the price turns."""
 
     def __init__(self, price: np.ndarray, step: float) -> None:

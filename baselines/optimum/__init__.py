@@ -1,4 +1,4 @@
-"""The best placement of items in a cluster, and what any placement saves."""
+"""The best placement of items in a cluster or a network, and what any placement saves."""
 
 from .problem import expected_savings
 from .solving import Solution, solve

@@ -1,18 +1,21 @@
-"""Unlike leaves with one peer cost: at given prices, an item's best layout has a closed form."""
+"""Where an item's best layout at given prices is quick to find.
+
+With one peer cost it has a closed form, and under on-path routing a dynamic program finds it.
+"""
 
 import numpy as np
 
 from .grouping import alike, tidy
 from .pricing import clear_market
 from .problem import Allocation, Problem, Worth
+from .tree_layouts import TreeLayouts
 
 
 def solve_decomposed(problem: Problem) -> Allocation:
     rates, merged = alike(problem.rates)
-    layouts = _Layouts(Worth.of(problem.network, rates))
-    market = clear_market(
-        layouts.best, np.bincount(merged, problem.sizes), problem.network.capacity
-    )
+    network = problem.network
+    layouts = TreeLayouts(network, rates) if network.graph else _Layouts(Worth.of(network, rates))
+    market = clear_market(layouts.best, np.bincount(merged, problem.sizes), network.capacity)
     return Allocation(tidy(market.moves.apply(merged, problem.sizes)), market.prices, market.bound)
 
 

@@ -16,4 +16,8 @@ def replay_solution(solution: Solution, chunks: int, episode: Episode) -> Outcom
     sizes = np.repeat(solution.problem.sizes / chunks, chunks)
     if not np.array_equal(sizes, episode.sizes[: len(sizes)]):
         raise InputError("the solution is for other items: solve the same scenario and seed")
+    if solution.problem.network.names != episode.network.names and (
+        solution.problem.network.graph or episode.network.graph
+    ):
+        raise InputError("the solution is for other nodes: solve the same scenario")
     return Replay(episode, Fixed(episode, start=solution.chunked(chunks))).run()

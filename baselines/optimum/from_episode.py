@@ -60,9 +60,10 @@ def _scored(episode: Episode) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarr
 
 
 def _require_size(episode: Episode, items: int) -> None:
-    leaves = episode.network.leaves
+    network = episode.network
+    count, nodes = (network.caches, "nodes") if network.graph else (network.leaves, "leaves")
     require_memory(
-        BYTES_PER_PAIR * leaves * items,
-        f"the optimum for {leaves:,} leaves and {items:,} items",
-        "use fewer leaves or items",
+        BYTES_PER_PAIR * count * items,
+        f"the optimum for {count:,} {nodes} and {items:,} items",
+        f"use fewer {nodes} or items",
     )

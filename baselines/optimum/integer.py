@@ -11,12 +11,17 @@ from leafcache.envs.scenarios.placements import fill
 
 from .problem import Allocation, Problem
 from .programs import Block, Program
+from .rounding import whole_items
 
 CLOSED = 1e-9  # a relative gap this small proves the optimum
+SEARCHABLE = 150_000  # variables; with more, HiGHS does not get past a network's first LP
 
 
 def solve_integer(
-    problem: Problem, relax: Callable[[Problem], Allocation], block: Block, time_limit: float
+    problem: Problem,
+    relax: Callable[[Problem], Allocation],
+    block_of: Callable[[Problem], Block],
+    time_limit: float,
 ) -> Allocation:
     """The best placement found in time, with the prices of the relaxed problem."""
     deadline = time.monotonic() + time_limit
@@ -26,14 +31,21 @@ def solve_integer(
         problem, relaxed = tighter, relax(tighter)
 
     # Rounding loses a large item that is split between caches, which filling from empty may keep.
-    fillings = (_rounded(problem, shares) for shares in (relaxed.placement, 0 * relaxed.placement))
+    rounded = whole_items if problem.network.graph else _rounded
+    fillings = (rounded(problem, shares) for shares in (relaxed.placement, 0 * relaxed.placement))
     placement, bound = max(fillings, key=problem.objective), relaxed.bound
     if (gap := bound - problem.objective(placement)) > CLOSED * bound:
         # An item whose rent exceeds its worth by more than the gap is in no better placement.
         loss = (relaxed.prices[:, None] - problem.sole_copy_worth).min(axis=0) * problem.sizes
         wanted = (loss <= gap) & problem.sole_copy_worth.any(axis=0)
-        program = Program(problem, block)
-        program.add(np.flatnonzero(wanted | placement.any(axis=0)))
+        items = np.flatnonzero(wanted | placement.any(axis=0))
+        room = SEARCHABLE if problem.network.graph else np.inf
+        if len(items) * problem.network.caches > room:  # even the block may take long to write
+            return Allocation(placement, prices, bound)
+        program = Program(problem, block_of(problem))
+        if len(items) * program.width > room:
+            return Allocation(placement, prices, bound)
+        program.add(items)
         placement, proven = _search(program, placement, deadline)
         bound = min(bound, proven)
     return Allocation(placement, prices, bound)

@@ -13,8 +13,8 @@ from leafcache.envs.scenarios.placements import Placement
 class Allocation(NamedTuple):
     """What a method finds, in the units of the problem."""
 
-    placement: np.ndarray  # (leaves + 1, items): the share of each item that each cache holds
-    prices: np.ndarray  # (leaves + 1,): what one more byte of each cache adds to the objective
+    placement: np.ndarray  # (caches, items): the share of each item that each cache holds
+    prices: np.ndarray  # (caches,): what one more byte of each cache adds to the objective
     bound: float  # no placement is worth more
 
 
@@ -62,6 +62,8 @@ class Problem:
     def savings_by_source(self) -> np.ndarray:
         """What each leaf (row) saves on a byte that each cache (column) serves."""
         network = self.network
+        if network.graph:
+            return np.maximum(network.miss_cost[:, None] - network.link_cost, 0)
         from_leaves = np.maximum(network.miss_cost[:, None] - network.peer_cost, 0)
         return np.column_stack([from_leaves, np.full(network.leaves, network.root_cost)])
 
@@ -89,6 +91,8 @@ class Problem:
         total = 0.0
         for savings, demand in zip(self.savings_by_source, rates, strict=True):
             order = np.argsort(-savings)
+            if self.network.graph:  # on its way up, a request meets few of the caches
+                order = order[: np.count_nonzero(savings)]
             covered = np.minimum(placement[order].cumsum(axis=0), 1)
             total += savings[order] @ np.diff(covered, axis=0, prepend=0) @ (demand * sizes)
         return float(total)
@@ -98,7 +102,7 @@ def expected_savings(
     network: Network, sizes: np.ndarray, rates: np.ndarray, placement: Placement
 ) -> float:
     """The share of the no-cache cost that `placement` saves. Its ids are columns of `rates`."""
-    shares = np.zeros((network.leaves + 1, len(sizes)))
+    shares = np.zeros((network.caches, len(sizes)))
     for cache, items in enumerate(placement):
         shares[cache, np.asarray(items, dtype=np.intp)] = 1
     problem = Problem(network, sizes, rates)

@@ -1,4 +1,4 @@
-"""The problem written out for HiGHS: in full, or in a compact form where peers cost the same."""
+"""The problem written out for HiGHS: in full, or compactly, by groups of caches."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -9,6 +9,7 @@ from scipy import sparse
 from leafcache.envs.errors import InputError
 
 from . import highs
+from .covers import Covers
 from .grouping import tidy
 from .problem import Allocation, Problem, Worth
 
@@ -30,10 +31,11 @@ class Block(NamedTuple):
 
 def full_block(problem: Problem) -> Block:
     """Section II: one more variable for each leaf and each other cache that can serve it."""
-    savings, leaves = problem.savings_by_source, problem.network.leaves
-    local = np.eye(leaves, leaves + 1)
+    savings = problem.savings_by_source
+    leaves, caches = savings.shape
+    local = np.eye(leaves, caches)
     leaf, source = np.nonzero(savings * (1 - local))
-    only_what_is_held: list[Any] = [-_unit_rows(source, leaves + 1), sparse.eye_array(len(leaf))]
+    only_what_is_held: list[Any] = [-_unit_rows(source, caches), sparse.eye_array(len(leaf))]
     served_once: list[Any] = [sparse.csr_array(local), _unit_rows(leaf, leaves).T]
     gains = sparse.vstack(
         [
@@ -51,6 +53,8 @@ def full_block(problem: Problem) -> Block:
 def compact_block(problem: Problem) -> Block:
     """One more variable for each part of `Worth`: the share that its group of caches covers."""
     network, leaves = problem.network, problem.network.leaves
+    if network.graph:
+        return _covers_block(Covers.of(problem.savings_by_source))
     groups = np.vstack([np.eye(leaves), np.ones((2, leaves))])
     groups = np.column_stack([groups, np.r_[np.ones(leaves), 0, 1]])
     used = np.vstack(Worth.of(network, np.ones((leaves, 1)))[1:]).any(axis=1)
@@ -63,6 +67,15 @@ def compact_block(problem: Problem) -> Block:
     return Block(entries, np.zeros(used.sum()), gains)
 
 
+def _covers_block(covers: Covers) -> Block:
+    """A group covers at most what the group within it does, plus the shares that it adds."""
+    groups = len(covers.inner)
+    within = _unit_rows(covers.inner + 1, groups + 1)[:, 1:]
+    entries = sparse.hstack([-covers.added, sparse.eye_array(groups) - within], format="csr")
+    gains = sparse.vstack([covers.own, covers.steps])
+    return Block(sparse.csr_array(entries), np.zeros(groups), lambda rates: gains @ rates)
+
+
 def _unit_rows(columns: np.ndarray, width: int) -> sparse.csr_array:
     return sparse.eye_array(width, format="csr")[columns]
 
@@ -72,7 +85,7 @@ class Program:
 
     def __init__(self, problem: Problem, block: Block, limit: int = MAX_VARIABLES) -> None:
         self.problem, self.block, self.limit = problem, block, limit
-        self.caches, self.width = problem.network.leaves + 1, block.entries.shape[1]
+        self.caches, self.width = problem.network.caches, block.entries.shape[1]
         self.items = np.zeros(0, dtype=np.intp)
 
         # HiGHS's tolerances are absolute: count in typical items, and in the least that is cached.
@@ -126,7 +139,9 @@ class Program:
     def _require_room(self, items: int) -> None:
         if items * self.width > self.limit:
             advice = "use fewer items or leaves, or smaller caches"
-            if self.problem.network.common_peer_cost is None:
+            if self.problem.network.graph:
+                advice = f"use the method 'auto', {advice}"
+            elif self.problem.network.common_peer_cost is None:
                 advice = f"give all peer links one cluster.peer_cost, {advice}"
             else:
                 advice = f"solve the relaxed problem with the method 'auto', {advice}"

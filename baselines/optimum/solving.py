@@ -1,35 +1,31 @@
 """`solve`: the best placement for a scenario, by the fastest method that fits it."""
 
 import time
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from leafcache.envs.errors import InputError, unknown
+from leafcache.envs.errors import InputError
 from leafcache.envs.scenarios.loading import Overrides, ScenarioLike, load_scenario
 from leafcache.envs.scenarios.placements import Placement
 
 from ..defaults import METHOD, SEED, TIME_LIMIT
-from .chunking import to_chunks
-from .decomposition import solve_decomposed
+from .chunking import to_chunks, to_network_chunks
 from .from_episode import problem_at
 from .integer import CLOSED, solve_integer
-from .knapsack import solve_knapsack
+from .methods import METHODS, PRIMAL_DUAL, fitting_method
+from .primal_dual import Effort
 from .problem import Allocation, Problem
-from .programs import compact_block, full_block, solve_program
+from .programs import compact_block, full_block
+from .shrinking import approach
 
-METHODS: dict[str, Callable[[Problem], Allocation]] = {
-    "knapsack": solve_knapsack,
-    "decomposition": solve_decomposed,
-    "compact": lambda problem: solve_program(problem, compact_block(problem)),
-    "full": lambda problem: solve_program(problem, full_block(problem)),
-}
+EFFORT = Effort(gap=1e-4, work=5e10)
+WORK_A_SECOND = 1e9  # of a time limit, for each of at most two relaxed problems
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """An optimal placement. Caches are numbered leaves first, and the parent last.
+    """An optimal placement. Caches are in the order of `problem.network.names`, leaves first.
 
     Attributes:
         objective: the sum of size x rate x saving.
@@ -57,6 +53,8 @@ class Solution:
 
     def chunked(self, chunks: int) -> Placement:
         """The chunks that each cache holds where `workload.chunks` is `chunks`."""
+        if self.problem.network.graph:
+            return to_network_chunks(self.problem, self.placement, chunks)
         return to_chunks(self.problem.network, self.problem.sizes, self.placement, chunks)
 
 
@@ -79,7 +77,8 @@ def solve(
         integer: place whole items only.
         time_limit: the seconds after which the search for whole items stops, and reports its gap.
         seed: draws whatever the scenario leaves to chance.
-        method: "knapsack", "decomposition", "compact" or "full"; "auto" picks the fastest.
+        method: "knapsack", "decomposition", "compact", "full" or, for large networks, the inexact
+            "primal-dual"; "auto" picks the fastest.
         overrides: scenario keys to change, as in `{"cluster.leaves": 20}`.
     """
     episode = load_scenario(scenario, overrides).episode(seed)
@@ -100,11 +99,19 @@ def solve_problem(
         raise InputError(f"the time limit must be above 0 seconds, not {time_limit!r}")
     started = time.perf_counter()
     method = fitting_method(problem, method)
+    work = min(EFFORT.work, WORK_A_SECOND * time_limit) if integer else EFFORT.work
+
+    def relax(problem: Problem) -> Allocation:
+        if method == PRIMAL_DUAL:
+            return approach(problem, EFFORT._replace(work=work))[0]
+        return METHODS[method](problem)
+
     if integer:
-        block = full_block(problem) if method == "full" else compact_block(problem)
-        allocation = solve_integer(problem, METHODS[method], block, time_limit)
+        has_compact = problem.network.graph or problem.network.common_peer_cost is not None
+        block = compact_block if has_compact and method != "full" else full_block
+        allocation = solve_integer(problem, relax, block, time_limit)
     else:
-        allocation = METHODS[method](problem)
+        allocation = relax(problem)
     objective = problem.objective(allocation.placement)
     gap = (
         1 - objective / allocation.bound
@@ -123,16 +130,3 @@ def solve_problem(
         placement=allocation.placement,
         problem=problem,
     )
-
-
-def fitting_method(problem: Problem, method: str = METHOD) -> str:
-    one_peer_cost = problem.network.common_peer_cost is not None
-    if method == "auto":
-        return "knapsack" if problem.symmetric else "decomposition" if one_peer_cost else "full"
-    if method not in METHODS:
-        raise unknown("method", method, ["auto", *METHODS])
-    if method == "knapsack" and not problem.symmetric:
-        raise InputError("the method 'knapsack' needs leaves alike in demand, capacity and costs")
-    if method != "full" and not one_peer_cost:
-        raise InputError(f"the method {method!r} needs one cost for all peer links; try 'full'")
-    return method

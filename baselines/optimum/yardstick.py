@@ -1,22 +1,35 @@
 """`lp-optimal`: the yardstick beside which policies are shown."""
 
 import hashlib
+import math
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from leafcache.envs.scenarios.episode import Episode
 
 from .from_episode import merged_problem, problem_at
+from .methods import METHODS, PRIMAL_DUAL, SMALL_LP, compact_variables, fitting_method
+from .primal_dual import Effort
 from .problem import Problem
 from .programs import TooLarge, full_block, solve_program
-from .solving import METHODS, fitting_method
+from .shrinking import approach
 
 INSTANTS = 32  # solved under aging, where sizes make the instants differ
 QUICK_VARIABLES = 150_000  # what the full LP may have, over all instants, for a comparison
+WORK = 1e10  # of the primal-dual method, over all instants
+GAP, GAP_OF_AN_INSTANT = 1e-4, 5e-4
 REMEMBERED = 256
 
-_objectives: dict[bytes, tuple[float, np.ndarray]] = {}  # each with its copies of every item
+
+class Optimum(NamedTuple):
+    at_most: float
+    at_least: float
+    copies: np.ndarray  # of every item
+
+
+_objectives: dict[bytes, Optimum] = {}
 
 
 @dataclass(frozen=True)
@@ -45,17 +58,28 @@ def lp_optimal(episode: Episode) -> Yardstick:
         problems = [problem]
     else:
         problems = [problem_at(episode, time) for time in weights]
-    try:
-        optima = [_optimum(problem, QUICK_VARIABLES // len(problems)) for problem in problems]
+    try:  # on copies, so that no instant's cached tables are kept
+        optima = [_optimum(replace(problem), len(problems)) for problem in problems]
     except TooLarge:
         optima = [_optimum(_with_cheapest_links(problem)) for problem in problems]
         note += "; the full LP is too large, so every peer link counts as the cheapest"
-    saved, copies = zip(*optima, strict=True)
-    cost = np.dot([problem.no_cache_cost for problem in problems], list(weights.values()))
-    savings = np.dot(saved, list(weights.values())) / cost if cost else 0.0
+    at_most, at_least, copies = zip(*optima, strict=True)
+    costs = [problem.no_cache_cost for problem in problems]
+    saved, reached, cost = (
+        np.dot(part, [*weights.values()]) for part in (at_most, at_least, costs)
+    )
+    savings = saved / cost if cost else 0.0
+    if saved > reached * (1 + 1e-9) > 0:
+        note += f"; at most {_rounded_up(100 * (saved / reached - 1))}% above the exact LP"
     if demand is None:
         return Yardstick(float(savings), False, note, copies[-1][merged])
     return Yardstick(float(savings), True, note, copies[-1])
+
+
+def _rounded_up(number: float) -> str:
+    """To two digits, and to no more than three decimals."""
+    decimals = int(np.clip(1 - math.floor(math.log10(number)), 0, 3))
+    return f"{math.ceil(number * 10**decimals) / 10**decimals:.{decimals}f}"
 
 
 def _instants(episode: Episode, period: int) -> tuple[dict[int, int], bool]:
@@ -78,18 +102,34 @@ def _with_cheapest_links(problem: Problem) -> Problem:
     return replace(problem, network=replace(problem.network, peer_cost=peer_cost))
 
 
-def _optimum(problem: Problem, limit: int = QUICK_VARIABLES) -> tuple[float, np.ndarray]:
+def _optimum(problem: Problem, instants: int = 1) -> Optimum:
     """Seeds often pose the very same problem, so answers are remembered by its content."""
-    digest = hashlib.sha256(repr(problem.rates.shape).encode())
-    for part in (problem.network.capacity, problem.savings_by_source, problem.sizes, problem.rates):
+    network = problem.network
+    effort = network.graph and instants  # a network's answer depends on it
+    digest = hashlib.sha256(repr((problem.rates.shape, effort)).encode())
+    for part in (network.capacity, problem.savings_by_source, problem.sizes, problem.rates):
         digest.update(np.ascontiguousarray(part, dtype=float).data)
     if (optimum := _objectives.get(key := digest.digest())) is None:
-        if (method := fitting_method(problem)) == "full":
-            allocation = solve_program(problem, full_block(problem), limit)
-        else:
-            allocation = METHODS[method](problem)
         if len(_objectives) >= REMEMBERED:
             _objectives.clear()
-        copies = allocation.placement.sum(axis=0, dtype=np.float32)
-        optimum = _objectives[key] = problem.objective(allocation.placement), copies
+        optimum = _objectives[key] = _solved(problem, instants)
     return optimum
+
+
+def _solved(problem: Problem, instants: int) -> Optimum:
+    hurried = problem.network.graph and instants > 1
+    if hurried and compact_variables(problem) > SMALL_LP // instants:
+        method = PRIMAL_DUAL
+    else:
+        method = fitting_method(problem)
+    if method == PRIMAL_DUAL:
+        effort = Effort(GAP_OF_AN_INSTANT if hurried else GAP, WORK / instants)
+        allocation, reached = approach(problem, effort)
+        bound = allocation.bound
+    else:
+        if method == "full":
+            allocation = solve_program(problem, full_block(problem), QUICK_VARIABLES // instants)
+        else:
+            allocation = METHODS[method](problem)
+        bound = reached = problem.objective(allocation.placement)
+    return Optimum(bound, reached, allocation.placement.sum(axis=0, dtype=np.float32))

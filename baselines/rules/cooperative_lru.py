@@ -11,5 +11,5 @@ class CooperativeLru(Lru):
     @kernel
     def saw(self, leaf: int, item: int, source: int) -> None:
         if source == PEER:
-            peer = self.cluster.nearest_holder(leaf, item)
+            peer = self.cluster.server
             self.hit(peer, self.cluster.slot(peer, item))

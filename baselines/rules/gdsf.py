@@ -29,7 +29,7 @@ class Gdsf(Rule):
 
     def __init__(self, episode: Episode, size_power: float = 1.0) -> None:
         super().__init__(episode)
-        caches, self.size_power = self.cluster.leaves + 1, size_power
+        caches, self.size_power = self.cluster.caches, size_power
         self.copies, self.heap = self.cluster.slot_table(COPY), self.cluster.slot_table(np.int32)
         self.length, self.floor = np.zeros(caches, np.int64), np.zeros(caches)
 

@@ -1,4 +1,4 @@
-"""LRU in which each item has one leaf that may hold it."""
+"""LRU in which each item has one cache that may hold it."""
 
 import numpy as np
 
@@ -10,13 +10,13 @@ from .cooperative_lru import CooperativeLru
 
 
 class HashLru(CooperativeLru):
-    """The leaves share the range of the hash in proportion to their capacities."""
+    """The caches share the range of the hash in proportion to their capacities."""
 
-    home: np.ndarray  # [item] -> its leaf
+    home: np.ndarray  # [item] -> its cache
 
     def __init__(self, episode: Episode) -> None:
         super().__init__(episode)
-        bounds = self.cluster.capacity[:-1].cumsum(dtype=float)
+        bounds = self.cluster.capacity[: self.cluster.parent].cumsum(dtype=float)
         salted = np.arange(len(episode.sizes), dtype=np.uint64) + np.uint64(episode.seed % 2**64)
         position = scramble(salted) / 2.0**64 * bounds[-1]  # type: ignore[arg-type]
         self.home = np.searchsorted(bounds[:-1], position, side="right").astype(np.int16)

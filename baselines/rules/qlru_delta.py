@@ -1,6 +1,6 @@
 """qLRU-Δ (Neglia, Leonardi, Ricardo and Spyropoulos, IEEE/ACM Transactions on Networking, 2021)."""
 
-from leafcache.envs.core.cluster import LOCAL, PEER
+from leafcache.envs.core.cluster import NOBODY
 from leafcache.envs.core.rng import Rng
 from leafcache.envs.jit.compiling import kernel
 from leafcache.envs.scenarios.episode import Episode
@@ -34,11 +34,12 @@ class QlruDelta(CooperativeLru):
     @kernel
     def saw(self, leaf: int, item: int, source: int) -> None:
         """Only the copy that served the request can have gained anything."""
-        if source in (LOCAL, PEER):
-            cache = leaf if source == LOCAL else self.cluster.nearest_holder(leaf, item)
-            if self.rng.uniform() < self.refresh_chance * self.cluster.gain(leaf, cache, item):
-                self.unlink(cache, self.cluster.slot(cache, item))
-                self.admitted(cache, self.cluster.slot(cache, item))
+        cache = self.cluster.server
+        if cache in (NOBODY, self.cluster.parent):
+            return
+        if self.rng.uniform() < self.refresh_chance * self.cluster.gain(leaf, cache, item):
+            self.unlink(cache, self.cluster.slot(cache, item))
+            self.admitted(cache, self.cluster.slot(cache, item))
 
     @kernel
     def hit(self, cache: int, slot: int) -> None:

@@ -16,11 +16,12 @@ from .tables import Results, tables
 @click.command()
 @click.argument("groups", nargs=-1)
 @click.option("--traces", required=True, type=Path, help="The folder of the public traces.")
+@click.option("--topologies", required=True, type=Path, help="The folder of Geant2012.graphml.")
 @click.option("--out", required=True, type=Path, help="Where results are kept; a rerun resumes.")
-def main(groups: tuple[str, ...], traces: Path, out: Path) -> None:
+def main(groups: tuple[str, ...], traces: Path, topologies: Path, out: Path) -> None:
     """Run every experiment, or the groups named, and print the tables of all that has been run."""
     results: Results = defaultdict(dict)
-    for one in experiments(traces):
+    for one in experiments(traces, topologies):
         folder = one.folder(out)
         if (folder / "results.json").exists():
             results[one.group][one.name] = load_comparison(folder)

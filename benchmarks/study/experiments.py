@@ -21,6 +21,9 @@ SEEDS = 5
 REWARDED = ["ppo", "ippo", "mappo", "dqn"]
 BRIEF = 160_000  # steps, where there are too many runs for the default budget
 ORACLES = ("local-greedy-oracle", "local-greedy-gen-oracle")
+ON_CLUSTERS = [
+    name for name, rule in BASELINES.items() if rule.on_clusters and rule.needs != "nearest"
+]
 
 # Trained from the shared reward, with the defaults: the learner, its view and the scenario.
 SHARED = [
@@ -50,6 +53,7 @@ ABLATIONS = {
     "random candidates": {"listing": "random"},
 }
 FEW_SEEDS = 3
+ON_NETWORKS = ["predict", "ppo", "item-ppo", "pretrained-v2"]
 
 DEAR, CIRCLING = {"cluster.peer_cost": 2.5}, {"workload.stops": 10, "workload.locality": 1}
 TASTES = {
@@ -97,8 +101,9 @@ class Experiment:
         return out / self.group.replace(" ", "-") / self.name.replace(" ", "-")
 
 
-def experiments(traces: Path) -> Iterator[Experiment]:
-    scenarios = {name: name for name in available()["scenarios"]}
+def experiments(traces: Path, topologies: Path) -> Iterator[Experiment]:
+    yield from _on_networks(topologies)
+    scenarios = {name: name for name in available()["scenarios"] if load_scenario(name).cluster}
     scenarios |= {name: str(traces / file) for name, file in TRACES.items()}
     seeds: dict[str, Any] = {"seeds": SEEDS}
     retrained, few = seeds | {"retrain": True}, {"seeds": FEW_SEEDS}
@@ -107,7 +112,7 @@ def experiments(traces: Path) -> Iterator[Experiment]:
         yield Experiment("shared", f"{algo} {view} {name}", scenarios[name], [algo], arguments)
     for name, scenario in scenarios.items():
         has_demand = load_scenario(scenario).episode().demand is not None
-        baselines = [policy for policy in BASELINES if has_demand or policy not in ORACLES]
+        baselines = [policy for policy in ON_CLUSTERS if has_demand or policy not in ORACLES]
         oracles = list(ORACLES) * has_demand
         yield Experiment("baselines", name, scenario, [*baselines, "untrained"], seeds)
         yield Experiment("learners", name, scenario, REWARDED, seeds | {"steps": BRIEF})
@@ -122,6 +127,29 @@ def experiments(traces: Path) -> Iterator[Experiment]:
         yield Experiment("transfer", name, scenario, SHIPPED, few | {"overrides": overrides})
     for name, file in (TRACES | {"CloudPhysics": BLOCK_TRACE}).items():
         yield Experiment("online", name, str(traces / file), ["online", *SHIPPED], few)
+
+
+def _on_networks(topologies: Path) -> Iterator[Experiment]:
+    """Geant2012 has `tree-aging`'s workload, and about as much room in all."""
+    geant = {"network.graph": str(topologies / "Geant2012.graphml"), "network.origin": "DE"}
+    geant["network.capacity"] = "10 items"
+    settings: dict[str, dict[str, Any]] = {
+        "tree-aging": {},
+        "Geant2012, on-path": geant,
+        "Geant2012, nearest": geant | {"network.routing": "nearest", "network.root_cost": 4},
+    }
+    few = {"seeds": FEW_SEEDS}
+    for name, overrides in settings.items():
+        own = few | {"overrides": overrides, "retrain": True, "hyperparameters": {"view": "own"}}
+        yield Experiment("networks", f"{name} own", "tree-aging", ["item-ppo"], own)
+        whole = few | {"overrides": overrides}
+        yield Experiment("networks", f"{name} cluster", "tree-aging", ON_NETWORKS, whole)
+    dear = few | {"overrides": {"network.write_cost": 0.5}}
+    yield Experiment(
+        "networks", "tree-aging, writes at 0.5 cluster", "tree-aging", ON_NETWORKS, dear
+    )
+    selfish = few | {"hyperparameters": {"view": "own", "reward": "individual"}}
+    yield Experiment("networks", "tree-aging, selfish own", "tree-aging", ["item-ppo"], selfish)
 
 
 def _ablated(scenario: str) -> dict[str, Any]:

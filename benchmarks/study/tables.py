@@ -21,6 +21,13 @@ def tables(results: Results) -> Iterator[str]:
     headings = ["Scenario", "Over Local-Greedy (range)", "Strongest rule", "Over that"]
     rows = (_predict(name, comparison) for name, comparison in results["predict"].items())
     yield _table([*headings, "Over true demand", "Training"], rows)
+    headings = ["Scenario", "View", "Policy", "Savings", "Over Local-Greedy", "Strongest rule"]
+    rows = (
+        _on_network(name, comparison, policy)
+        for name, comparison in results["networks"].items()
+        for policy in comparison.policies
+    )
+    yield _table([*headings, "Over that", "Each seed"], rows)
     yield from _every_policy(results)
     ablated = [(name, kept) for name in results["ablations"] for kept in ("last", "best")]
     rows = (
@@ -50,6 +57,15 @@ def _shared(name: str, comparison: Comparison) -> list[str]:
         *_strongest(result),
         _listed(_ratios(result, comparison[result["strongest_rule"]])),
         f"{result['training']['seconds']:.0f} s",
+    ]
+
+
+def _on_network(name: str, comparison: Comparison, policy: str) -> list[str]:
+    result = comparison[policy]
+    return [
+        *name.rsplit(maxsplit=1),
+        *(f"`{policy}`", f"{result['savings']:.4f}", _cell(result), *_strongest(result)),
+        _listed(_ratios(result, comparison[result["strongest_rule"]])),
     ]
 
 

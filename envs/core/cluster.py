@@ -1,4 +1,4 @@
-"""Who holds what, where each request is served from, and what that saves."""
+"""Who holds what, and the only accounting of what that saves."""
 
 from typing import Any
 
@@ -15,29 +15,40 @@ from ..scenarios.pairs import Pairs
 from ..scenarios.placements import Placement
 
 LOCAL, PEER, PARENT, ROOT = range(4)  # where a request was served; a tie in cost goes to the first
-NOBODY = -1
+NOBODY = -1  # as a server, the root
 LEAST_SHARE = 1e-12  # that a request counts for; less would underflow in a faded count
 
-# `holders` is the XOR of the leaves that hold the item: while there is one copy, it names the leaf.
-ITEM = np.dtype([("size", "i8"), ("copies", "i4"), ("holders", "i4")], align=True)
+# `copies` leaves out a cluster's parent. `holders` is their XOR, and so names a single one.
+# `few_holders` has a bit for each of up to 32. `tally` is the three as one little-endian word.
+ITEM = np.dtype(
+    {
+        "names": ["size", "tally", "copies", "holders", "few_holders"],
+        "formats": ["i8", "i8", "i2", "i2", "u4"],
+        "offsets": [0, 8, 8, 10, 12],
+    },
+    align=True,
+)
+FLOW = np.dtype([("bytes", "f8"), ("requests", "f8")], align=True)
 
 
 class Cluster(Record):
     """The state of all caches. A cache keeps each item in a slot, numbered from 1.
 
     Sizes are whole multiples of `unit`, so that no rounding ever lets a cache overflow.
+    A subclass finds who serves: `Routed` in any network, and `Star` by the paper's closed forms.
     """
 
     leaves: int
-    parent: int  # the parent's number among the caches
+    caches: int
+    parent: int  # the number of a `Star`'s parent; elsewhere that of no cache
     has_parent: bool
     root_cost: float
-    leaf_cost: np.ndarray
-    link_cost: np.ndarray  # [asking leaf, cache]
+    leaf_cost: np.ndarray  # [asker] -> its cost from the top
+    link_cost: np.ndarray  # [asker, cache]
+    write_cost: float
     one_peer_cost: bool
     peer_cost: float  # that one cost
     alike: bool  # one peer cost and one leaf cost
-    nearest: np.ndarray  # [leaf] -> the other leaves, cheapest first
     unit: float
     one_size: bool
     large: bool  # whether its slots outgrow the processor's caches, so that deep prefetching pays
@@ -47,6 +58,7 @@ class Cluster(Record):
 
     pairs: Pairs
     items: np.ndarray
+    marks: np.ndarray  # [cache] -> the bits of an item's `tally` that its copy flips
     slot_of: np.ndarray  # [pair]; 0 where the cache lacks the item
     item_in: np.ndarray  # [cache, slot]; NOBODY where the slot has been emptied
     room: np.ndarray
@@ -55,18 +67,26 @@ class Cluster(Record):
     spare: np.ndarray  # [cache] -> a stack of its `top_slot - held` empty slots
     moves: np.ndarray  # (cache, item) of each admission and eviction not yet announced
     move_count: int
+    notes_moves: bool  # only if some rule listens
 
     sent: np.ndarray  # [request] -> the bytes that it gets; empty if each gets its whole item
     share: float  # of its item, that the latest request got
     now: int  # requests served
+    server: int  # of the latest
     served: np.ndarray  # requests by LOCAL, PEER, PARENT and ROOT
-    saved: float
+    flows: np.ndarray  # [asker, 1 + server] -> what was sent
+    relayed: float  # the bytes in `flows` twice, as they went by way of a cache
+    charges: np.ndarray  # [cache] -> what its writes cost, and the misses that it relayed
+    written: float
+    admissions: float
+    saved: float  # net of writes
     uncached_cost: float
 
     def __init__(self, episode: Episode, batched: bool = False) -> None:
         """`batched` gives it the same compiled type for every episode, as a batch needs."""
         network, items = episode.network, len(episode.sizes)
-        caches = network.leaves + 1
+        self.leaves, self.caches = network.leaves, (caches := network.caches)
+        self.root_cost, self.write_cost = network.root_cost, network.write_cost
         self.unit, sizes, self.capacity = _whole_units(episode.sizes, network.capacity)
         self.pairs = episode.pairs if batched else episode.pairs.quickest()
         self.sent, self.share = episode.sent, 1.0
@@ -75,29 +95,44 @@ class Cluster(Record):
         self.sparse = caches * self.slots > 4 * usual_copies(episode)
 
         self.one_size, self.large = sizes.min() == sizes.max(), caches * self.slots > 20_000
-        self.leaves = self.parent = network.leaves
-        self.has_parent = network.has_parent
-        self.root_cost, self.leaf_cost = network.root_cost, packed(network.leaf_cost.astype(float))
-        self.link_cost = np.column_stack([network.peer_cost, self.leaf_cost])
-        self.one_peer_cost = network.common_peer_cost is not None
-        self.peer_cost = network.common_peer_cost or 0.0
-        self.alike = self.one_peer_cost and np.ptp(self.leaf_cost) == 0
-        self_first = network.peer_cost - np.eye(self.leaves)
-        self.nearest = np.argsort(self_first, axis=1, kind="stable")[:, 1:].copy()
-
         self.items = zeros((items,), ITEM)
         self.items["size"] = sizes
+        marks, numbers = zeros(caches, ITEM), np.arange(caches)
+        marks["holders"], marks["few_holders"] = numbers, 1 << numbers % 32
+        self.marks = packed(marks["tally"])
         self.slot_of = self.pairs.table(np.int32)
         self.item_in, self.spare = self.slot_table(np.int32), self.slot_table(np.int32)
         self.room = packed(self.capacity)
         self.held, self.top_slot = (zeros(caches) for _ in range(2))
         self.moves, self.move_count = zeros((self.slots + 1, 2), dtype=np.int32), 0
-        self.now, self.served = 0, zeros(4)
-        self.saved = self.uncached_cost = 0.0
+        self.notes_moves = False
+        self.now, self.server, self.served = 0, NOBODY, zeros(4)
+        self.flows, self.charges = zeros((caches, 1 + caches), FLOW), zeros(caches, float)
+        self._open_accounts()
+
+    def _open_accounts(self) -> None:
+        self.charges[:] = self.admissions = 0
+        self.saved = self.uncached_cost = self.written = self.relayed = 0.0
 
     def slot_table(self, dtype: Any = np.int64) -> np.ndarray:
         """Zeros, for each cache and slot."""
-        return zeros((self.leaves + 1, self.slots), dtype, self.sparse)
+        return zeros((self.caches, self.slots), dtype, self.sparse)
+
+    def earnings(self) -> np.ndarray:
+        """The part of `saved` that each cache served, less its `charges`."""
+        sent = self.flows["bytes"][: len(self.leaf_cost), 1:]
+        worths = (self.root_cost + self.leaf_cost)[:, None] - np.where(sent, self.link_cost, 0)
+        return (sent * worths).sum(axis=0) - self.charges
+
+    @kernel
+    def earned(self, cache: int) -> float:
+        """One of the `earnings`."""
+        earned = -self.charges[cache]
+        for asker in range(len(self.leaf_cost)):
+            sent = self.flows[asker, 1 + cache].bytes
+            miss_cost = self.root_cost + self.leaf_cost[asker]
+            earned += sent * (miss_cost - self.link_cost[asker, cache]) if sent else 0.0
+        return earned
 
     def placement(self) -> Placement:
         """The items in each cache now."""
@@ -106,8 +141,8 @@ class Cluster(Record):
 
     def place(self, placement: Placement, seed: int) -> None:
         """Fill the empty caches, in random order, so that no slot betrays an item's rank."""
-        if len(placement) not in (0, self.leaves + 1):
-            raise InputError("a placement lists the items of each leaf, and then of the parent")
+        if len(placement) not in (0, self.caches):
+            raise InputError(f"a placement lists the items of {self.caches} caches, leaves first")
         for cache, items in enumerate(placement):
             items = np.random.default_rng([seed, cache]).permutation(items).astype(np.int64)
             if len(np.unique(items[(items >= 0) & (items < len(self.items))])) != len(items):
@@ -115,25 +150,61 @@ class Cluster(Record):
             if sum(self.items["size"][items].tolist()) > self.capacity[cache]:
                 raise InputError(f"the placement of cache {cache} exceeds its capacity")
             self._admit_all(cache, items)
+        self._open_accounts()  # what is held at the start was written before it
 
     @compiled_method
     def _admit_all(self, cache: int, items: np.ndarray) -> None:
         for item in items:
             self.admit(cache, item)
-        self.move_count = 0
 
     @kernel
     def serve(self, leaf: int, item: int) -> int:
-        """Serve one request from the cheapest place, count what it saves, and say where."""
-        source, cost = LOCAL, 0.0
-        if not self.holds(leaf, item):
-            source, cost = self.fallback(leaf, item, leaf)
-        size, miss_cost = self._send(item), self.root_cost + self.leaf_cost[leaf]
-        self.now += 1
+        """Serve one request, `account` for it, and say from what kind of place."""
+        raise NotImplementedError
+
+    @kernel
+    def gain(self, asker: int, cache: int, item: int) -> float:
+        """What a copy in `cache` saves on a byte that `asker` asks for, given the other copies."""
+        raise NotImplementedError
+
+    @kernel
+    def reaches(self, leaf: int, cache: int, item: int) -> bool:
+        """Whether the leaf's requests for the item get as far as a cache on its way to the root."""
+        raise NotImplementedError
+
+    @kernel
+    def list_gains(self, cache: int, item: int) -> int:
+        """List at least the leaves that `gain` from the copy, and return how many are listed."""
+        raise NotImplementedError
+
+    @kernel
+    def listed_gain(self, index: int, cache: int, item: int) -> tuple[int, float]:
+        """A leaf of that list, and its gain."""
+        raise NotImplementedError
+
+    @kernel
+    def next_holder(self, item: int, after: int) -> int:
+        """The first cache above number `after`, other than a parent, that has it; or NOBODY."""
+        raise NotImplementedError
+
+    @kernel
+    def note_holder(self, cache: int, item: int) -> None:
+        """A cache other than a parent has admitted or evicted the item."""
+
+    @kernel
+    def carry(self, server: int, asker: int, size: float) -> None:
+        flow = self.flows[asker, 1 + server]
+        flow.bytes += size
+        flow.requests += 1
+
+    @kernel
+    def account(self, leaf: int, source: int, server: int, size: float, cost: float) -> None:
+        """A request has got `size` bytes, at `cost` for each."""
+        miss_cost = self.root_cost + self.leaf_cost[leaf]
+        self.now, self.server = self.now + 1, server
         self.served[source] += 1
         self.saved += size * (miss_cost - cost)
         self.uncached_cost += size * miss_cost
-        return source
 
     @kernel
     def _send(self, item: int) -> float:
@@ -149,50 +220,6 @@ class Cluster(Record):
         return max(LEAST_SHARE, self.sent[request] / (self.unit * self.items[item].size))
 
     @kernel
-    def fallback(self, leaf: int, item: int, without: int) -> tuple[int, float]:
-        """Where a leaf that lacks the item would get it, were it not in cache `without` either."""
-        source, cost = ROOT, self.root_cost + self.leaf_cost[leaf]
-        if self.has_parent and without != self.parent and self.holds(self.parent, item):
-            source, cost = PARENT, self.leaf_cost[leaf]
-        peer_cost = self.peer_cost if self.copies_besides(without, item) > 0 else np.inf
-        if not self.one_peer_cost and peer_cost < np.inf:
-            peer_cost = self.cheapest_peer(leaf, item, without)
-        return (PEER, peer_cost) if peer_cost <= cost else (source, cost)
-
-    @kernel
-    def cheapest_peer(self, leaf: int, item: int, without: int) -> float:
-        for index in range(self.leaves - 1):
-            peer = self.nearest[leaf, index]
-            if peer != without and self.holds(peer, item):
-                return self.link_cost[leaf, peer]
-        return np.inf
-
-    @kernel
-    def nearest_holder(self, leaf: int, item: int) -> int:
-        """The cheapest peer with an item that the leaf lacks, or NOBODY. Ties go to the first."""
-        if self.items[item].copies == 1:
-            return self.items[item].holders
-        if self.items[item].copies > 1:
-            for peer in self.nearest[leaf]:
-                if self.holds(peer, item):
-                    return peer
-        return NOBODY
-
-    @kernel
-    def server(self, leaf: int, item: int, source: int) -> int:
-        """The cache that has just served the leaf's request from `source`; NOBODY for the root."""
-        if source == PEER:
-            return self.nearest_holder(leaf, item)
-        return leaf if source == LOCAL else self.parent if source == PARENT else NOBODY
-
-    @kernel
-    def gain(self, leaf: int, cache: int, item: int) -> float:
-        """What a copy in `cache` saves on a byte that `leaf` asks for, given the other copies."""
-        if leaf != cache and self.holds(leaf, item):
-            return 0.0
-        return max(0.0, self.fallback(leaf, item, cache)[1] - self.link_cost[leaf, cache])
-
-    @kernel
     def slot(self, cache: int, item: int) -> int:
         """Where the cache keeps the item, or 0."""
         return self.slot_of[self.pairs.row(item, cache)]
@@ -203,7 +230,7 @@ class Cluster(Record):
 
     @kernel
     def copies_besides(self, cache: int, item: int) -> int:
-        """How many leaves other than `cache` hold the item."""
+        """How many caches hold the item, other than this one and a parent."""
         return self.items[item].copies - ((cache != self.parent) & self.holds(cache, item))
 
     @kernel
@@ -236,7 +263,15 @@ class Cluster(Record):
             slot = self.top_slot[cache] = self.top_slot[cache] + 1
         self.item_in[cache, slot], self.slot_of[self.pairs.row(item, cache)] = item, slot
         self._count(cache, item, 1)
+        self._write(cache, self.items[item].size)
         return slot
+
+    @kernel
+    def _write(self, cache: int, size: int) -> None:
+        self.written, self.admissions = self.written + size, self.admissions + 1
+        if self.write_cost:
+            self.saved -= size * self.write_cost
+            self.charges[cache] += size * self.write_cost
 
     @kernel
     def evict(self, cache: int, slot: int) -> None:
@@ -251,10 +286,11 @@ class Cluster(Record):
         self.room[cache] -= change * entry.size
         self.held[cache] += change
         if cache != self.parent:
-            entry.copies += change
-            entry.holders ^= cache
-        self.moves[self.move_count, 0], self.moves[self.move_count, 1] = cache, item
-        self.move_count += 1
+            entry.tally = (entry.tally + change) ^ self.marks[cache]
+            self.note_holder(cache, item)
+        if self.notes_moves:
+            self.moves[self.move_count, 0], self.moves[self.move_count, 1] = cache, item
+            self.move_count += 1
 
     @kernel
     def prefetch(self, cache: int, item: int) -> None:

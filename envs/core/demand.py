@@ -45,6 +45,11 @@ class DemandModel(Record):
         return np.log(utility)
 
     @kernel
+    def toll_key(self, item: int, cost: float) -> float:
+        """The key of a copy, just asked for, that is expected to save `cost` while it is held."""
+        return 0.0
+
+    @kernel
     def local_key(self, leaf: int, item: int, weight: float) -> float:
         """The key of `weight` times the demand at one leaf."""
         return self.key(item, weight * self.at(leaf, item))
@@ -115,6 +120,15 @@ class EstimatedDemand(DemandModel):
         return self.leaves * self.cluster_tallies[item].count[0]
 
     @kernel
+    def prior(self) -> float:
+        """The part of `total` that no request stands behind."""
+        return 0.0
+
+    @kernel
+    def toll_key(self, item: int, cost: float) -> float:
+        return self.key(item, cost * self.leaves)
+
+    @kernel
     def key(self, item: int, utility: float) -> float:
         return np.log(utility) + self.fading.rates[0].value[0] * self.cluster_tallies[item].last
 
@@ -133,6 +147,7 @@ class TrueDemand(DemandModel):
     rates: np.ndarray  # [position in the catalogue's window, leaf], and last their sum
     period: int
     stride: int
+    once: float  # the rate that brings one request during the stay of a copy
 
     def __init__(self, episode: Episode, pooled: bool = False) -> None:
         if (demand := episode.demand) is None:
@@ -142,6 +157,13 @@ class TrueDemand(DemandModel):
             rates = np.broadcast_to(rates.mean(axis=0), rates.shape)
         self.rates = np.ascontiguousarray(np.vstack([rates, rates.sum(axis=0)]).T, dtype=float)
         self.period, self.stride, self.version = demand.period, demand.stride, 0
+        held = episode.network.capacity.max() / episode.sizes.mean()
+        stay = np.inf if demand.static else max(1, held * demand.period / demand.stride)
+        self.once = rates.sum() / min(episode.requests, stay)
+
+    @kernel
+    def toll_key(self, item: int, cost: float) -> float:
+        return np.log(cost * self.once)
 
     @kernel
     def saw(self, leaf: int, item: int, now: int, share: float) -> None:

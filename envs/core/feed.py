@@ -6,6 +6,7 @@ from ..scenarios.episode import Episode
 from ..workloads.base import Requests
 from .cluster import Cluster
 from .outcome import Outcome
+from .traffic import Counters, Traffic
 
 TIME_BLOCKS = 20  # the scored requests are also reported in this many equal stretches
 
@@ -18,6 +19,7 @@ class RequestFeed:
         marks = np.linspace(episode.warmup, episode.requests, TIME_BLOCKS + 1)
         self.marks: list[int] = np.unique(marks.round().astype(int)).tolist()
         self.readings: list[np.ndarray] = []
+        self.at_warmup: Counters | None = None
         self.block_index = -1
         self.block: Requests
 
@@ -26,6 +28,7 @@ class RequestFeed:
         now, size = self.cluster.now, self.episode.stream.block_size
         if len(self.readings) < len(self.marks) and now == self.marks[len(self.readings)]:
             self.readings.append(self._reading())
+            self.at_warmup = self.at_warmup or Counters.of(self.cluster)
         if now == self.episode.requests or (until is not None and now >= until):
             return None
         index, start = divmod(now, size)
@@ -42,7 +45,10 @@ class RequestFeed:
         requests, local, peer, parent, root = map(int, table[-1, :5] - table[0, :5])
         saved, cost = np.diff(table[:, 5:], axis=0).T * self.cluster.unit
         ends, placement = table[1:, 0].astype(int), self.cluster.placement()
-        return Outcome(requests, local, peer, parent, root, ends, saved, cost, placement, seconds)
+        now = Counters.of(self.cluster)
+        traffic = Traffic(self.episode.network, self.cluster.unit, self.at_warmup or now, now)
+        counts = requests, local, peer, parent, root
+        return Outcome(*counts, ends, saved, cost, placement, seconds, traffic)
 
     def _reading(self) -> np.ndarray:
         cluster = self.cluster

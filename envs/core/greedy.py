@@ -8,7 +8,7 @@ from ..jit.compiling import kernel
 from ..jit.memory import zeros
 from ..scenarios.episode import Episode
 from ..scenarios.network import Network
-from .cluster import NOBODY, PARENT, Cluster
+from .cluster import NOBODY, Cluster
 from .demand import DemandModel, TrueDemand
 from .ranking import Ranking
 from .rule import Rule
@@ -21,6 +21,8 @@ class Greedy(Rule):
 
     Keys in the ranking may lag below the truth: a request or another cache's eviction only
     raises a copy's utility, so a key is brought up to date when it is read, and not before.
+
+    Where writes cost, an item bids its utility less a toll: `caution` times the cost of writing it.
     """
 
     demand: DemandModel
@@ -28,6 +30,9 @@ class Greedy(Rule):
     versions: np.ndarray  # the demand's version when each cache's keys were last all renewed
     for_parent: bool
     victims: np.ndarray  # the slots picked during one decision
+    caution: float
+    by_sole: bool  # whether other copies change a key only by there being any
+    blind: bool  # or not at all
 
     def __init__(
         self, episode: Episode, demand: DemandModel, cluster: Cluster | None = None
@@ -36,7 +41,8 @@ class Greedy(Rule):
         caches, slots = self.cluster.item_in.shape
         self.demand, self.for_parent = demand, cluster is not None
         self.ranking, self.versions = Ranking(self.cluster), zeros(caches)
-        self.victims = zeros(slots)
+        self.victims, self.caution = zeros(slots), 1.0
+        self.by_sole, self.blind = self.cluster.one_peer_cost, False
 
     @kernel
     def key(self, cache: int, item: int) -> float:
@@ -67,30 +73,54 @@ class Greedy(Rule):
         """A new copy lowers the utility of the others, which must be known at once."""
         cluster = self.cluster
         self.ranking.touch(item)
-        if not cluster.holds(cache, item):
+        if self.blind or not cluster.holds(cache, item):
             return
-        first, end = 0, cluster.leaves
+        only_one = self.for_parent or (self.by_sole and cache != cluster.parent)
         if self.for_parent:
-            first, end = cluster.parent, cluster.parent + 1
-        elif cluster.one_peer_cost and cache != cluster.parent:
-            if cluster.items[item].copies != 2:
-                return
-            first = cluster.items[item].holders ^ cache  # the copy that was the only one
-            end = first + 1
-        for other in range(first, end):
+            other = cluster.parent
+        elif not only_one:
+            other = cluster.next_holder(item, NOBODY)
+        elif cluster.items[item].copies == 2:
+            other = cluster.items[item].holders ^ cache  # the copy that was the only one
+        else:
+            return
+        while other != NOBODY:
             if other != cache and cluster.holds(other, item):
                 self.admitted(other, cluster.slot(other, item))
+            other = NOBODY if only_one else cluster.next_holder(item, other)
 
     @kernel
     def offer(self, cache: int, item: int) -> None:
         if not self.wants(cache, item):
             return
+        if self.cluster.shortfall(cache, item) > 0 or self.cluster.write_cost:
+            bid = self.bid(cache, item)
+            if bid == -np.inf:
+                return
+            self.bid_for_room(cache, item, bid)
+        if self.cluster.shortfall(cache, item) <= 0:
+            self.take(cache, item)
+
+    @kernel
+    def bid(self, cache: int, item: int) -> float:
+        key = self.key(cache, item)
+        return self.less_toll(item, key) if self.cluster.write_cost else key
+
+    @kernel
+    def bid_for_room(self, cache: int, item: int, bid: float) -> None:
         if self.cluster.shortfall(cache, item) > 0:
             if self.versions[cache] != self.demand.version:
                 self.renew(cache)
-            self.make_room(cache, item, self.key(cache, item))
-        if self.cluster.shortfall(cache, item) <= 0:
-            self.take(cache, item)
+            self.make_room(cache, item, bid)
+
+    @kernel
+    def less_toll(self, item: int, key: float) -> float:
+        toll = self.toll_key(item, self.caution * self.cluster.write_cost)
+        return key + np.log1p(-np.exp(toll - key)) if key > toll else -np.inf
+
+    @kernel
+    def toll_key(self, item: int, cost: float) -> float:
+        return self.demand.toll_key(item, cost)
 
     @kernel
     def take(self, cache: int, item: int) -> None:
@@ -156,7 +186,7 @@ class LocalGreedyGen(Greedy):
     def key(self, cache: int, item: int) -> float:
         cluster, demand = self.cluster, self.demand
         own, others = 0.0, 0.0
-        if cache != cluster.parent:
+        if cache < cluster.leaves:
             own = cluster.gain(cache, cache, item)
             if cluster.one_peer_cost and cluster.copies_besides(cache, item) > 0:
                 return demand.local_key(cache, item, own)  # peers are served as well already
@@ -164,11 +194,11 @@ class LocalGreedyGen(Greedy):
             each = max(0.0, own - cluster.peer_cost)
             others = each * (demand.total(item) - demand.at(cache, item))
         else:
-            for leaf in range(cluster.leaves):
-                gain = cluster.gain(leaf, cache, item)
+            for index in range(cluster.list_gains(cache, item)):
+                leaf, gain = cluster.listed_gain(index, cache, item)
                 if leaf != cache and gain > 0:
                     others += gain * demand.at(leaf, item)
-        if cache == cluster.parent:
+        if cache >= cluster.leaves:
             return demand.key(item, others)
         if others <= 0:
             return demand.local_key(cache, item, own)
@@ -228,14 +258,11 @@ class HitRateGreedy(Greedy):
 
     @kernel
     def key(self, cache: int, item: int) -> float:
-        cluster = self.cluster
-        if cache != cluster.parent:
-            return self.demand.local_key(cache, item, 1.0)
-        reaching = 0.0
+        cluster, reaching = self.cluster, 0.0
+        if cache < cluster.parent < cluster.caches:
+            return self.demand.local_key(cache, item, 1.0)  # nothing is below a cluster's leaf
         for leaf in range(cluster.leaves):
-            source, cost = cluster.fallback(leaf, item, cache)
-            reaches = source >= PARENT or cost > cluster.leaf_cost[leaf]
-            if reaches and not cluster.holds(leaf, item):
+            if cluster.reaches(leaf, cache, item):
                 reaching += self.demand.at(leaf, item)
         return self.demand.key(item, reaching)
 
@@ -248,11 +275,20 @@ GREEDY_PARENTS = {
 
 
 def copy_weights(network: Network) -> np.ndarray:
-    """The paper's c' and c''': Local-Greedy's weights for a duplicate and for a sole copy.
+    """For each cache, the paper's c' and c''': the weights of a duplicate and of a sole copy.
 
-    Unlike costs are averaged, and a peer that is dearer than the root counts as the root.
+    In a cluster unlike costs are averaged, and a peer that is dearer than the root counts as the
+    root. In a network, a duplicate is taken to stand beside one in the nearest cache that could
+    serve in its place.
     """
+    if network.graph:
+        cost, miss_cost = network.link_cost, network.miss_cost[:, None]
+        to_others = np.where(network.capacity > 0, network.graph.cost, np.inf)
+        np.fill_diagonal(to_others, np.inf)
+        beside = np.where(np.isfinite(to_others).any(axis=1), cost[:, to_others.argmin(1)], np.inf)
+        otherwise = np.minimum(beside, miss_cost), miss_cost
+        return np.column_stack([np.maximum(paid - cost, 0).sum(axis=0) for paid in otherwise])
     miss_cost, leaves = network.miss_cost.mean(), network.leaves
     links = np.minimum(network.peer_cost, network.miss_cost[:, None])[~np.eye(leaves, dtype=bool)]
     peer_cost = links.mean() if leaves > 1 else miss_cost
-    return np.array([peer_cost, leaves * miss_cost - (leaves - 1) * peer_cost])
+    return np.tile([peer_cost, leaves * miss_cost - (leaves - 1) * peer_cost], (network.caches, 1))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..scenarios.placements import Placement
+from .traffic import Traffic
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,9 +22,10 @@ class Outcome:
     block_cost: np.ndarray = field(repr=False)  # with no caches
     placement: Placement = field(repr=False)  # at the end
     seconds: float  # spent replaying, warm-up included
+    traffic: Traffic = field(repr=False)
 
     @property
     def savings(self) -> float:
-        """The share of the no-cache cost that was saved."""
+        """The share of the no-cache cost that was saved, net of writes."""
         cost = self.block_cost.sum()
         return float(self.block_saved.sum() / cost) if cost else 0.0

@@ -7,10 +7,16 @@ from ..jit.record import Record, compiled_method
 from ..scenarios.episode import Episode
 from ..scenarios.placements import Placement
 from .cluster import Cluster
+from .routed import Routed
+from .star import Star
+
+
+def cluster_for(episode: Episode, batched: bool = False) -> Cluster:
+    return (Routed if episode.network.graph else Star)(episode, batched)
 
 
 class Rule(Record):
-    """Decides for the leaves, or for the parent, what to admit and evict.
+    """What a network's caches admit and evict; or a cluster's leaves, or its parent.
 
     A classic rule overrides `admitted`, `hit` and `pop_victim`. One that may decline an item
     overrides `wants`, or `offer` itself.
@@ -20,19 +26,28 @@ class Rule(Record):
 
     def __init__(self, episode: Episode, cluster: Cluster | None = None) -> None:
         """`cluster` is given where the rule is to serve as the parent's."""
-        self.cluster, self.start = cluster or Cluster(episode), episode.start
+        self.cluster, self.start = cluster or cluster_for(episode), episode.start
 
     def parent_rule(self, episode: Episode) -> "Rule | None":
         """The parent's rule, where this policy brings its own in place of the scenario's."""
         return None
 
     @kernel
+    def route(self, leaf: int, item: int) -> int:
+        """Have a request served in a network. Only a rule with its own routing overrides this."""
+        return self.cluster.serve(leaf, item)
+
+    @kernel
     def saw(self, leaf: int, item: int, source: int) -> None:
-        """Any request in the cluster has been served from `source`."""
+        """Any request has been served from `source`, by `cluster.server`."""
+
+    @kernel
+    def reached(self, cache: int, item: int) -> None:
+        """In a network, another node's request went through the cache, or up to it for a hit."""
 
     @kernel
     def hit(self, cache: int, slot: int) -> None:
-        """The cache has served a request of its own. Serving a peer is no hit."""
+        """The cache has served a request from at or below it. Serving a peer is no hit."""
 
     @kernel
     def wants(self, cache: int, item: int) -> bool:

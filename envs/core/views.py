@@ -21,7 +21,7 @@ class Belief(Record):
 
     def __init__(self, cluster: Cluster, needed: bool = True) -> None:
         self.cluster = cluster
-        self.to_others = np.full((needed * (cluster.leaves + 1), cluster.leaves + 2), np.nan)
+        self.to_others = np.full((needed * cluster.caches, cluster.caches + 1), np.nan)
 
     @kernel
     def gain(self, leaf: int, cache: int, server: int) -> float:
@@ -34,7 +34,8 @@ class Belief(Record):
 
     @kernel
     def own_gain(self, cache: int, server: int) -> float:
-        return 0.0 if cache == self.cluster.parent else self.gain(cache, cache, server)
+        """What the copy saves on a request at the cache, if that is a leaf."""
+        return self.gain(cache, cache, server) if cache < self.cluster.leaves else 0.0
 
     @kernel
     def others_gain(self, cache: int, server: int) -> float:

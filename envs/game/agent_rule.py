@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..core.cluster import NOBODY, Cluster
-from ..core.rule import Rule
+from ..core.cluster import NOBODY
+from ..core.rule import Rule, cluster_for
 from ..core.views import View
 from ..jit.compiling import kernel
 from ..jit.memory import packed, zeros
@@ -26,18 +26,22 @@ class AgentRule(Rule):
     queued: np.ndarray  # [cache] -> an item that it fetched while it was waiting, or NOBODY
     victims: np.ndarray  # [cache] -> the slots picked so far
     shortfall: np.ndarray  # [cache] -> the room that they still leave missing
+    agent_of: np.ndarray  # [cache] -> its number among the agents
+    idle: int  # in a round: the leaves that do not wait
+    crowded: bool  # and whether an item has been queued
 
     def __init__(
         self, episode: Episode, length: int, view: View, with_victims: bool, ledger: bool = False
     ) -> None:
-        super().__init__(episode, Cluster(episode, batched=True))
-        network, caches = episode.network, episode.network.leaves + 1
+        super().__init__(episode, cluster_for(episode, batched=True))
+        network, caches = episode.network, episode.network.caches
         self.candidates = Candidates(episode, self.cluster, length, view, with_victims)
         self.books = Books(episode, self.cluster, ledger)
         self.parent_is_agent = network.has_parent and network.parent_policy == "agent"
         self.waiting, self.queued = (packed(np.full(caches, NOBODY)) for _ in range(2))
         self.victims = self.cluster.slot_table(np.int32)
-        self.shortfall = zeros(caches)
+        self.shortfall, self.idle, self.crowded = zeros(caches), 0, False
+        self.agent_of = packed(np.searchsorted(network.agents, np.arange(caches)))
 
     def parent_rule(self, episode: Episode) -> Rule | None:
         return ParentAgentRule(episode, self) if self.parent_is_agent else None
@@ -49,6 +53,13 @@ class AgentRule(Rule):
             self.candidates.dealings.saw(leaf, item, source)
         if self.books.kept:
             self.books.saw(leaf, item)
+
+    @kernel
+    def reached(self, cache: int, item: int) -> None:
+        cluster = self.cluster
+        self.candidates.history.note_locally(cache, item, cluster.now, cluster.share)
+        if self.candidates.own_view and cache != cluster.server:
+            self.candidates.dealings.fetched(cache, item, cluster.server)
 
     @kernel
     def prefetch(self, leaf: int, item: int) -> None:
@@ -81,9 +92,10 @@ class AgentRule(Rule):
     def offer(self, cache: int, item: int) -> None:
         shortfall = self.cluster.shortfall(cache, item)
         if self.waiting[cache] != NOBODY:
-            self.queued[cache] = item
+            self.queued[cache], self.crowded = item, True
         elif shortfall > 0:
             self.waiting[cache], self.shortfall[cache] = item, shortfall
+            self.idle -= cache < self.cluster.leaves
         else:
             self.admitted(cache, self.cluster.admit(cache, item))
 

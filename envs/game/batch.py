@@ -19,7 +19,7 @@ class GameBatch(Record):
     first: Game  # the layout that all share
     addresses: np.ndarray
     actions: np.ndarray
-    asked: np.ndarray  # NOBODY where a game needs Python, for more requests or a new episode
+    asked: np.ndarray  # agents; NOBODY where a game needs Python, for more requests or episodes
     rewards: np.ndarray
     picked: np.ndarray  # the columns that are shown; empty for all
     blocks: int  # that hold them
@@ -81,7 +81,7 @@ class GameBatch(Record):
         for index in range(start, end):
             game = self.game(index)
             game.advance(self.actions[index], False)
-            self.asked[index] = game.asked
+            self.asked[index] = game.agent()
         for stage in range(4):
             for index in range(start, end):
                 if self.asked[index] != NOBODY:

@@ -32,7 +32,7 @@ class Candidates(Record):
     local_view: bool  # whether a cache counts only its own requests, as in the own view too
     own_view: bool
     with_victims: bool
-    weights: np.ndarray  # Local-Greedy's, for a duplicate and for a sole copy
+    weights: np.ndarray  # [cache] -> Local-Greedy's, for a duplicate and for a sole copy
     keys: Tournament
     stamps: np.ndarray  # [cache, slot] -> the `stamp` for which the slot's key was computed
     withdrawn: np.ndarray  # [cache, slot] -> already picked in the decision under way
@@ -74,7 +74,7 @@ class Candidates(Record):
     @kernel
     def key(self, cache: int, item: int) -> Any:
         """Local-Greedy's utility at every time constant."""
-        weight = self.weights[1 if self.seems_sole(cache, item) else 0]
+        weight = self.weights[cache, 1 if self.seems_sole(cache, item) else 0]
         return self.history.fading.key(self.tally(cache, item), weight)
 
     @kernel

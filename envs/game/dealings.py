@@ -51,7 +51,7 @@ class Dealings(Record):
         cluster = self.cluster
         if source == LOCAL:
             return
-        server = cluster.server(leaf, item, source)
+        server = cluster.server
         self.fetched(leaf, item, server)
         if source in (PEER, PARENT):
             entry = self.entry(server, item)
@@ -80,7 +80,7 @@ class Dealings(Record):
     @kernel
     def peer_worth(self, cache: int, server: int) -> float:
         """What the cache believes its copy to save on a request at an average other leaf."""
-        others = self.cluster.leaves - (cache != self.cluster.parent)
+        others = self.cluster.leaves - (cache < self.cluster.leaves)
         return self.belief.others_gain(cache, server) / max(1, others)
 
     @kernel

@@ -48,7 +48,9 @@ class Features(Record):
 
     def __init__(self, rule: AgentRule) -> None:
         self.cluster, self.rule, self.history = rule.cluster, rule, rule.candidates.history
-        self.per_cost = 1 / (self.cluster.root_cost + self.cluster.leaf_cost.max())
+        self.per_cost = 1 / (
+            self.cluster.root_cost + self.cluster.leaf_cost[: rule.cluster.leaves].max()
+        )
         peer_cost = min(1.0, self.cluster.peer_cost * self.per_cost)
         self.usual_worths = zeros((2, 3), [("value", "f4", BLOCK)])
         for is_held, copies in np.ndindex(2, 3):
@@ -188,12 +190,13 @@ class Features(Record):
     def worth(self, cache: int, item: int) -> tuple[float, float]:
         """What the copy saves on a request at this cache, and on one at an average other leaf."""
         cluster, peer = self.cluster, 0.0
-        is_leaf = cache != cluster.parent
+        is_leaf = cache < cluster.leaves
         own = cluster.gain(cache, cache, item) if is_leaf else 0.0
         if is_leaf and cluster.alike:
             peer = max(0.0, own - cluster.peer_cost)
         elif not (is_leaf and cluster.one_peer_cost and cluster.copies_besides(cache, item) > 0):
-            for leaf in range(cluster.leaves):
+            for index in range(cluster.list_gains(cache, item)):
+                leaf, gain = cluster.listed_gain(index, cache, item)
                 if leaf != cache:
-                    peer += cluster.gain(leaf, cache, item) / (cluster.leaves - is_leaf)
+                    peer += gain / (cluster.leaves - is_leaf)
         return own * self.per_cost, peer * self.per_cost

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..core.cluster import NOBODY, Cluster
-from ..core.replay import Dispatcher
+from ..core.dispatching import Dispatcher, dispatcher_for
 from ..jit.compiling import kernel
-from ..jit.memory import zeros
+from ..jit.memory import packed, zeros
 from ..jit.record import Record, compiled_method
 from ..scenarios.episode import Episode
 from .agent_rule import AgentRule
@@ -24,29 +24,42 @@ class Game(Record):
     dispatcher: Dispatcher
     features: Features
     hindsight: Hindsight
+    agents: np.ndarray  # their caches
     leaves: np.ndarray  # the run of requests in hand
     items: np.ndarray
     cursor: int
     asked: int  # the cache whose turn it is
     marginal: bool  # which reward is paid
+    individual: bool
     reward_scale: float
     paid: float  # the part of the cluster's savings that has been paid out as reward
+    paid_each: np.ndarray  # [cache] -> the same, of its own savings
+    actor: int  # the cache that acted last, until it has been paid
     owed: float  # the marginal reward of the last action
     advances: np.ndarray  # [cache] -> what was paid for victims that declining would yet spare
 
     def __init__(
-        self, episode: Episode, rule: AgentRule, horizon: float | None, size_unit: float
+        self,
+        episode: Episode,
+        rule: AgentRule,
+        horizon: float | None,
+        size_unit: float,
+        individual: bool = False,
     ) -> None:
+        """A `horizon` asks for the marginal reward."""
         self.cluster, self.rule = rule.cluster, rule
-        self.dispatcher, self.features = Dispatcher(episode, rule), Features(rule)
+        self.dispatcher, self.features = dispatcher_for(episode, rule), Features(rule)
         self.hindsight = Hindsight(episode, self.cluster, horizon)
         if horizon:
             self.hindsight.look_ahead()
+        self.agents = packed(episode.network.agents)
         self.leaves = self.items = np.zeros(0, dtype=np.int32)
         self.runs = zeros((2, min(episode.requests, episode.stream.block_size)), np.int32)
         self.advances = zeros(len(rule.waiting), float)
         self.cursor, self.asked, self.marginal = 0, NOBODY, bool(horizon)
         self.reward_scale, self.paid, self.owed = self.cluster.unit / size_unit, 0.0, 0.0
+        self.individual, self.actor = individual, NOBODY
+        self.paid_each = zeros(len(rule.waiting), float)
 
     def load(self, leaves: np.ndarray, items: np.ndarray) -> None:
         """Take the next run of requests in hand."""
@@ -57,11 +70,16 @@ class Game(Record):
     def step(self, action: int, rows: np.ndarray, mask: np.ndarray) -> tuple[int, float]:
         """Act for the cache that was asked, if any, and go on to the next decision.
 
-        Returns who is asked, and the reward; the reward waits if the run ends first.
+        Returns the agent that is asked, and the reward; that waits if the run ends first.
         """
         self.take_turn(action)
         self.observe(rows, mask)
-        return self.asked, self.collect() if self.asked != NOBODY else 0.0
+        return self.agent(), self.collect() if self.asked != NOBODY else 0.0
+
+    @kernel
+    def agent(self) -> int:
+        """The number of the agent that is asked, or NOBODY."""
+        return NOBODY if self.asked == NOBODY else self.rule.agent_of[self.asked]
 
     @compiled_method
     def observe(self, rows: np.ndarray, mask: np.ndarray) -> None:
@@ -78,7 +96,7 @@ class Game(Record):
     def advance(self, action: int, look_ahead: bool) -> None:
         """Act, and go on to the next decision. `look_ahead` prefetches for later ones."""
         if self.asked != NOBODY:
-            self.owed = self.act(self.asked, action)
+            self.actor, self.owed = self.asked, self.act(self.asked, action)
         self.asked = self.next_decision(look_ahead)
 
     @kernel
@@ -92,13 +110,12 @@ class Game(Record):
 
     @kernel
     def next_decision(self, look_ahead: bool) -> int:
-        waiting, parent = self.rule.waiting, self.cluster.parent
         leaf = self.leaves[self.cursor - 1] if self.cursor else 0
-        while waiting[parent] == NOBODY and waiting[leaf] == NOBODY:
-            if self.cursor == len(self.items):
-                return NOBODY
+        while True:
+            cache = self.dispatcher.first_waiting(self.rule.waiting, leaf)
+            if cache != NOBODY or self.cursor == len(self.items):
+                return cache
             leaf = self.serve_next(look_ahead)
-        return leaf if waiting[parent] == NOBODY else parent
 
     @kernel
     def serve_next(self, look_ahead: bool) -> int:
@@ -118,6 +135,7 @@ class Game(Record):
             item, victim = self.rule.waiting[cache], self.cluster.item_in[cache, slot]
             traded = min(self.cluster.items[item].size, self.cluster.items[victim].size)
             gain = self.hindsight.value(cache, item) - self.hindsight.value(cache, victim)
+            gain -= self.cluster.write_cost
             reward = gain * traded * self.reward_scale
         self.rule.act(cache, action)
         if self.marginal:
@@ -133,39 +151,44 @@ class Game(Record):
         """The reward since the last call."""
         shared = (self.cluster.saved - self.paid) * self.reward_scale
         reward = self.owed if self.marginal else shared
-        self.paid, self.owed = self.cluster.saved, 0.0
+        if self.individual:
+            reward = 0.0 if self.actor == NOBODY else self.pay(self.actor)
+        self.paid, self.owed, self.actor = self.cluster.saved, 0.0, NOBODY
         return reward
+
+    @kernel
+    def pay(self, cache: int) -> float:
+        before, self.paid_each[cache] = self.paid_each[cache], self.cluster.earned(cache)
+        return (self.paid_each[cache] - before) * self.reward_scale
 
     @compiled_method
     def gather(self) -> bool:
-        """Serve requests until a waiting cache misses again, or every leaf waits.
+        """Serve requests until a waiting cache is offered another item, or every leaf waits.
 
         Returns False if the run ends first. The round's end depends on no request still to come.
         """
         rule, cluster = self.rule, self.cluster
-        waiting, queued, complete, idle = rule.waiting, rule.queued, False, 0
-        for cache in range(cluster.parent, -1, -1):
-            item, queued[cache] = queued[cache], NOBODY
+        rule.crowded = False
+        for cache in range(cluster.caches - 1, -1, -1):
+            item, rule.queued[cache] = rule.queued[cache], NOBODY
             if item != NOBODY and not cluster.holds(cache, item):
                 rule.offer(cache, item)
                 self.dispatcher.announce_moves()
-            complete |= queued[cache] != NOBODY
-            idle += cache != cluster.parent and waiting[cache] == NOBODY
-        while idle and not complete:
+        rule.idle = 0
+        for leaf in range(cluster.leaves):
+            rule.idle += rule.waiting[leaf] == NOBODY
+        while rule.idle and not rule.crowded:
             if self.cursor == len(self.items):
                 return False
-            was_idle = waiting[self.leaves[self.cursor]] == NOBODY
-            leaf = self.serve_next(True)
-            idle -= was_idle and waiting[leaf] != NOBODY
-            complete = queued[leaf] != NOBODY or queued[cluster.parent] != NOBODY
+            self.serve_next(True)
         return True
 
     @compiled_method
     def observe_round(self, rows: np.ndarray, masks: np.ndarray) -> None:
-        for cache in range(len(rows)):
+        for agent, cache in enumerate(self.agents):
             if self.rule.waiting[cache] != NOBODY:
                 self.rule.candidates.list_for(cache)
-            self.features.observe(cache, rows[cache], masks[cache], ALL_BLOCKS)
+            self.features.observe(cache, rows[agent], masks[agent], ALL_BLOCKS)
 
     @compiled_method
     def local_greedy_action(self, cache: int, time_constant_index: int) -> int:
@@ -191,13 +214,13 @@ class Game(Record):
 
     @compiled_method
     def write_state(self, state: np.ndarray) -> None:
-        """For each cache: whether it waits, how full it is, log(1 + items), its request's row."""
+        """For each agent: whether it waits, how full it is, log(1 + items), its request's row."""
         cluster = self.cluster
-        for cache in range(len(state)):
+        for agent, cache in enumerate(self.agents):
             item = self.rule.waiting[cache]
-            state[cache] = 0
-            state[cache, 0] = item != NOBODY
-            state[cache, 1] = 1 - cluster.room[cache] / max(1, cluster.capacity[cache])
-            state[cache, 2] = np.log1p(cluster.held[cache])
+            state[agent] = 0
+            state[agent, 0] = item != NOBODY
+            state[agent, 1] = 1 - cluster.room[cache] / max(1, cluster.capacity[cache])
+            state[agent, 2] = np.log1p(cluster.held[cache])
             if item != NOBODY:
-                self.features.describe(cache, 1, True, state[cache : cache + 1, 3:], ALL_BLOCKS)
+                self.features.describe(cache, 1, True, state[agent : agent + 1, 3:], ALL_BLOCKS)

@@ -54,8 +54,8 @@ class Hindsight(Record):
     def value(self, cache: int, item: int) -> float:
         """What a copy in the cache will save for each byte, if the other copies stay put."""
         value = 0.0
-        for leaf in range(self.cluster.leaves):
-            gain = self.cluster.gain(leaf, cache, item)
+        for index in range(self.cluster.list_gains(cache, item)):
+            leaf, gain = self.cluster.listed_gain(index, cache, item)
             if gain > 0:
                 value += gain * self.demand(leaf, item)
         return value

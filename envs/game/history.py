@@ -48,7 +48,7 @@ class History(Record):
 
     def __init__(self, episode: Episode, local_view: bool) -> None:
         self.has_parent, self.local_view = episode.network.has_parent, local_view
-        items, caches = len(episode.sizes), episode.network.leaves + self.has_parent
+        items, caches = len(episode.sizes), episode.network.caches
         self.pairs = episode.pairs
         require_size(episode, (items + self.pairs.count) * (TALLY.itemsize + 8))
         self.fading = FadingCounts(TIME_CONSTANTS)

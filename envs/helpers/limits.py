@@ -8,7 +8,7 @@ import psutil
 
 from ..errors import InputError
 
-MAX_LEAVES = 1_000
+MAX_LEAVES = MAX_NODES = 1_000  # tables over all pairs of them are made once
 MAX_ITEMS = 200_000_000
 MAX_REQUESTS = 2_000_000_000  # the core counts time in 32 bits
 MAX_LINE_BYTES = 1 << 20

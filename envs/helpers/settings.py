@@ -114,6 +114,7 @@ def each(parse: Callable[[Any], Any], single: bool = False) -> Callable[[Any], A
     """Extend `parse` to a list of values; `single` allows one bare value too."""
 
     def parse_all(value: Any) -> Any:
+        value = value.tolist() if isinstance(value, np.ndarray) and value.ndim == 0 else value
         if isinstance(value, list | tuple | np.ndarray) and len(value):
             return [parse(entry) for entry in value]
         if single:
@@ -128,7 +129,8 @@ def per_leaf(value: Any, leaves: int, key: str) -> list[Any]:
     if not isinstance(value, list):
         return [value] * leaves
     if len(value) != leaves:
-        raise InputError(f"{key} has {len(value)} entries, but cluster.leaves is {leaves}")
+        there = "cluster.leaves is" if key.startswith("cluster") else "the number of leaves is"
+        raise InputError(f"{key} has {len(value)} entries, but {there} {leaves}")
     return value
 
 

@@ -35,16 +35,21 @@ def is_binary(head: bytes) -> bool:
     return not marked_encoding(head) and controls > max(1, 0.04 * len(head))
 
 
-def read_text(path: Path, limit: int) -> tuple[str, bool]:
-    """The text of a file of at most `limit` bytes, and whether its encoding had to be guessed."""
+def read_bytes(path: Path, limit: int, limit_in_words: str) -> bytes:
+    """The content of a file of at most `limit` bytes."""
     try:
         with path.open("rb") as file:
             content = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(content) > limit:
-        raise InputError(f"{path} is larger than the limit of {limit:,} bytes")
-    decoder = Decoder(path)
+        raise InputError(f"{path} is larger than the limit of {limit_in_words}")
+    return content
+
+
+def read_text(path: Path, limit: int) -> tuple[str, bool]:
+    """The text of a file of at most `limit` bytes, and whether its encoding had to be guessed."""
+    content, decoder = read_bytes(path, limit, f"{limit:,} bytes"), Decoder(path)
     return decoder.text(content), decoder.guessed
 
 

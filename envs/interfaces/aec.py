@@ -16,7 +16,8 @@ from .simulation import Observation
 class env(MultiAgentEnv, AECEnv):
     """Cooperative caching as a PettingZoo AEC environment, exactly as the baselines replay it.
 
-    - Agents: `leaf_0`, `leaf_1`, ..., and `parent` where `cluster.parent_policy = "agent"`.
+    - Agents: a network's caches, by name; or a cluster's `leaf_0`, `leaf_1`, ..., and `parent`
+      where `cluster.parent_policy = "agent"`.
     - Observation: a row for the requested item and one for each candidate; see `columns`.
     - Action: 0 declines the item, and k evicts candidate k. The mask is `info["action_mask"]`.
     - Reward: the cluster's savings since the last decision, to every agent.
@@ -62,6 +63,10 @@ class env(MultiAgentEnv, AECEnv):
         if simulation.options.reward == "marginal":
             self.rewards = dict.fromkeys(self.agents, 0.0)
             self.rewards[agent] = cumulative[agent] = reward
+        elif simulation.options.reward == "individual":
+            self.rewards = dict(zip(self.agents, simulation.individual_rewards(), strict=True))
+            cumulative[agent] = 0.0
+            self._accumulate_rewards()
         else:
             self.rewards = dict.fromkeys(self.agents, reward)
             cumulative[agent] = 0.0
@@ -77,10 +82,10 @@ class env(MultiAgentEnv, AECEnv):
                 name: {"action_mask": self._seen(name)[1]} | summary for name in self.agents
             }
 
-    def _ask(self, cache: int, observation: Observation) -> None:
-        self.agent_selection = self._asked = self.possible_agents[cache]
+    def _ask(self, agent: int, observation: Observation) -> None:
+        self.agent_selection = self._asked = self.possible_agents[agent]
         self._rows, self._mask = observation
-        self.infos[self._asked] = {"action_mask": self._mask} | self.simulation.entry(cache)
+        self.infos[self._asked] = {"action_mask": self._mask} | self.simulation.entry(agent)
 
     def _seen(self, agent: str) -> Observation:
         if agent == self._asked:

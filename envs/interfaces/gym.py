@@ -15,7 +15,8 @@ from .base_env import METADATA, OneClusterEnv
 class gym_env(OneClusterEnv, gymnasium.Env):
     """The decisions of `env`, in the same order, as a Gymnasium environment.
 
-    One policy acts for whichever cache is asked next, and `info["agent"]` numbers that cache.
+    One policy acts for whichever cache is asked next, and `info["agent"]` is its place among the
+    agents. The individual reward is what the cache that acted has saved since it was last paid.
     """
 
     metadata = METADATA

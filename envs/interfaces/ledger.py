@@ -1,7 +1,7 @@
 """The shared reward, item by item."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -39,12 +39,15 @@ class Ledger:
     Attributes:
         leaves: for each request, its leaf.
         items: its item.
-        saved: what it saved. The sum is the shared reward.
+        saved: what it saved, less the writes of the copies that it left. The sum is the shared
+            reward.
         cost: what it would have cost with no caches.
         move_times: for each admission and eviction, its time; 0 for what was held at the start.
-        move_caches: its cache. The parent's number follows the leaves'.
+        move_caches: its cache. The leaves are numbered first.
         move_items: its item.
         move_sizes: the item's size in the reward's unit, and below 0 for an eviction.
+        servers: for each request, the cache that served it, or -1 for the origin.
+        write_cost: what an admission costs for each unit of its size.
     """
 
     leaves: np.ndarray
@@ -57,6 +60,9 @@ class Ledger:
     move_sizes: np.ndarray
     _labels: np.ndarray = field(repr=False)  # of the catalogue, in rising order
     _places: np.ndarray = field(repr=False)  # of `items` and then `move_items`, among those
+    servers: np.ndarray
+    write_cost: float
+    _writes: np.ndarray = field(repr=False)  # for each move, the request that paid for it, or -1
 
     def returns(
         self, times: ArrayLike, items: ArrayLike, horizon: float, caches: ArrayLike | None = None
@@ -95,6 +101,30 @@ class Ledger:
         sums[1, order] = _held(self.move_times, moved, self.move_sizes, end, *asked)
         return Returns(*sums.reshape(4, *times.shape))
 
+    def earnings(
+        self, times: ArrayLike, items: ArrayLike, horizon: float, caches: ArrayLike
+    ) -> np.ndarray:
+        """Each item's part of a cache's individual reward, as `returns` gives that of the shared.
+
+        Args:
+            times: after which to count.
+            items: labels.
+            horizon: in requests.
+            caches: whose savings, less whose writes.
+        """
+        written = self._writes >= 0
+        paid = self.write_cost * self.move_sizes[written]
+        served = self.saved + np.bincount(self._writes[written], paid, len(self.saved))
+        nobody = 1 + max(int(np.max(part, initial=0)) for part in (caches, self.servers))
+        by_server = replace(self, leaves=np.where(self.servers < 0, nobody, self.servers))
+        earned = replace(by_server, saved=served).returns(times, items, horizon, caches).saved
+        for cache in np.unique(self.move_caches[written]) if self.write_cost else ():
+            own = self.move_caches[written] == cache
+            costs = np.bincount(self._writes[written][own], paid[own], len(self.saved))
+            later = replace(self, saved=costs).returns(times, items, horizon).saved
+            earned = earned - later * (np.asarray(caches) == cache)
+        return earned
+
     def _find(self, items: np.ndarray) -> np.ndarray:
         """Each label's place in the catalogue, and for an empty row the place after the last."""
         if items.dtype != np.uint64:
@@ -114,10 +144,12 @@ def read_books(books: Books, episode: Episode, size_unit: float) -> Ledger:
     places[order] = np.arange(len(order))
     scale = cluster.unit / size_unit
     sizes, leaves = cluster.items["size"] * scale, entries["leaf"].copy()
+    written = moves[moves["request"] >= 0] if cluster.write_cost else moves[:0]
+    writes = np.bincount(written["request"], sizes[written["item"]], len(entries))
     return Ledger(
         leaves=leaves,
         items=catalogue[entries["item"]],
-        saved=np.diff(entries["saved"], prepend=0) * scale,
+        saved=np.diff(entries["saved"], prepend=0) * scale - cluster.write_cost * writes,
         cost=episode.billed(entries["item"]) / size_unit * episode.network.miss_cost[leaves],
         move_times=moves["time"].copy(),
         move_caches=moves["cache"].copy(),
@@ -125,6 +157,9 @@ def read_books(books: Books, episode: Episode, size_unit: float) -> Ledger:
         move_sizes=sizes[moves["item"]] * moves["change"],
         _labels=catalogue[order],
         _places=places[np.r_[entries["item"], moves["item"]]],
+        servers=entries["server"].copy(),
+        write_cost=cluster.write_cost,
+        _writes=moves["request"].copy(),
     )
 
 

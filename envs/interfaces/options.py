@@ -23,9 +23,10 @@ RENDER_MODES = ("ansi", "rgb_array")
 class Options:
     """The interfaces inherit these fields, and a policy names them in its `env_options`."""
 
-    reward: Literal["shared", "marginal"] | Reward = "shared"
+    reward: Literal["shared", "marginal", "individual"] | Reward = "shared"
     """What a step pays: "shared", the cluster's savings, to every agent; "marginal", what the
-    action adds to them in hindsight, to the one that acted; or a function of a `Step`, to all."""
+    action adds to them in hindsight, to the one that acted; "individual", to each cache the part
+    of them that it served, less its writes; or a function of a `Step`, to all."""
     view: View = "cluster"
     """What a cache knows. "local" blanks the columns that count other leaves' requests. "own" also
     hides who holds what, and adds the cache's dealings with the others, as `OWN_COLUMNS`."""
@@ -63,7 +64,7 @@ class Options:
             *(("column", name, OWN_COLUMNS) for name in self.columns if not callable(name)),
         ]
         if not callable(self.reward):
-            choices.append(("reward", self.reward, ("shared", "marginal")))
+            choices.append(("reward", self.reward, ("shared", "marginal", "individual")))
         for what, value, known in choices:
             if value not in known:
                 raise unknown(what, value, known)

@@ -20,9 +20,9 @@ class parallel_env(MultiAgentEnv, ParallelEnv):
     """`env` in rounds, as a PettingZoo Parallel environment.
 
     A cache that must make room waits while requests go on being served. The round closes when a
-    waiting cache misses again, or when all leaves wait. So a decision takes effect a few requests
-    later than in `env`, and is made without knowing the others of its round. An agent with nothing
-    to decide sees zeros, and whatever it does is a no-op.
+    waiting cache is offered another item, or when all leaves wait. So a decision takes effect a few
+    requests later than in `env`, and is made without knowing the others of its round. An agent with
+    nothing to decide sees zeros, and whatever it does is a no-op.
     """
 
     metadata = METADATA
@@ -51,15 +51,18 @@ class parallel_env(MultiAgentEnv, ParallelEnv):
         for agent in actions.keys() - agents:
             raise unknown("agent", agent, agents)
         chosen = {agent: simulation.checked(action) for agent, action in actions.items()}
-        pending = np.flatnonzero(simulation.game.rule.waiting != NOBODY).tolist()
-        if missing := [agents[cache] for cache in pending if agents[cache] not in chosen]:
+        pending = np.flatnonzero(simulation.game.rule.waiting[simulation.caches] != NOBODY).tolist()
+        if missing := [agents[index] for index in pending if agents[index] not in chosen]:
             raise InputError(f"no action for {', '.join(missing)}, which must decide in this round")
 
         rewards = dict.fromkeys(agents, 0.0)
-        for cache in pending:
-            rewards[agents[cache]] = simulation.game.act(cache, chosen[agents[cache]])
+        for index in pending:
+            agent = agents[index]
+            rewards[agent] = simulation.game.act(simulation.caches[index], chosen[agent])
         simulation.over = not self._gather()
-        if simulation.options.reward != "marginal":
+        if simulation.options.reward == "individual":
+            rewards = dict(zip(agents, simulation.individual_rewards(), strict=True))
+        elif simulation.options.reward != "marginal":
             rewards = dict.fromkeys(agents, simulation.custom_reward(simulation.game.collect()))
         observations, infos = self._observe()
         if simulation.over:
@@ -89,11 +92,11 @@ class parallel_env(MultiAgentEnv, ParallelEnv):
         )
         simulation.game.observe_round(rows, self._masks)
         observations, infos = {}, {}
-        for cache, agent in enumerate(self.possible_agents):
-            observations[agent], mask = simulation.shown(cache, (rows[cache], self._masks[cache]))
+        for index, agent in enumerate(self.possible_agents):
+            observations[agent], mask = simulation.shown(index, (rows[index], self._masks[index]))
             infos[agent] = {"action_mask": mask}
             if self.keep_ledger:
-                infos[agent] |= simulation.entry(cache)
+                infos[agent] |= simulation.entry(index)
         if simulation.over:  # final observations bring masks of their own
             self._masks = np.array([info["action_mask"] for info in infos.values()])
         return observations, infos

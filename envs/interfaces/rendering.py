@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..core.cluster import Cluster
+from ..pictures.snapshot import NetworkSnapshot
+from ..scenarios.network import Network
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,8 +33,11 @@ class Snapshot:
         return len(self.held) > self.leaves
 
 
-def render(cluster: Cluster, mode: str) -> str | np.ndarray:
+def render(cluster: Cluster, network: Network, mode: str) -> str | np.ndarray:
     """Text for "ansi", and otherwise an RGB image. The counts include the warm-up."""
+    if network.graph:
+        snapshot = NetworkSnapshot.of(cluster, network)
+        return snapshot.text() if mode == "ansi" else snapshot.image()
     return (_text if mode == "ansi" else _picture)(_snapshot(cluster))
 
 

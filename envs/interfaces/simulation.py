@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box, Discrete
 
-from ..core.cluster import NOBODY, most_items, usual_copies
+from ..core.cluster import FLOW, NOBODY, most_items, usual_copies
 from ..core.feed import RequestFeed
 from ..core.outcome import Outcome
 from ..errors import InputError
@@ -29,6 +29,7 @@ from .rendering import render
 Observation = tuple[np.ndarray, np.ndarray]  # the rows and the action mask
 MARK = "leafcache"  # the attribute by which an observation space tells where it comes from
 HORIZON_PER_ITEM = 4  # the default horizon, in requests for each item that the cluster can hold
+HORIZON_PER_WRITE = 4  # and as many times longer again where a write costs as much as a miss
 
 
 class Simulation:
@@ -46,13 +47,12 @@ class Simulation:
         self.repeats_last = self.options.final_observation == "last"
         episode = self.scenario.episode(0, self.options.split)
         network, candidates = episode.network, self.options.candidates
-        self.agents = [f"leaf_{leaf}" for leaf in range(network.leaves)]
-        if network.has_parent and network.parent_policy == "agent":
-            self.agents.append("parent")
+        self.caches: list[int] = network.agents.tolist()  # of each agent
+        self.agents = [network.names[cache] for cache in self.caches]
         if candidates == "all":
             # Where sizes differ, other seeds draw other sizes, and with them other capacities.
             margin = 1 if np.ptp(episode.sizes) == 0 else 2
-            fit = margin * network.capacity[: len(self.agents)].max() / episode.sizes.min()
+            fit = margin * network.capacity[self.caches].max() / episode.sizes.min()
             candidates = int(np.clip(fit + 1e-9, 1, len(episode.sizes)))
         self.choices = 1 + candidates
         require_memory(
@@ -89,6 +89,7 @@ class Simulation:
         pair += DEALING.itemsize * (options.view == "own")
         request = 16 * (options.reward == "marginal") + 120 * options.keep_ledger
         tables = item * len(episode.sizes) + pair * episode.pairs.count
+        tables += 2 * FLOW.itemsize * episode.network.caches**2
         return tables + 400 * usual_copies(episode) + request * episode.requests
 
     def reset(self, seed: int | None) -> None:
@@ -107,16 +108,18 @@ class Simulation:
         if options.reward == "marginal":
             horizon = options.horizon or default_horizon(episode)
         if options.candidates == "all":
-            most = most_items(episode.sizes, episode.network.capacity[: len(self.agents)].max())
+            most = most_items(episode.sizes, episode.network.capacity[self.caches].max())
             if self.choices <= most < len(episode.sizes):
                 raise InputError(f'candidates="all" lists too few for this seed; ask for {most}')
         with_victims = options.listing == "greedy" and options.candidates != "all"
         rule = AgentRule(episode, self.choices - 1, options.view, with_victims, options.keep_ledger)
         self.episode = episode.kept() if self.runs_python else episode
-        self.game = Game(episode, rule, horizon, self.scenario.workload.size_unit)
+        size_unit, individual = self.scenario.workload.size_unit, options.reward == "individual"
+        self.game = Game(episode, rule, horizon, size_unit, individual)
+        self.paid_each = np.zeros(len(self.agents))
         self.feed = RequestFeed(self.episode, self.game.cluster)
         self.served = np.zeros(4, dtype=np.int64)
-        self.last_decisions: dict[int, Observation] = {}  # by cache, if they are to be repeated
+        self.last_decisions: dict[int, Observation] = {}  # by agent, if they are to be repeated
         self.last_asked = 0
         self.over = False
 
@@ -129,7 +132,7 @@ class Simulation:
         return run is not None
 
     def first_turn(self) -> tuple[int, Observation]:
-        """Go to the first decision. Where an episode has none, the first leaf gets a no-op."""
+        """Go to the first decision. Where an episode has none, the first agent gets a no-op."""
         paid = self.game.paid
         asked, _, observation = self._advance(0)
         self.game.paid, self.over = paid, False
@@ -143,7 +146,23 @@ class Simulation:
 
     def _write_off(self) -> None:
         self.game.collect()
+        if self.game.individual:
+            self.game.paid_each[:] = self.game.cluster.earnings()
+            self.individual_rewards()
         self.served = self.game.cluster.served.copy()
+
+    def individual_rewards(self) -> list[float]:
+        """Each agent's own savings since the last call."""
+        before, self.paid_each = self.paid_each, self.game.cluster.earnings()[self.caches]
+        return ((self.paid_each - before) * self.game.reward_scale).tolist()
+
+    def _last_reward(self) -> float:
+        """In one stream of individual rewards, it has what all agents are still owed."""
+        game = self.game
+        if not game.individual:
+            return game.collect()
+        owed = game.cluster.earnings() - game.paid_each
+        return float(owed[self.caches].sum() * game.reward_scale)
 
     def step(self, action: Any) -> tuple[int, float, Observation]:
         """Act for the agent that was asked. Returns who is next, the reward, and what they see."""
@@ -160,7 +179,7 @@ class Simulation:
         while asked == NOBODY:
             if not self.load_run():
                 self.over = True
-                return 0, self.game.collect(), (rows, mask)
+                return 0, self._last_reward(), (rows, mask)
             asked, reward = self.game.step(0, rows, mask)
         return asked, reward, (rows, mask)
 
@@ -184,41 +203,42 @@ class Simulation:
         mask[0] = 1
         return np.zeros((self.choices, len(self.options.columns)), dtype=np.float32), mask
 
-    def shown(self, cache: int, observation: Observation) -> Observation:
+    def shown(self, agent: int, observation: Observation) -> Observation:
         """The game's observation, as the options would have it."""
         if self.over:
-            return self.final_observation(cache)
-        observation = self._with_chosen_columns(cache, observation)
-        if self.repeats_last and self.game.rule.waiting[cache] != NOBODY:
-            self.remember(cache, observation)
+            return self.final_observation(agent)
+        observation = self._with_chosen_columns(agent, observation)
+        if self.repeats_last and self.game.rule.waiting[self.caches[agent]] != NOBODY:
+            self.remember(agent, observation)
         return observation
 
-    def shown_again(self, cache: int) -> Observation:
-        """What the cache that is asked was shown, unless Python computes some of that."""
+    def shown_again(self, agent: int) -> Observation:
+        """What the agent that is asked was shown, unless Python computes some of that."""
         rows, mask = np.empty((self.choices, self.width), np.float32), self.idle()[1]
         self.game.observe(rows, mask)
-        return self.shown(cache, (rows, mask))
+        return self.shown(agent, (rows, mask))
 
-    def remember(self, cache: int, observation: Observation) -> None:
-        self.last_asked = cache
-        self.last_decisions[cache] = observation[0].copy(), observation[1].copy()
+    def remember(self, agent: int, observation: Observation) -> None:
+        self.last_asked = agent
+        self.last_decisions[agent] = observation[0].copy(), observation[1].copy()
 
-    def final_observation(self, cache: int) -> Observation:
-        return self.last_decisions.get(cache) or self.idle()
+    def final_observation(self, agent: int) -> Observation:
+        return self.last_decisions.get(agent) or self.idle()
 
-    def _with_chosen_columns(self, cache: int, observation: Observation) -> Observation:
+    def _with_chosen_columns(self, agent: int, observation: Observation) -> Observation:
         if not self.picks_columns:
             return observation
         if not self.computes_columns:
             return observation[0].take(self.picked, axis=1), observation[1]
         (rows, mask), chosen, game = observation, self.idle()[0], self.game
+        cache = self.caches[agent]
         if (request := game.rule.waiting[cache]) != NOBODY:
             count = int(mask.sum())
             slots = game.rule.candidates.slots[cache, : count - 1]
             items = np.r_[request, game.cluster.item_in[cache, slots]]
             known = labels(items, self.episode), self.episode.sizes[items], rows[:count]
             in_view = partial(self._in_view, cache)
-            decision = Decision(self.agents[cache], game.cluster.now, *known, self.episode, in_view)
+            decision = Decision(self.agents[agent], game.cluster.now, *known, self.episode, in_view)
             for index, column in enumerate(self.options.columns):
                 chosen[:count, index] = column(decision) if callable(column) else decision[column]
         return chosen, mask
@@ -242,8 +262,9 @@ class Simulation:
             self.game.play_local_greedy(self._time_constant_index(time_constant))
         self._write_off()
 
-    def local_greedy_action(self, cache: int, time_constant: float) -> int:
-        return self.game.local_greedy_action(cache, self._time_constant_index(time_constant))
+    def local_greedy_action(self, agent: int, time_constant: float) -> int:
+        index = self._time_constant_index(time_constant)
+        return self.game.local_greedy_action(self.caches[agent], index)
 
     def _time_constant_index(self, time_constant: float) -> int:
         if time_constant not in TIME_CONSTANTS:
@@ -262,11 +283,11 @@ class Simulation:
         self.require_reset()
         return read_books(self.game.rule.books, self.episode, self.scenario.workload.size_unit)
 
-    def entry(self, cache: int) -> dict[str, Any]:
-        """What a cache's info says of its decision, so that it can be looked up in the ledger."""
+    def entry(self, agent: int) -> dict[str, Any]:
+        """What an agent's info says of its decision, so that it can be looked up in the ledger."""
         if not self.options.keep_ledger:
             return {}
-        self.game.write_items(cache, items := np.empty(self.choices, dtype=np.int64))
+        self.game.write_items(self.caches[agent], items := np.empty(self.choices, dtype=np.int64))
         named = np.where(items == NOBODY, np.uint64(0), labels(items, self.episode))
         return {"time": self.game.cluster.now, "items": named}
 
@@ -278,13 +299,14 @@ class Simulation:
         outcome = self.outcome()
         names = ("savings", "requests", "local_hits", "peer_hits", "parent_hits", "misses")
         saved = self.game.cluster.saved * self.game.reward_scale
-        return {name: getattr(outcome, name) for name in names} | {"saved": saved}
+        figures = {name: getattr(outcome, name) for name in names}
+        return figures | outcome.traffic.figures() | {"saved": saved}
 
     def render(self) -> str | np.ndarray | None:
         if self.options.render_mode is None:
             return None
         self.require_reset()
-        return render(self.game.cluster, self.options.render_mode)
+        return render(self.game.cluster, self.episode.network, self.options.render_mode)
 
 
 def _column_name(column: str | Column) -> str:
@@ -292,6 +314,11 @@ def _column_name(column: str | Column) -> str:
 
 
 def default_horizon(episode: Episode) -> float:
-    """Roughly how long a copy near eviction has left, which grows with the cluster's capacity."""
-    held = episode.network.capacity.sum() / episode.sizes.mean()
-    return float(np.clip(HORIZON_PER_ITEM * held, 10, max(10, episode.requests / 8)))
+    """Roughly how long a copy near eviction has left, which grows with the cluster's capacity.
+
+    Where writes cost, copies are kept longer, and a write is repaid late.
+    """
+    network = episode.network
+    held = network.capacity.sum() / episode.sizes.mean()
+    longer = 1 + HORIZON_PER_WRITE * network.write_cost / network.miss_cost.mean()
+    return float(np.clip(HORIZON_PER_ITEM * held * longer, 10, max(10, episode.requests / 8)))

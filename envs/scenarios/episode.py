@@ -20,7 +20,7 @@ FEW_PAIRS = 500_000  # of items and caches; up to here, each gets a row whether 
 class Episode:
     """Everything that a replay needs. It never changes, so many replays may share it.
 
-    `start` says, for each cache (leaves, then the parent), which items it holds at first.
+    `start` says, for each cache, which items it holds at first.
     """
 
     network: Network
@@ -66,8 +66,9 @@ class Episode:
     @cached_property
     def pairs(self) -> Pairs:
         """The rows of every table over items and caches."""
-        pairs = Pairs(len(self.sizes), self.network.leaves + 1)
-        if pairs.count > self._most_rows():
+        pairs = Pairs(len(self.sizes), self.network.caches)
+        anywhere = self.network.graph and not self.network.graph.on_path  # may an item pass by
+        if pairs.count > self._most_rows() and not anywhere:
             pairs.narrow_to(self._meetings)
         return pairs
 
@@ -77,7 +78,7 @@ class Episode:
 
     def _meetings(self) -> Iterator[Requests]:
         """Blocks of caches, and of the items that they hold at first or may be asked for."""
-        for cache, held in enumerate(self.start[: self.network.leaves + 1]):
+        for cache, held in enumerate(self.start[: self.network.caches]):
             held = np.asarray(held, dtype=np.int32)
             held = held[(held >= 0) & (held < len(self.sizes))]  # the cluster refuses the others
             yield np.full_like(held, cache), held
@@ -85,6 +86,17 @@ class Episode:
             yield leaves, items
             if self.network.has_parent:
                 yield np.full_like(items, self.network.leaves), items
+            if graph := self.network.graph:
+                while len(items := items[going := leaves != graph.top]):
+                    yield (leaves := graph.toward[graph.top, leaves[going]]), items
+
+    @property
+    def offers(self) -> int:
+        """About the most decisions that there are: in a network, one at each cache on the way."""
+        if not (graph := self.network.graph):
+            return self.requests
+        passed = graph.above[: graph.leaves] @ np.sign(self.network.capacity)
+        return int(self.requests * max(1, passed.mean()))
 
     @property
     def block_count(self) -> int:

@@ -38,7 +38,7 @@ def inspect_trace(source: ScenarioLike, overrides: Overrides = None) -> dict[str
         "partial_replies": _partial_replies(trace),
         "distinct_bytes": float(trace.sizes.sum()),
         "clients": None if trace.client_keys is None else len(trace.client_keys),
-        "leaves": scenario.cluster.leaves,
+        "leaves": episode.network.leaves,
         "named_leaves": len(trace.leaf_names) or None,
         "leaf_names": list(trace.leaf_names),
         "time_span": trace.time_span,

@@ -12,14 +12,18 @@ from ..helpers.files import check_version
 from ..helpers.settings import known_spelling, with_known_keys
 from ..helpers.text import Decoder
 from ..helpers.toml_files import read_toml
+from ..topology.files import SUFFIXES, is_graph_file, located
+from ..topology.reading import is_networkx
 from ..traces.sources import is_paths, is_table
 from ..traces.trace import Trace
 from ..workloads import KINDS, TraceWorkload, Workload
-from .network import ClusterSettings
-from .scenario import FORMAT_VERSION, Scenario
+from .cluster_settings import ClusterSettings
+from .network_settings import OTHERS, NetworkSettings
+from .scenario import FORMAT_VERSION, ONE_TABLE, Scenario
 
 PRESETS = Path(__file__).with_name("presets")
-SECTIONS = ("cluster", "workload")
+SECTIONS = ("cluster", "network", "workload")
+SHAPES = {"tree", "graph"}  # of a network; an override of one replaces the other
 
 
 class TableLike(Protocol):
@@ -39,8 +43,9 @@ def load_scenario(source: ScenarioLike, overrides: Overrides = None) -> Scenario
     """Make a scenario, and check all its keys.
 
     Args:
-        source: a preset's name, a TOML file, a dict of tables, a `Workload`, a `Scenario`, or a
-            trace: anything that `read_trace` takes or returns.
+        source: a preset's name, a TOML file, a dict of tables, a `Workload`, a `Scenario`, a
+            graph (GraphML, GML or networkx), or a trace: anything that `read_trace` takes or
+            returns.
         overrides: keys to change: `{"cluster.leaves": 20}` or, as on the command line,
             `["cluster.leaves=20"]`.
     """
@@ -51,9 +56,17 @@ def load_scenario(source: ScenarioLike, overrides: Overrides = None) -> Scenario
     if isinstance(given := tables["workload"], Workload):
         workload_type = type(given)
         tables["workload"] = {key: getattr(given, key) for key in given.model_fields_set}
-    for key, value in parse_overrides(overrides).items():
-        section, *keys = _split_key(key)
-        tables[section] = _with(tables[section], keys, value)
+    changes = [(_split_key(key), value) for key, value in parse_overrides(overrides).items()]
+    _check_one_table(name, tables, [keys for keys, _ in changes])
+    if "network" in tables:
+        tables["network"] = _with_shape(tables["network"], changes, folder)
+    node_capacities = {}
+    for (section, *keys), value in changes:
+        if (section, keys[0]) == ("network", "capacity") and keys[1:]:
+            tables.setdefault("network", {})
+            node_capacities[_node_in_key(keys[1:])] = value
+            continue
+        tables[section] = _with(tables.get(section), keys, value)
         if keys == ["kind"]:
             workload_type = None
         elif keys == ["path"]:
@@ -64,8 +77,14 @@ def load_scenario(source: ScenarioLike, overrides: Overrides = None) -> Scenario
     if isinstance(workload, TraceWorkload) and isinstance(given, TraceWorkload):
         workload.reuse(given)
     workload = workload.relative_to(folder)
-    ClusterSettings.parse(tables["cluster"], "cluster")  # fail before a long trace is read
-    cluster = ClusterSettings.parse(workload.cluster_defaults() | tables["cluster"], "cluster")
+    if "network" in tables:
+        table = workload.network_defaults() | tables["network"]
+        if node_capacities:
+            table["capacity"] = _capacity_table(table) | node_capacities
+        return Scenario(name, None, workload, NetworkSettings.parse(table, "network"))
+    table = tables.get("cluster", {})
+    ClusterSettings.parse(table, "cluster")  # fail before a long trace is read
+    cluster = ClusterSettings.parse(workload.cluster_defaults() | table, "cluster")
     return Scenario(name, cluster, workload)
 
 
@@ -79,25 +98,73 @@ def parse_overrides(overrides: Overrides) -> dict[str, Any]:
         if not equals:
             raise InputError(f"expected key=value, not {text!r}")
         try:
-            parsed[key.strip()] = tomllib.loads(f"value = {value}")["value"]
+            read = tomllib.loads(f"value = {value}")["value"]
         except (ValueError, RecursionError):
-            parsed[key.strip()] = value.strip()
+            read = value.strip()
+        is_name = key.strip() == "network.origin" and not isinstance(read, str | list | dict)
+        parsed[key.strip()] = value.strip() if is_name else read  # the node 1.10 is not 1.1
     return parsed
 
 
+def _check_one_table(name: str, tables: dict[str, Any], changed: list[list[str]]) -> None:
+    if {"cluster", "network"} <= tables.keys():
+        raise InputError(ONE_TABLE)
+    for section, other in ("cluster", "network"), ("network", "cluster"):
+        keys = [".".join(keys) for keys in changed if keys[0] == section]
+        if keys and other in tables:
+            raise InputError(f"{keys[0]} cannot be set, as {name} has a [{other}]: {ONE_TABLE}")
+    if {"cluster", "network"} <= {keys[0] for keys in changed}:
+        raise InputError(ONE_TABLE)
+
+
+def _with_shape(
+    network: dict[str, Any], changes: list[tuple[list[str], Any]], folder: Path
+) -> dict[str, Any]:
+    """`network` less a tree or graph that an override replaces; its path starts from `folder`."""
+    new = {keys[1] for keys, value in changes if keys[0] == "network" and value is not None}
+    replaced = SHAPES - new if SHAPES & new else set()
+    network = {key: value for key, value in network.items() if key not in replaced}
+    if isinstance(path := network.get("graph"), str | os.PathLike) and "graph" not in new:
+        try:
+            network["graph"] = located(path, folder)
+        except InputError as error:
+            raise InputError(f"network.graph: {error}") from None
+    return network
+
+
+def _node_in_key(keys: list[str]) -> str:
+    """What follows `network.capacity.` is one name, dots and all, in quotes or not."""
+    return re.sub(r"""^(["'])(.*)\1$""", r"\2", ".".join(keys))
+
+
+def _capacity_table(network: dict[str, Any]) -> dict[Any, Any]:
+    """The same capacities as a table, so that one node's can change and the others' stay."""
+    stated = network.get("capacity", NetworkSettings.model_fields["capacity"].default)
+    if isinstance(stated, Mapping):
+        return {str(node): own for node, own in stated.items()}
+    return {OTHERS: stated}
+
+
 def _tables(source: ScenarioLike) -> tuple[str, dict[str, Any], Path]:
-    """The scenario's name, its two tables, and the folder from which its paths start."""
+    """The scenario's name, its tables, and the folder from which its paths start."""
     here = Path.cwd()
     if isinstance(source, Scenario):
-        cluster = source.cluster.model_dump(exclude_unset=True)
-        return source.name, {"cluster": cluster, "workload": source.workload}, here
+        caches = source.caches.model_dump(exclude_unset=True)
+        return source.name, {source.caches.section: caches, "workload": source.workload}, here
     if isinstance(source, Workload):
-        return source.kind, {"cluster": {}, "workload": source}, here
-    if isinstance(source, Mapping) and not is_table(source):
+        return source.kind, {"workload": source}, here
+    if is_networkx(source):
+        return "graph", _graph(source), here
+    if isinstance(source, Mapping) and (is_networkx(source.get("network")) or not is_table(source)):
         return "scenario", _sections(source, "the scenario"), here
     if isinstance(source, list | tuple) and is_paths(source):
         if len(source) == 1:
             return _tables(source[0])
+        if graphs := [path for path in source if Path(path).suffix.lower() in SUFFIXES]:
+            raise InputError(
+                f"{graphs[0]} is a graph, not a part of a trace; "
+                f"give it as --set network.graph={graphs[0]}"
+            )
         return f"{Path(source[0]).name} and {len(source) - 1} more", _trace(path=source), here
     if not isinstance(source, str | os.PathLike):
         return "trace", _trace(data=source), here
@@ -110,11 +177,17 @@ def _tables(source: ScenarioLike) -> tuple[str, dict[str, Any], Path]:
         path = presets[preset]
     if _is_scenario_file(path):
         return path.stem, _sections(read_toml(path), path), path.absolute().parent
+    if is_graph_file(path, _head(path)):
+        return path.stem, _graph(source), here
     return path.name, _trace(path=str(path)), here
 
 
+def _graph(graph: Any) -> dict[str, Any]:
+    return {"network": {"graph": graph}, "workload": {}}
+
+
 def _trace(**origin: Any) -> dict[str, Any]:
-    return {"cluster": {}, "workload": {"kind": "trace", **origin}}
+    return {"workload": {"kind": "trace", **origin}}
 
 
 def _is_scenario_file(path: Path) -> bool:
@@ -123,20 +196,24 @@ def _is_scenario_file(path: Path) -> bool:
         if not os.path.exists(path):
             raise InputError(f"no such file: {path}")
         return True
+    return bool(re.search(r"(?im)^ *\[(cluster|network|workload)\] *(#.*)?$", _head(path)))
+
+
+def _head(path: Path) -> str:
+    """A file's first lines, or nothing if it has none to show."""
     if not os.path.isfile(path):  # reading from a pipe would use it up
-        return False
+        return ""
     try:
         with path.open("rb") as file:
-            head = Decoder(path).text(file.read(4096))
+            return Decoder(path).text(file.read(4096))
     except (OSError, InputError):
-        return False
-    return bool(re.search(r"(?im)^ *\[(cluster|workload)\] *(#.*)?$", head))
+        return ""
 
 
 def _sections(content: Mapping[str, Any], source: object) -> dict[str, Any]:
     content = with_known_keys(content, (*SECTIONS, "format_version"), "")
     check_version(content.pop("format_version", FORMAT_VERSION), FORMAT_VERSION, source)
-    tables: dict[str, Any] = {section: {} for section in SECTIONS}
+    tables: dict[str, Any] = {"workload": {}}
     for key, table in content.items():
         if key not in SECTIONS:
             raise unknown("key", key, [*SECTIONS, *_all_keys()])
@@ -170,7 +247,8 @@ def _split_key(key: str) -> list[str]:
     section, *keys = str(key).split(".")
     section = known_spelling(section, SECTIONS)
     if section not in SECTIONS or not keys:
-        raise unknown("key", key, _all_keys())
+        in_cluster = section in ClusterSettings.model_fields  # a network shares some of its keys
+        raise unknown("key", key, [f"cluster.{section}"] if in_cluster else _all_keys())
     return [section, known_spelling(keys[0], _keys_of(section)), *keys[1:]]
 
 
@@ -185,6 +263,8 @@ def _with(table: Any, keys: list[str], value: Any) -> Any:
 def _keys_of(section: str) -> list[str]:
     if section == "cluster":
         return list(ClusterSettings.model_fields)
+    if section == "network":
+        return list(NetworkSettings.model_fields)
     return sorted({key for kind in KINDS.values() for key in kind.model_fields})
 
 

@@ -1,4 +1,4 @@
-"""A cluster and a workload, from which each seed makes an episode."""
+"""Caches and a workload, from which each seed makes an episode."""
 
 import warnings
 from dataclasses import dataclass, replace
@@ -10,33 +10,52 @@ from ..errors import InputError, InputWarning, unknown
 from ..helpers.files import plain
 from ..workloads import Workload
 from ..workloads.chunked import ChunkedStream
+from .cluster_settings import ClusterSettings
 from .episode import Episode, checked_sizes
-from .network import ClusterSettings
+from .network import Start
+from .network_settings import NetworkSettings
 from .placements import Placement, scheme
 
 FORMAT_VERSION = 1
 
 Split = Literal["test", "train", "validation"]
 SPLITS = ("test", "train", "validation")
+ONE_TABLE = "a scenario has a [cluster] table or a [network] table, and not both"
 SEEDS = 2**64  # each split draws from its own range of this many seeds
 
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A cluster and a workload, from which each seed makes an episode. `load_scenario` makes one.
+    """Caches and a workload, from which each seed makes an episode. `load_scenario` makes one.
 
     Attributes:
         name: what tables and reports call it.
-        cluster: the `[cluster]` table: leaves, capacities and costs.
+        cluster: the `[cluster]` table: leaves, capacities and costs. None if there is a network.
         workload: the `[workload]` table: where requests come from.
+        network: the `[network]` table: a tree or a graph of caches. None if there is a cluster.
     """
 
     name: str
-    cluster: ClusterSettings
+    cluster: ClusterSettings | None
     workload: Workload
+    network: NetworkSettings | None = None
 
     def __post_init__(self) -> None:
-        self.cluster.check()
+        if (self.cluster is None) == (self.network is None):
+            raise InputError(ONE_TABLE)
+        self.caches.check()
+
+    @property
+    def caches(self) -> ClusterSettings | NetworkSettings:
+        """Whichever of `cluster` and `network` it has."""
+        caches = self.cluster or self.network
+        assert caches is not None
+        return caches
+
+    @property
+    def capacity(self) -> Any:
+        """`cluster.leaf_capacity` or `network.capacity`."""
+        return getattr(self.caches, self.caches.capacity_key)
 
     def episode(self, seed: int = 0, split: Split = "test") -> Episode:
         """The requests of `seed` in `split`. None that "test" scores occurs in the other splits.
@@ -49,10 +68,11 @@ class Scenario:
         if not isinstance(seed, int | np.integer) or not 0 <= seed < SEEDS:
             raise InputError(f"a seed is a whole number from 0 to 2**64 - 1, not {seed!r}")
         workload, seed = self.workload, int(seed) + SEEDS * SPLITS.index(split)
-        stream = workload.stream(self.cluster.leaves, seed)
-        network = self.cluster.resolve(
-            checked_sizes(stream), workload.capacity_scale, stream.static
-        )
+        if isinstance(caches := self.caches, NetworkSettings):
+            stream = workload.stream_at(caches.routes.names[: caches.routes.leaves], seed)
+        else:
+            stream = workload.stream(caches.leaves, seed)
+        network = caches.resolve(checked_sizes(stream), workload.capacity_scale, stream.static)
         requests, warmup = stream.requests, workload.warmup_of(stream.requests)
         if workload.recorded and split != "test":
             if warmup == 0:
@@ -66,34 +86,40 @@ class Scenario:
             network, stream, requests * workload.chunks, warmup * workload.chunks, seed
         )
         self._warn_of_capacities(episode)
-        if self.cluster.start != "empty":
-            return replace(episode, start=self._start(episode))
+        if self.cluster and self.cluster.start != "empty":
+            return replace(episode, start=self._start(episode, self.cluster.start))
         return episode
 
     def to_dict(self) -> dict[str, Any]:
         """Every setting, in the layout of a scenario file and fit for JSON."""
-        tables = {"cluster": self.cluster, "workload": self.workload}
-        return {"format_version": FORMAT_VERSION} | {
-            name: plain(table.model_dump(exclude_none=True)) for name, table in tables.items()
+        caches = self.caches.model_dump(exclude_none=True)
+        if self.cluster and not self.cluster.write_cost:
+            del caches["write_cost"]  # so that saved runs and sweeps without the key still match
+        tables = {
+            self.caches.section: caches,
+            "workload": self.workload.model_dump(exclude_none=True),
         }
+        return {"format_version": FORMAT_VERSION} | plain(tables)
 
-    def _start(self, episode: Episode) -> Placement:
+    def _start(self, episode: Episode, start: Start) -> Placement:
         if (demand := episode.demand) is None:
             raise InputError(f"cluster.start needs true demand, which {self.workload.kind!r} lacks")
         sizes = episode.sizes[demand.window(0)]
-        return scheme(self.cluster.start, episode.network, sizes, demand.rates, episode.seed)
+        return scheme(start, episode.network, sizes, demand.rates, episode.seed)
 
     def _warn_of_capacities(self, episode: Episode) -> None:
         capacity, sizes = episode.network.capacity, episode.sizes
         groups = {
-            "leaf_capacity": capacity[:-1],
-            "parent_capacity": capacity[-1:][capacity[-1:] > 0],
+            "cluster.leaf_capacity": capacity[:-1],
+            "cluster.parent_capacity": capacity[-1:][capacity[-1:] > 0],
         }
+        if self.network:
+            groups = {"network.capacity": capacity[capacity > 0]}
         for key, capacities in groups.items():
             if (capacities < sizes.min()).any():
-                message = f"cluster.{key} is below the smallest size, so a cache holds no item"
+                message = f"{key} is below the smallest size, so a cache holds no item"
             elif (capacities >= sizes.sum()).any():
-                message = f"cluster.{key} holds the whole catalogue, so a cache never evicts"
+                message = f"{key} holds the whole catalogue, so a cache never evicts"
                 if (sizes == 1).all():
                     message += " (every item has size 1: are the sizes missing?)"
             else:

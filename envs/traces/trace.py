@@ -1,6 +1,8 @@
 """A trace that has been read."""
 
+import unicodedata
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -102,6 +104,32 @@ class Trace:
             return np.array(numbers, np.int16)
         return np.arange(len(self.leaf_names), dtype=np.int16)
 
+    def positions_among(self, leaves: Sequence[str]) -> np.ndarray:
+        """Which of a network's `leaves` each name stands for: its namesake, or else by number."""
+        namesakes = defaultdict(list)
+        for index, leaf in enumerate(leaves):
+            namesakes[_folded(leaf)].append(index)
+        found = {name: namesakes[_folded(name)] for name in self.leaf_names}
+        if not (strangers := [name for name in found if not found[name]]):
+            for first, *others in found.values():
+                if others:
+                    raise InputError(
+                        f"a trace cannot tell the leaves {leaves[first]!r} and "
+                        f"{leaves[others[0]]!r} apart, as it ignores case; rename one"
+                    )
+            return np.array([first for first, *_ in found.values()], np.int16)
+        # Without a 0, numbers of which some are the names of leaves are all meant as names.
+        if (numbers := self._leaf_numbers()) and (0 in numbers or len(strangers) == len(found)):
+            if max(numbers) < len(leaves):
+                return np.array(numbers, np.int16)
+            strangers = [str(max(numbers))]
+        some = ", ".join([*map(repr, leaves[:5]), *["..."] * (len(leaves) > 5)])
+        raise InputError(
+            f"the trace has the leaf {strangers[0]!r:.60}, which is not among the network's "
+            f"{len(leaves)} leaves ({some}); use their names, or number them from 0, or ignore "
+            "the column with workload.columns.leaf=false"
+        )
+
     def narrowed(self, sample: float = 1.0, requests: int | None = None) -> "Trace":
         """The first `requests` requests for a share `sample` of the items."""
         if sample >= self.sample and (requests or self.requests) >= self.requests:
@@ -127,6 +155,11 @@ class Trace:
         numbers = [int(name) for name in self.leaf_names if name.isdecimal() and len(name) < 9]
         fit = len(set(numbers)) == len(self.leaf_names) and max(numbers, default=0) < MAX_LEAVES
         return numbers if fit else []
+
+
+def _folded(name: str) -> str:
+    """As far as a trace tells the names of leaves apart."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def _renumbered(numbers: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,7 @@
 """What every workload provides."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
@@ -123,6 +124,14 @@ class Workload(Settings):
     @abstractmethod
     def stream(self, leaves: int, seed: int) -> Stream:
         """The requests that `seed` gives a cluster of `leaves`."""
+
+    def stream_at(self, leaves: Sequence[str], seed: int) -> Stream:
+        """The requests that `seed` gives a network whose `leaves` have these names."""
+        return self.stream(len(leaves), seed)
+
+    def network_defaults(self) -> dict[str, Any]:
+        """This workload's own values for `[network]` keys that the user left out."""
+        return {}
 
     def cluster_defaults(self) -> dict[str, Any]:
         """This workload's own values for `[cluster]` keys that the user left out."""

@@ -1,6 +1,7 @@
 """A recorded trace as a workload."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
@@ -12,6 +13,8 @@ from ..traces.options import ReadOptions
 from ..traces.sources import find_files, is_paths
 from ..traces.trace import Trace
 from .base import BLOCK, Requests, Stream, Workload
+
+CAPACITY = "1%"
 
 
 def _paths(value: Any) -> str | list[str] | None:
@@ -66,11 +69,19 @@ class TraceWorkload(ReadOptions, Workload):
         self._read = other._read
 
     def stream(self, leaves: int, seed: int) -> Stream:
-        return TraceStream(self.trace, leaves, seed)
+        return TraceStream(self.trace, leaves, seed, self.trace.routes(leaves))
+
+    def stream_at(self, leaves: Sequence[str], seed: int) -> Stream:
+        if (trace := self.trace).leaf is None:
+            return self.stream(len(leaves), seed)
+        return TraceStream(trace, len(leaves), seed, (trace.leaf, trace.positions_among(leaves)))
+
+    def network_defaults(self) -> dict[str, Any]:
+        return {"capacity": CAPACITY}
 
     def cluster_defaults(self) -> dict[str, Any]:
         leaves = self.trace.leaves
-        return {"leaf_capacity": "1%"} | ({"leaves": leaves} if leaves else {})
+        return {"leaf_capacity": CAPACITY} | ({"leaves": leaves} if leaves else {})
 
     def relative_to(self, folder: Path) -> Self:
         """Patterns are expanded here too, so that the saved scenario names the very files."""
@@ -90,10 +101,12 @@ class TraceWorkload(ReadOptions, Workload):
 class TraceStream(Stream):
     """A trace on a cluster. Leaves are worked out for each block, so a seed costs no memory."""
 
-    def __init__(self, trace: Trace, leaves: int, seed: int) -> None:
+    def __init__(
+        self, trace: Trace, leaves: int, seed: int, routes: tuple[np.ndarray, np.ndarray] | None
+    ) -> None:
         self.sizes, self.requests, self.sent = trace.sizes, trace.requests, trace.sent
         self._item, self._leaves, self._seed = trace.item, leaves, seed
-        self._routes = trace.routes(leaves)
+        self._routes = routes
 
     def block(self, index: int) -> Requests:
         part = slice(index * BLOCK, (index + 1) * BLOCK)

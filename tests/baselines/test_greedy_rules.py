@@ -101,6 +101,20 @@ def test_local_greedy_gen_swaps_if_and_only_if_global_utility_rises(seed):
         assert_swaps_if_utility_rises(choice, estimated(**settings))
 
 
+@pytest.mark.parametrize("seed", [0, 2, 4, 6, 8, 10])
+def test_where_writes_cost_an_item_must_beat_its_victim_by_the_toll(seed):
+    episode, settings = random_cluster(seed, write_cost=0.5).episode(), settings_of(seed)
+    rule, declined = local_greedy_gen(episode, **settings), 0
+    rule.caution = 3
+    for choice in choices(episode, rule):
+        utility = partial(global_utility, estimated(**settings), choice)
+        bar = min(map(utility, choice.held)) if choice.shortfall > 0 else 0
+        if abs(margin := utility(choice.item) - 3 * 0.5 - bar) > 1e-3:
+            assert choice.admitted == (margin > 0)
+        declined += margin < 0 < margin + 3 * 0.5
+    assert declined
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_an_oracle_tells_its_parent_the_true_demand_too(seed):
     episode = random_cluster(seed, "local-greedy-gen").episode()

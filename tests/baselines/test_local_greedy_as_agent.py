@@ -17,7 +17,7 @@ def play_beside_replay(scenario, time_constant, view, **options):
     episode, environment = scenario.episode(), env(scenario, view=view, **options)
     replay = Replay(episode, local_greedy(episode, time_constant, local_weight=view == "local"))
     column = COLUMNS.index(f"{view}_count_{time_constant}")
-    weights, decided = copy_weights(episode.network), 0
+    weights, decided = copy_weights(episode.network)[0], 0
     environment.reset(seed=0)
     while not environment.truncations["leaf_0"]:
         rows = environment.last()[0][environment.action_masks()]

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 import pytest
+from clusters import random_cluster
+from plain_columns import plain_row
 from table import PARENTS, Table, cluster_for
 
-from leafcache.envs import COLUMNS, TIME_CONSTANTS, env, parallel_env
+from leafcache.envs import COLUMNS, env, parallel_env
 
 pytestmark = pytest.mark.filterwarnings("ignore::leafcache.envs.InputWarning")
 SEEDS = range(6)
@@ -23,59 +25,23 @@ def test_each_agents_shared_rewards_add_up_to_the_twins_savings(seed, parent):
     assert table.info["savings"] == pytest.approx(table.twin.saved / table.twin.uncached_cost)
 
 
+@pytest.mark.parametrize("reward", ["shared", "marginal", "individual"])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_every_reward_is_net_of_writes(seed, reward):
+    table = Table(env, random_cluster(seed, "agent", 200, write_cost=0.25), reward=reward)
+    list(table.turns())  # which checks the marginal reward
+    twin = table.twin
+    if reward != "marginal":
+        due = [twin.saved if reward == "shared" else twin.earned[cache] for cache in twin.agents]
+        assert list(table.paid.values()) == pytest.approx(due)
+    assert table.info["bytes_written"] == pytest.approx(sum(twin.written)) != 0
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_marginal_reward_is_what_the_swap_will_save(seed):
     table = Table(env, cluster_for(seed, PARENTS[seed // 2]), reward="marginal")
     list(table.turns())
     assert any(table.marginal.values())
-
-
-def plain_recent_means(twin, scope):
-    """The `recent_` columns: means over the requests that reached the cache, or the cluster."""
-
-    def log_count(times, now, constant):
-        return math.log(twin.faded([time for time in times if time <= now], now, constant))
-
-    arrivals = []
-    for item, requests in enumerate(twin.past):
-        times, leaf_at = twin.seen_by(scope, item), {r.time: r.leaf for r in requests}
-        for before, now in zip([0, *times], times, strict=False):
-            local = twin.seen_by(leaf_at[now] if scope is None else scope, item)
-            counts = [log_count(times, now, constant) for constant in (250, 4000, 64000, math.inf)]
-            ages = [math.log1p(now - times[0]), math.log1p(now - before)]
-            arrivals.append([*counts, log_count(local, now, 16000), *ages, before == 0])
-    return dict(zip(COLUMNS[-8:], np.mean(arrivals, axis=0), strict=True))
-
-
-def plain_row(table, cache, item, view):
-    twin, request = table.twin, table.waiting[cache]
-    if (key := (twin.now, None if view == "cluster" else cache)) not in table.recent:
-        table.recent[key] = plain_recent_means(twin, key[1])
-    row = dict.fromkeys(COLUMNS, 0.0) | table.recent[key]
-    for constant in TIME_CONSTANTS:
-        row[f"local_count_{constant}"] = math.log1p(twin.count(cache, item, constant))
-        if view == "cluster":
-            row[f"cluster_count_{constant}"] = math.log1p(twin.count(None, item, constant))
-    for prefix, scope in [("local_", cache), ("", None)][: 1 + (view == "cluster")]:
-        times = twin.seen_by(scope, item)
-        *_, third_last, second_last, last = [0, 0, 0, *times]
-        ages = {"first": min(times, default=0), "last": last, "second_last": second_last}
-        ages |= {} if prefix else {"third_last": third_last}
-        row |= {f"{prefix}since_{name}": math.log1p(twin.now - at) for name, at in ages.items()}
-    dearest, held = max(map(twin.miss_cost, twin.leaves)), twin.held[cache]
-    gains = [twin.gain(leaf, cache, item) for leaf in twin.leaves if leaf != cache]
-    row |= {
-        "elapsed": math.log1p(twin.now),
-        "is_request": item == request,
-        "sole_copy": twin.is_sole(cache, item),
-        "own_worth": 0 if cache == twin.parent else twin.gain(cache, cache, item) / dearest,
-        "peer_worth": np.mean(gains or [0]) / dearest,
-        "frees": min(1, twin.sizes[item] / twin.shortfall(cache, request, table.picked[cache])),
-        "size": math.log(twin.sizes[item] * len(held) / twin.size_of(held)),
-        "held": math.log(len(held)),
-        "leaves": math.log(len(twin.leaves)),
-    }
-    return list(row.values())
 
 
 @pytest.mark.parametrize("view", ["cluster", "local"])

@@ -1,55 +1,16 @@
 """Under the own view, a cache is shown only what has passed through it."""
 
-import math
-
 import numpy as np
 import pytest
 from clusters import listed
+from plain_columns import plain_dealings
 from playing import INTERFACES, decisions, each_by_lot
 from table import PARENTS, Table, cluster_for
 
-from leafcache.envs import COLUMNS, OWN_COLUMNS, TIME_CONSTANTS, InputError, env, gym_env
+from leafcache.envs import COLUMNS, OWN_COLUMNS, InputError, env, gym_env
 
 pytestmark = pytest.mark.filterwarnings("ignore::leafcache.envs.InputWarning")
 REQUESTS, ITEMS = 900, 70
-
-
-def plain_dealings(twin, cache, item):
-    """The columns that differ from the local view's, from the cache's own log."""
-    fetches, servings = twin.fetches(cache, item), twin.servings(cache, item)
-    near = [fetch for fetch in fetches if fetch.server is not None]
-    holders, dearest = twin.believed_holders(cache, item), max(map(twin.miss_cost, twin.leaves))
-    lately = [r for r in servings if not fetches or r.time > fetches[-1].time]
-    worth = 0.0
-    for count, request in enumerate(lately, 1):
-        worth += (twin.gain_beside(request.leaf, cache, set()) - worth) / min(count, 4)
-
-    def since(requests):
-        return math.log1p(twin.now - max((r.time for r in requests), default=0))
-
-    def to_others(holders):
-        gains = [twin.gain_beside(leaf, cache, holders) for leaf in twin.leaves if leaf != cache]
-        return np.mean(gains or [0]) / dearest
-
-    return {
-        **{
-            f"served_count_{constant}": math.log1p(
-                twin.faded([r.time for r in servings], twin.now, constant)
-            )
-            for constant in TIME_CONSTANTS
-        },
-        "since_served": since(servings),
-        "since_fetch": since(fetches),
-        "since_near_fetch": since(near),
-        "served_since_fetch": math.log1p(len(lately)),
-        "root_fetches": math.log1p(len(fetches) - len(near)),
-        "near_fetches": math.log1p(len(near)),
-        "served_worth": worth / dearest,
-        "centrality": to_others(set()),
-        "sole_copy": not holders,
-        "own_worth": cache != twin.parent and twin.gain_beside(cache, cache, holders) / dearest,
-        "peer_worth": to_others(holders),
-    }
 
 
 @pytest.mark.parametrize("seed", range(12))

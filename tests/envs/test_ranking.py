@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from clusters import listed
 
-from leafcache.envs.core.cluster import Cluster
 from leafcache.envs.core.ranking import FRONT, Ranking
+from leafcache.envs.core.star import Star
 from leafcache.envs.jit.record import compiled_method
 
 pytestmark = pytest.mark.filterwarnings("ignore::leafcache.envs.InputWarning")
@@ -35,7 +35,7 @@ class Reachable(Ranking):
 @pytest.mark.parametrize("seed", range(3))
 def test_copies_are_read_in_order_however_deep_and_whatever_has_changed(seed):
     rng, sizes = np.random.default_rng(seed), np.arange(1, COPIES + 1)
-    cluster = Cluster(listed([0], [0], sizes, leaf_capacity=sizes.sum()).episode())
+    cluster = Star(listed([0], [0], sizes, leaf_capacity=sizes.sum()).episode())
     cluster.place((np.arange(COPIES), []), seed)
     ranking, keys = Reachable(cluster), {}
     for slot in range(1, COPIES + 1):

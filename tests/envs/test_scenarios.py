@@ -22,6 +22,14 @@ STATED = {
     "mixed-sizes": {"kind": "aging", "period": 100, "held": 100},
     "commute": {"kind": "commute", "period": 20_000, "held": 100},
     "grid-aging": {"kind": "aging", "period": 200, "held": 10, "peer_cost": None},
+    "tree-aging": {"kind": "aging", "period": 50, "held": 20, "parent": 8e10, "peer_cost": None},
+    "backbone-aging": {
+        "kind": "aging",
+        "period": 100,
+        "held": 15,
+        "parent": 3e10,
+        "peer_cost": None,
+    },
 }
 
 

@@ -85,7 +85,7 @@ def test_the_page_shows_everything_in_a_browser_with_no_network(usual, folder, b
     assert tab.inner_text("h1").startswith("local-greedy-oracle saves")
     assert tab.inner_text("h1").endswith(f"beats tuned Local-Greedy by {gain:.1%}.")
     assert tab.inner_text("li[data-verdict=worse] span") == "lru"
-    savings = tab.locator("tbody td:nth-child(2)").all_inner_texts()
+    savings = tab.locator("table").first.locator("tbody td:nth-child(2)").all_inner_texts()
     assert savings == [f"{result['savings']:.4f}" for result in usual.results.values()]
     assert tab.evaluate("[...document.images].filter(i => i.naturalWidth).map(i => i.alt)") == [
         "Savings",

@@ -31,7 +31,7 @@ FORMAT_VERSION = 1
     "--method",
     default=defaults.METHOD,
     show_default=True,
-    help="knapsack, decomposition, compact or full; auto picks the fastest that fits.",
+    help="knapsack, decomposition, compact, full or primal-dual; auto picks the fastest.",
 )
 @click.option(
     "--seed",
@@ -74,13 +74,17 @@ def solve(
     if folder:
         write_atomically(folder / "placement.csv", _placement_csv(solution))
         write_json(folder / "solution.json", summary | {"settings": loaded.to_dict()})
-    click.echo(json.dumps(summary, indent=2) if as_json else _table(summary))
+    is_network = solution.problem.network.graph is not None
+    click.echo(
+        json.dumps(summary, indent=2) if as_json else _table(summary, time_limit, is_network)
+    )
 
 
 def _summary(solution: "Solution") -> dict[str, Any]:
     placement, problem = solution.placement, solution.problem
-    copies = placement[:-1].sum(axis=0).round(9)
-    caches = zip(_names(solution), problem.network.capacity, solution.shadow_prices, strict=True)
+    network, leaves = problem.network, problem.network.leaves
+    copies, above = placement[:leaves].sum(axis=0).round(9), placement[leaves:].any(axis=0)
+    caches = zip(network.names, network.capacity, solution.shadow_prices, strict=True)
     return {
         "objective": solution.objective,
         "savings": solution.savings,
@@ -90,9 +94,9 @@ def _summary(solution: "Solution") -> dict[str, Any]:
         "demand": solution.demand,
         "solve_seconds": solution.solve_seconds,
         "items": {
-            "in_every_leaf": int((copies == len(placement) - 1).sum()),
-            "in_some_leaves": int(((copies > 0) & (copies < len(placement) - 1)).sum()),
-            "only_in_parent": int(((copies == 0) & (placement[-1] > 0)).sum()),
+            "in_every_leaf": int((copies == leaves).sum()),
+            "in_some_leaves": int(((copies > 0) & (copies < leaves)).sum()),
+            "only_in_parent": int(((copies == 0) & above).sum()),
             "not_cached": int((~placement.any(axis=0)).sum()),
         },
         "caches": {
@@ -102,34 +106,38 @@ def _summary(solution: "Solution") -> dict[str, Any]:
     }
 
 
-def _names(solution: "Solution") -> list[str]:
-    return [*(f"leaf_{leaf}" for leaf in range(len(solution.placement) - 1)), "parent"]
-
-
 def _placement_csv(solution: "Solution") -> str:
-    placement, names = solution.placement, _names(solution)
+    placement, names = solution.placement, list(solution.problem.network.names)
+    if solution.problem.network.graph:  # these names are the user's
+        from ..report.escaping import csv_text
+
+        names = csv_text([{"cache": name} for name in names]).split("\n")[1:]
     rows = zip(*placement.nonzero(), strict=True)
     lines = (f"{names[cache]},{item},{placement[cache, item]:.12g}\n" for cache, item in rows)
     return "cache,item,share\n" + "".join(lines)
 
 
-def _table(summary: dict[str, Any]) -> str:
-    gap, advice = summary["gap"], "; a longer --time-limit may close it" * summary["integer"]
+def _table(summary: dict[str, Any], time_limit: float, is_network: bool) -> str:
+    timed_out = summary["integer"] and summary["solve_seconds"] >= 0.9 * time_limit
+    gap, advice = summary["gap"], "; a longer --time-limit may close it" * timed_out
+    items = {where.replace("_", " "): count for where, count in summary["items"].items()}
+    wording = {"only in parent": "only in other nodes"} if is_network else {}
     facts = {
         "savings": f"{summary['savings']:.6f}",
         "objective": f"{summary['objective']:.10g}",
         "gap": f"{100 * gap:.2g}%{advice}" if gap else "none: optimal",
         "demand": summary["demand"],
-        "items": ", ".join(
-            f"{count:,} {where.replace('_', ' ')}" for where, count in summary["items"].items()
-        ),
+        "items": ", ".join(f"{count:,} {wording.get(key, key)}" for key, count in items.items()),
         "method": f"{summary['method']}, {'whole items' if summary['integer'] else 'relaxed'}, "
         f"{summary['solve_seconds']:.3f} s",
     }
     lines = [f"{name:<11}{fact}" for name, fact in facts.items()]
-    lines += ["", f"{'cache':<11}{'capacity':>12}{'used':>12}{'shadow price':>14}"]
+    names = [name if name.isprintable() else repr(name) for name in summary["caches"]]
+    width = max(10, *map(len, names)) + 1
+    lines += ["", f"{'cache':<{width}}{'capacity':>12}{'used':>12}{'shadow price':>14}"]
     lines += [
-        f"{name:<11}{cache['capacity']:>12.5g}{cache['used']:>12.5g}{cache['shadow_price']:>14.5g}"
-        for name, cache in summary["caches"].items()
+        f"{name:<{width}}"
+        f"{cache['capacity']:>12.5g}{cache['used']:>12.5g}{cache['shadow_price']:>14.5g}"
+        for name, cache in zip(names, summary["caches"].values(), strict=True)
     ]
     return "\n".join(lines)

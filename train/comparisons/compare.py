@@ -68,8 +68,9 @@ def compare(
         init: "pretrained" or a run folder, whose weights every learner starts from.
         overwrite: replace the results that `out` already holds.
         progress: show how a trace was read, and progress bars, on standard error.
-        capacities: values of `cluster.leaf_capacity`, as in `["0.1%", "10 GB"]`, at each of which
-            the comparison is also made, with rules tuned and learners trained afresh.
+        capacities: values of `cluster.leaf_capacity` or `network.capacity`, as in
+            `["0.1%", "10 GB"]`, at each of which the comparison is also made, with rules tuned and
+            learners trained afresh.
     """
     # What needs no scenario is checked first, since a long trace takes minutes to read.
     values = [] if capacities is None else listed_capacities(capacities)

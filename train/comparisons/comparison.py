@@ -10,7 +10,10 @@ import numpy as np
 
 from leafcache.baselines.registry import OPPONENTS
 from leafcache.envs import InputError, Scenario
+from leafcache.envs.core.traffic import FIGURES
 from leafcache.envs.helpers.files import output_folder, plain, read_json, write_json
+from leafcache.envs.pictures.network_map import NetworkMap
+from leafcache.envs.scenarios.network import Network
 
 from ..results.comparison_data import (
     CURVE_FILES,
@@ -27,6 +30,7 @@ from ..results.statistics import (
     block_samples,
     correlation,
     interval,
+    ratio,
     verdict,
 )
 from ..results.table import text_table
@@ -56,6 +60,7 @@ class Comparison(ComparisonData):
         warnings: of each capacity that leaves no room between policies.
         unfinished: what failed or was interrupted, by label, and why.
         reading: which column of a trace was taken for what.
+        topology: a network's nodes and links, as the report draws them; empty for a cluster.
     """
 
     @classmethod
@@ -81,19 +86,18 @@ class Comparison(ComparisonData):
         opponent = max(
             (name for name in opponents if name in played), key=means.__getitem__, default=None
         )
-        results = {}
+        results, episode = {}, scenario.episode(seeds[0])
         for label, one in played.items():
-            result = results[label] = _summary(one, by_blocks)
+            result = results[label] = _summary(one, by_blocks, episode.network)
             for key, other in (("ratio_to_local_greedy", opponent), ("ratio_to_lp", "lp-optimal")):
-                result[key] = means[label] / means[other] if other and means.get(other) else None
+                result[key] = ratio(means[label], means.get(other) if other else None)
             if opponent and one.replayed and label != opponent:
                 result |= _against(one, played[opponent], by_blocks)
             if rule := (strongest or {}).get(one.details.get("view", "")):
                 result["strongest_rule"] = rule
-                result["ratio_to_strongest"] = means[label] / means[rule] if means[rule] else None
+                result["ratio_to_strongest"] = ratio(means[label], means[rule])
                 against = _against(one, played[rule], by_blocks)
                 result |= {f"strongest_{key}": value for key, value in against.items()}
-        episode = scenario.episode(seeds[0])
         return cls(
             scenario=scenario.name,
             settings=scenario.to_dict(),
@@ -107,6 +111,7 @@ class Comparison(ComparisonData):
             versions=versions(),
             rules=plain(results),
             unfinished=unfinished,
+            topology=NetworkMap.of(episode.network).to_table() if scenario.network else {},
         )
 
     def __repr__(self) -> str:
@@ -150,7 +155,7 @@ def load_comparison(path: str | os.PathLike[str]) -> Comparison:
     return Comparison(**{key.name: content[key.name] for key in fields if key.name in content})
 
 
-def _summary(one: Measurement, by_blocks: bool) -> Result:
+def _summary(one: Measurement, by_blocks: bool, network: Network) -> Result:
     savings, first = one.each("savings"), one.episodes[0]
     result = {"kind": one.kind, "savings": savings.mean(), "savings_by_seed": savings}
     if "copies_by_rank" in first:
@@ -160,7 +165,8 @@ def _summary(one: Measurement, by_blocks: bool) -> Result:
     saved, cost = one.each("block_saved").mean(axis=0), one.each("block_cost").mean(axis=0)
     return result | {
         **_uncertainty("savings", block_samples(saved, cost) if by_blocks else savings, by_blocks),
-        **{source: one.each(source).mean() for source in SOURCES},
+        **{key: one.each(key).mean() for key in (*SOURCES, *FIGURES, "bytes_requested")},
+        **one.by_name(network),
         "requests_per_second": one.each("requests").sum() / max(one.each("seconds").sum(), 1e-9),
         "savings_over_time": [first["block_ends"], saved / np.where(cost > 0, cost, 1)],
         **one.details,

@@ -158,10 +158,13 @@ class Contest:
         def savings(*names: str) -> float:
             return max(float(self._baseline(name).each("savings").mean()) for name in names)
 
-        named = f"leaf capacity {as_typed(self.rules.scenario.cluster.leaf_capacity)}"
+        scenario = self.rules.scenario
+        key = f"{scenario.caches.section}.{scenario.caches.capacity_key}"
+        named = f"{scenario.caches.capacity_key.replace('_', ' ')} {as_typed(scenario.capacity)}"
         is_tuned = self.played.keys() >= set(OPPONENTS)
         try:
-            lack = lack_of_room(savings("lru"), unlimited(), partial(savings, *OPPONENTS), is_tuned)
+            greedy = partial(savings, *OPPONENTS)
+            lack = lack_of_room(savings("lru"), unlimited(), greedy, is_tuned, key)
         except (InputError, MemoryError) as error:  # what the user asked for may still fit
             self.warnings.append(f"{named} was not checked for room: {reason(error)}")
             return

@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 
 from leafcache.envs.core.outcome import Outcome
+from leafcache.envs.core.traffic import Traffic
+from leafcache.envs.pictures.holdings import KINDS, cache_fill
 from leafcache.envs.scenarios.episode import Episode
+from leafcache.envs.scenarios.network import Network
 from leafcache.envs.scenarios.placements import Placement
 
 from ..results.comparison_data import SOURCES
 
 RANK_BINS = 40
+MOST_PEERS = 16  # leaves of a cluster; the links between more are summed
 BOUND_NOTE = "no policy can save more on these requests"
 
 
@@ -34,6 +38,24 @@ class Measurement:
         ranks = curves[0][0]
         return np.array([ranks, np.mean([np.interp(ranks, *curve) for curve in curves], axis=0)])
 
+    def by_name(self, network: Network) -> dict[str, Any]:
+        """The means over seeds for each link and each cache."""
+        links = zip(_link_names(network), self.each("link_loads").mean(axis=0), strict=True)
+        caches = {network.names[node]: node for node in np.flatnonzero(network.capacity)}
+        savings = self.each("cache_savings").mean(axis=0)
+        figures = {
+            "link_loads": [
+                {"from": one, "to": other, "bytes": load} for (one, other), load in links
+            ],
+            "cache_savings": {name: savings[node] for name, node in caches.items()},
+        }
+        if network.graph:
+            fill = self.each("cache_fill").mean(axis=0)
+            figures["cache_fill"] = {
+                name: dict(zip(KINDS, fill[node], strict=True)) for name, node in caches.items()
+            }
+        return figures
+
 
 def measure(result: Any, episode: Episode) -> dict[str, Any]:
     """The figures of an `Outcome`, of the LP's `Yardstick`, or of a bare bound."""
@@ -48,7 +70,32 @@ def measure(result: Any, episode: Episode) -> dict[str, Any]:
     if episode.demand is not None:
         copies = copies[episode.demand.window(episode.requests - 1)]
     figures["copies_by_rank"] = copies_by_rank(copies, episode)
+    traffic = result.traffic
+    figures |= traffic.figures() | {"bytes_requested": traffic.bytes_requested}
+    figures |= {"link_loads": _link_loads(traffic), "cache_savings": traffic.cache_savings}
+    if episode.network.graph:
+        figures["cache_fill"] = cache_fill(episode.network, result.placement, episode.sizes)
     return figures | {"requests": episode.requests, "seconds": result.seconds}
+
+
+def _summed_links(network: Network) -> np.ndarray:
+    """Which of the links share one entry: those between the leaves of a large cluster."""
+    is_large = network.graph is None and network.leaves > MOST_PEERS
+    return (network.routes.links[:, 1] < network.leaves) & is_large
+
+
+def _link_loads(traffic: Traffic) -> np.ndarray:
+    loads, summed = traffic.link_loads, _summed_links(traffic.network)
+    return np.r_[traffic.origin_load, loads[~summed], [loads[summed].sum()] * int(summed.any())]
+
+
+def _link_names(network: Network) -> list[tuple[str | None, str]]:
+    """The end nearer the origin comes first. The origin is None, which no node can be called."""
+    routes, summed = network.routes, _summed_links(network)
+    links, hops = routes.links[~summed], routes.hops[:, routes.top]
+    links = np.take_along_axis(links, hops[links].argsort(axis=1, kind="stable"), axis=1)
+    named = [(routes.names[one], routes.names[other]) for one, other in links.tolist()]
+    return [(None, routes.names[routes.top]), *named, *[("peers", "peers")] * int(summed.any())]
 
 
 def _held(placement: Placement) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The lines of savings against leaf capacity."""
+"""The lines of savings against capacity."""
 
 import math
 from functools import partial
@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..results.comparison_data import ComparisonData, Point, Result, along_curve
-from ..results.table import as_typed
+from ..results.table import as_typed, capacity_name
 from .drawing import MARKERS, line_styles, short
 from .lines import OPTIMUM, Lines
 
@@ -29,7 +29,8 @@ def curve_lines(comparison: ComparisonData) -> Lines:
         style |= {"marker": MARKERS[index % len(MARKERS)], "markersize": 5.5, "fillstyle": "none"}
     for label in yardsticks:
         styles[label] = OPTIMUM | {"linestyle": YARDSTICK_DASHES.get(label, ":")}
-    return Lines(curves, "curve", opponent, styles, partial(_capacity_axes, comparison.curve))
+    dress = partial(_capacity_axes, comparison.curve, capacity_name(comparison))
+    return Lines(curves, "curve", opponent, styles, dress)
 
 
 def _curve(sizes: list[float], results: list[Result | None]) -> list[Any]:
@@ -39,7 +40,7 @@ def _curve(sizes: list[float], results: list[Result | None]) -> list[Any]:
     return [sizes, savings, *zip(*intervals, strict=True)]
 
 
-def _capacity_axes(points: list[Point], axes: Axes) -> tuple[str, str]:
+def _capacity_axes(points: list[Point], name: str, axes: Axes) -> tuple[str, str]:
     """A logarithmic axis, marked with the capacities as typed, as far as they find room."""
     sizes = [point["size"] for point in points]
     axes.set_xscale("log")
@@ -55,4 +56,4 @@ def _capacity_axes(points: list[Point], axes: Axes) -> tuple[str, str]:
         labels.append(label if fits else "")
     axes.set_xticks(sizes, labels)
     axes.minorticks_off()
-    return "leaf capacity", "savings"
+    return name, "savings"

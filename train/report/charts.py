@@ -12,14 +12,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter, SymmetricalLogLocator
 
 from ..results.comparison_data import SOURCES, ComparisonData, Result, along_curve
-from ..results.table import CURVE_TITLE, title
+from ..results.table import curve_title, title
 from .capacity_curve import curve_lines
-from .drawing import COLOURS, FAINT, INK, MUTED, Canvas, legend, line_styles, picture, short
+from .drawing import COLOURS, FAINT, INK, MUTED, WIDTH, Canvas, legend, line_styles, picture, short
 from .lines import Lines
+from .network_charts import NetworkCharts
 
-WIDTH = 5.8  # of a chart, in inches
 VERDICT_COLOURS = {"better": "#009E73", "worse": "#D55E00"}
-PLACES = {"own leaf": "#0b4f7c", "peer": "#3f94c9", "parent": "#a5d2ec", "root": FAINT}
+PLACE_COLOURS = ("#0b4f7c", "#3f94c9", "#a5d2ec", FAINT)
+CLUSTER_PLACES = ("own leaf", "peer", "parent", "root")
+NETWORK_PLACES = ("own node", "off-path cache", "on-path cache", "origin")
 
 Results = dict[str, Result]
 
@@ -30,6 +32,7 @@ class Chart:
     caption: str
     height: float
     draw: Callable[[Canvas], None]
+    wide: bool = False  # whether it takes both columns
 
 
 def charts(comparison: ComparisonData) -> list[Chart]:
@@ -40,7 +43,8 @@ def charts(comparison: ComparisonData) -> list[Chart]:
         for key in ("misses", "savings_over_time", "copies_by_rank")
     )
     styles = line_styles(label for label in served if label != opponent)
-    caption = "The share of the no-cache cost that each policy saved."
+    caption = "The share of the no-cache cost that each policy saved"
+    caption += ", net of writes." if comparison.caches.get("write_cost") else "."
     if any(result.get("savings_interval") for result in results.values()):
         caption += f" Bars are {comparison.confidence:.0%} intervals over"
         caption += f" {comparison.intervals_over}; verdicts rest on paired differences instead."
@@ -51,7 +55,8 @@ def charts(comparison: ComparisonData) -> list[Chart]:
         )
     if served:
         caption = "The share of the scored requests that each place served."
-        draw = partial(_served, served, comparison.requests)
+        places = NETWORK_PLACES if comparison.on_network else CLUSTER_PLACES
+        draw = partial(_served, served, comparison.requests, places)
         found.append(Chart("Where requests were served", caption, _rows_height(served), draw))
     if over_time:
         caption = "Savings in equal stretches of the scored requests."
@@ -63,6 +68,25 @@ def charts(comparison: ComparisonData) -> list[Chart]:
             caption += " Add lp-optimal to the policies to see the optimum's."
         lines = Lines(copies, "copies_by_rank", "lp-optimal", styles, _rank_axes)
         found.append(Chart("Copies by popularity", caption, lines.height, lines.draw))
+    return found + _network_charts(comparison)
+
+
+def _network_charts(comparison: ComparisonData) -> list[Chart]:
+    network, found = NetworkCharts(comparison), []
+    for label in network.labels:
+        name = short(label) + " (tuned Local-Greedy)" * (label == comparison.opponent)
+        caption = (
+            f"Savings: {comparison[label]['savings']:.1%}. Links widen with their loads, on one "
+            "scale for all policies. Each cache shows what it holds at the end. Upstream: on its "
+            "way to the origin."
+        )
+        draw = partial(network.draw_map, label)
+        found.append(
+            Chart(f"The network under {name}", caption, network.height, draw, network.wide)
+        )
+    if found:
+        caption = "What each cache saved by serving, less its writes. They sum to the savings."
+        found.append(Chart("Savings by cache", caption, 3.0, network.draw_savings, wide=True))
     return found
 
 
@@ -71,7 +95,7 @@ def curve_chart(comparison: ComparisonData) -> Chart | None:
         return None
     caption = f"Bars are {comparison.confidence:.0%} intervals over {comparison.intervals_over}."
     lines = curve_lines(comparison)
-    return Chart(CURVE_TITLE, caption, lines.height + 0.5, lines.draw)
+    return Chart(curve_title(comparison), caption, lines.height + 0.5, lines.draw)
 
 
 def overview(comparison: ComparisonData) -> bytes:
@@ -85,17 +109,23 @@ def curve_picture(comparison: ComparisonData) -> bytes:
 
 def _png(comparison: ComparisonData, found: list[Chart]) -> bytes:
     columns = 2 if len(found) > 1 else 1
-    rows = [found[first : first + columns] for first in range(0, len(found), columns)]
+    rows: list[list[Chart]] = []
+    for chart in found:
+        if not rows or len(rows[-1]) == columns or chart.wide or rows[-1][0].wide:
+            rows.append([])
+        rows[-1].append(chart)
     heights = [max(chart.height for chart in row) + 0.6 for row in rows] or [1]
 
     def draw(figure: Figure) -> None:
         figure.set_layout_engine("constrained", h_pad=0.07, w_pad=0.07)
         figure.suptitle(short(title(comparison), 64 * columns), fontsize=12)
         grid = figure.add_gridspec(len(heights), columns, height_ratios=heights, wspace=0.04)
-        for index, chart in enumerate(found):
-            part = figure.add_subfigure(grid[divmod(index, columns)])
-            part.suptitle(chart.title, x=0.01, ha="left", fontsize=10.5, fontweight="bold")
-            chart.draw(part)
+        for index, row in enumerate(rows):
+            for column, chart in enumerate(row):
+                part = figure.add_subfigure(grid[index, :] if chart.wide else grid[index, column])
+                x = 0.01 / (1 + chart.wide)
+                part.suptitle(chart.title, x=x, ha="left", fontsize=10.5, fontweight="bold")
+                chart.draw(part)
 
     return picture(draw, (WIDTH * columns, sum(heights) + 0.4), "png")
 
@@ -144,10 +174,10 @@ def _savings(comparison: ComparisonData, canvas: Canvas) -> None:
     legend(canvas, kinds, 4 if len(kinds) < 5 else 3)
 
 
-def _served(results: Results, requests: int, canvas: Canvas) -> None:
+def _served(results: Results, requests: int, places: tuple[str, ...], canvas: Canvas) -> None:
     axes, bars = _rows(canvas, results), dict[str, Artist]()
     left = np.zeros(len(results))
-    for source, (place, colour) in zip(SOURCES, PLACES.items(), strict=True):
+    for source, place, colour in zip(SOURCES, places, PLACE_COLOURS, strict=True):
         shares = np.array([result[source] for result in results.values()]) / requests
         if shares.any():
             drawn = axes.barh(range(len(results)), shares, 0.72, left, color=colour)

@@ -9,14 +9,14 @@ import matplotlib.style
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure, SubFigure
 
-from .escaping import printable
+from leafcache.envs.pictures.names import short
 
 INK, MUTED, FAINT = "#1c2430", "#5f6b7a", "#e3e7ec"
 # After Okabe and Ito's palette, which stays apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F3C8D")
 DASHES = ("-", "--", ":", "-.")
 MARKERS = "os^Dv"
-LONGEST_NAME = 32
+WIDTH = 5.8  # of a chart, in inches
 
 Canvas = Figure | SubFigure
 
@@ -55,12 +55,6 @@ def picture(
         metadata = {"Date": None} if kind == "svg" else None
         figure.savefig(file := io.BytesIO(), format=kind, dpi=120, metadata=metadata)
     return file.getvalue()
-
-
-def short(name: str, longest: int = LONGEST_NAME) -> str:
-    """A name that leaves room for the plot. Paths differ at their ends, so the middle goes."""
-    name, half = printable(name), longest // 2
-    return name if len(name) <= longest else f"{name[: half - 1]}…{name[-half:]}"
 
 
 def line_styles(labels: Iterable[str]) -> dict[str, dict[str, Any]]:

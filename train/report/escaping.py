@@ -2,9 +2,10 @@
 
 import csv
 import io
-import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
+
+from leafcache.envs.pictures.names import printable
 
 FORMULA_STARTS = ("=", "+", "-", "@")
 LATEX = str.maketrans(
@@ -21,12 +22,6 @@ LATEX = str.maketrans(
         '"': r"\texttt{\char34}",
     }
 )
-
-
-def printable(text: str) -> str:
-    """One line that UTF-8 and XML can hold: controls and lone surrogates become spaces."""
-    unfit = ("Cc", "Cs", "Cn", "Zl", "Zp")
-    return "".join(" " if unicodedata.category(sign) in unfit else sign for sign in text)
 
 
 def latex(text: str) -> str:

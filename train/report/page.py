@@ -8,9 +8,20 @@ from pathlib import Path
 import jinja2
 
 from ..results.comparison_data import FORMAT_VERSION, ComparisonData, Result
-from ..results.table import alerts, curve_notes, curve_tables, notes, tables, title
-from .charts import WIDTH, Chart, charts, curve_chart
-from .drawing import picture
+from ..results.table import (
+    TRAFFIC_NOTE,
+    alerts,
+    cache_table,
+    curve_notes,
+    curve_tables,
+    notes,
+    shows_traffic,
+    tables,
+    title,
+    traffic_table,
+)
+from .charts import Chart, charts, curve_chart
+from .drawing import WIDTH, picture
 from .escaping import printable
 
 FINDINGS = {
@@ -30,7 +41,8 @@ def page(comparison: ComparisonData) -> str:
         lstrip_blocks=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    curve = curve_chart(comparison)
+    curve, traffic = curve_chart(comparison), traffic_table(comparison)
+    adds_traffic = bool(traffic.rows) and not shows_traffic(comparison)
     return environment.get_template("report.html.jinja").render(
         comparison=comparison,
         format_version=FORMAT_VERSION,
@@ -38,8 +50,9 @@ def page(comparison: ComparisonData) -> str:
         headline=headline(comparison),
         findings=_findings(comparison),
         alerts=alerts(comparison),
-        tables=tables(comparison),
-        notes=notes(comparison),
+        tables=tables(comparison) + [traffic] * adds_traffic,
+        notes=notes(comparison) + [TRAFFIC_NOTE] * adds_traffic,
+        cache_table=cache_table(comparison),
         charts=[(chart, _embedded(chart)) for chart in charts(comparison)],
         curve=curve and (curve, _embedded(curve)),
         curve_tables=curve_tables(comparison),
@@ -60,6 +73,8 @@ def headline(comparison: ComparisonData) -> str:
     best = max(rivals or replayed, key=lambda label: results[label]["savings"])
     result = results[best]
     saves = f"{best} saves {result['savings']:.1%} of the no-cache cost"
+    if result["savings"] < 0:
+        saves = f"{best} costs {-result['savings']:.1%} more than having no caches"
     if comparison.opponent is None:
         return f"{saves}. A verdict needs local-greedy among the policies."
     if not rivals:
@@ -72,7 +87,8 @@ def headline(comparison: ComparisonData) -> str:
         which = "No policy that finished" if comparison.unfinished else "No policy"
         return f"{which} is clearly better than tuned Local-Greedy."
     ratio = result["ratio_to_local_greedy"]
-    beats = f"{saves}, and beats tuned Local-Greedy" + (f" by {ratio - 1:.1%}." if ratio else ".")
+    beats = f"{saves}, {'but' if result['savings'] < 0 else 'and'} beats tuned Local-Greedy"
+    beats += f" by {ratio - 1:.1%}." if ratio else "."
     return beats + _against_rule(result, comparison.opponent)
 
 
@@ -102,15 +118,15 @@ def _findings(comparison: ComparisonData) -> list[tuple[str, str, list[str]]]:
 
 
 def _embedded(chart: Chart) -> str:
-    svg = picture(chart.draw, (WIDTH, chart.height), "svg")
+    svg = picture(chart.draw, (WIDTH * (1 + chart.wide), chart.height), "svg")
     return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
 
 
 def _settings(comparison: ComparisonData) -> dict[str, str]:
     values = {
         f"{section}.{key}": value
-        for section in ("cluster", "workload")
-        for key, value in comparison.settings[section].items()
+        for section in ("cluster", "network", "workload")
+        for key, value in comparison.settings.get(section, {}).items()
     }
     values["seeds"] = comparison.seeds
     texts = {key: json.dumps(value, ensure_ascii=False) for key, value in values.items()}

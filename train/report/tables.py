@@ -1,12 +1,16 @@
 """A comparison as CSV, for programs, and as LaTeX, for papers."""
 
+import re
+
+from leafcache.envs.core.traffic import FIGURES
+
 from ..results.comparison_data import FORMAT_VERSION, SOURCES, ComparisonData, Result, at_point
 from ..results.table import (
-    CURVE_TITLE,
     Table,
     alerts,
     curve_notes,
     curve_tables,
+    curve_title,
     notes,
     tables,
     title,
@@ -29,8 +33,9 @@ def curve_csv(comparison: ComparisonData) -> str:
 
 
 def _csv(rows: list[Result]) -> str:
-    """A column that only some rows have is empty in the others."""
-    blank = dict.fromkeys(key for row in rows for key in row)
+    """A column that only some rows have is empty in the others. `FIGURES` always come last."""
+    keys = dict.fromkeys(key for row in rows for key in row)
+    blank = dict.fromkeys(sorted(keys, key=FIGURES.__contains__))
     return csv_text([blank | row for row in rows]) if rows else ""
 
 
@@ -45,7 +50,7 @@ def _rows(comparison: ComparisonData) -> list[Result]:
         if "strongest_rule" in result:
             keys = ("view", "strongest_rule", "ratio_to_strongest", "strongest_verdict")
             row |= {key: result[key] for key in keys} | _span(result, "strongest_difference")
-        rows.append(row)
+        rows.append(row | {key: result[key] for key in FIGURES if key in result})
     return rows
 
 
@@ -59,7 +64,8 @@ def comparison_latex(comparison: ComparisonData) -> str:
 
 
 def curve_latex(comparison: ComparisonData) -> str:
-    return _latex(comparison, [CURVE_TITLE, *curve_notes(comparison)], curve_tables(comparison))
+    remarks = [curve_title(comparison), *curve_notes(comparison)]
+    return _latex(comparison, remarks, curve_tables(comparison))
 
 
 def _latex(comparison: ComparisonData, remarks: list[str], shown: list[Table]) -> str:
@@ -84,4 +90,4 @@ def _tabular(table: Table) -> list[str]:
 
 def _figure(cell: str) -> str:
     """A cell of our own, with true minus signs and dashes."""
-    return "--" if cell == "-" else cell.replace("%", r"\%").replace("-0.", "$-$0.")
+    return "--" if cell == "-" else re.sub(r"-(?=\d+\.)", "$-$", cell.replace("%", r"\%"))

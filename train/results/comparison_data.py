@@ -32,6 +32,7 @@ class ComparisonData:
     warnings: list[str] = field(default_factory=list)
     unfinished: dict[str, str] = field(default_factory=dict)
     reading: list[str] = field(default_factory=list)
+    topology: dict[str, Any] = field(default_factory=dict)
 
     def __getitem__(self, label: str) -> Result:
         return self.results[label]
@@ -40,6 +41,16 @@ class ComparisonData:
     def results(self) -> dict[str, Result]:
         """`policies`, `opponents` and `rules` together."""
         return self.policies | self.opponents | self.rules
+
+    @property
+    def on_network(self) -> bool:
+        """Whether the scenario has a `[network]`, and not a `[cluster]`."""
+        return "network" in self.settings
+
+    @property
+    def caches(self) -> dict[str, Any]:
+        """The settings of the network or the cluster."""
+        return self.settings["network" if self.on_network else "cluster"]
 
 
 def at_point(comparison: ComparisonData, point: Point) -> ComparisonData:

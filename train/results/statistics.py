@@ -54,6 +54,11 @@ def verdict(difference: Interval | None) -> str:
     return "no clear difference"
 
 
+def ratio(savings: float | None, other: float | None) -> float | None:
+    """None unless the other saved something: over a loss, a greater loss would look like a win."""
+    return savings / other if savings is not None and other is not None and other > 0 else None
+
+
 def interquartile_mean(scores: np.ndarray) -> tuple[float, Interval | None]:
     """The mean of the middle half of `scores[scenario, seed]`, and its bootstrap interval.
 

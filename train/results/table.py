@@ -5,12 +5,19 @@ from dataclasses import dataclass
 from typing import Any
 
 from leafcache.baselines.registry import OPPONENTS
+from leafcache.envs.pictures.names import short
 
 from .comparison_data import SOURCES, ComparisonData, along_curve, at_point
 
-HEADINGS = ("policy", "savings", "vs LG", "vs LP", "local", "peer", "parent", "root", "verdict")
+CLUSTER_PLACES = ("local", "peer", "parent", "root")  # the headings of `SOURCES`
+NETWORK_PLACES = ("local", "off-path", "on-path", "origin")
 RULE_HEADINGS = ("policy", "view", "strongest rule", "vs rule", "verdict")
-CURVE_TITLE = "Savings against leaf capacity"
+TRAFFIC_HEADINGS = ("policy", "byte hits", "hops", "latency", "admissions", "bytes written")
+TRAFFIC_NOTE = (
+    "byte hits: the share of the bytes that caches served. hops, latency: the links that a "
+    "request's item crossed, and the sum of their costs, as means."
+)
+MOST_NODES_TYPED = 3
 
 
 @dataclass(frozen=True)
@@ -26,8 +33,53 @@ class Table:
 
 def tables(comparison: ComparisonData) -> list[Table]:
     """Those at the scenario's own capacity."""
-    both = Table(HEADINGS, cells(comparison)), Table(RULE_HEADINGS, rule_cells(comparison), 3)
-    return [table for table in both if table.rows]
+    places = NETWORK_PLACES if comparison.on_network else CLUSTER_PLACES
+    found = [
+        Table(("policy", "savings", "vs LG", "vs LP", *places, "verdict"), cells(comparison)),
+        Table(RULE_HEADINGS, rule_cells(comparison), 3),
+        *[traffic_table(comparison)] * shows_traffic(comparison),
+    ]
+    return [table for table in found if table.rows]
+
+
+def shows_traffic(comparison: ComparisonData) -> bool:
+    """Whether `traffic_table` is among `tables`. On a plain cluster it is in the report only."""
+    return comparison.on_network or bool(comparison.caches.get("write_cost"))
+
+
+def traffic_table(comparison: ComparisonData) -> Table:
+    """What operators count. Yardsticks and the results of earlier releases have no row."""
+    rows = [
+        [
+            label,
+            f"{result['byte_hit_ratio']:.1%}",
+            f"{result['mean_hops']:.3f}",
+            f"{result['mean_latency']:{',.3f' if result['mean_latency'] >= 0.1 else '.3g'}}",
+            f"{result['admissions']:,.0f}",
+            _with_prefix(result["bytes_written"]),
+        ]
+        for label, result in comparison.results.items()
+        if "admissions" in result
+    ]
+    return Table(TRAFFIC_HEADINGS, rows)
+
+
+def cache_table(comparison: ComparisonData) -> Table:
+    """A row for each cache of a network, with its part of each policy's savings."""
+    results = comparison.results.items()
+    parts = {label: one["cache_savings"] for label, one in results if "cache_fill" in one}
+    rows = [
+        [short(name, 80), *(f"{savings[name]:.3%}" for savings in parts.values())]
+        for name in next(iter(parts.values()), ())
+    ]
+    return Table(("cache", *parts), rows)
+
+
+def _with_prefix(amount: float) -> str:
+    """Three digits, as in 1.25 G. There is no B, since a workload's sizes need not be bytes."""
+    amount = float(f"{amount:.3g}")
+    power = sum(amount >= 1000**step for step in range(1, 7))
+    return f"{amount / 1000**power:.3g} {' kMGTPE'[power]}".rstrip()
 
 
 def curve_tables(comparison: ComparisonData) -> list[Table]:
@@ -47,7 +99,7 @@ def curve_tables(comparison: ComparisonData) -> list[Table]:
 
 
 def cells(comparison: ComparisonData) -> list[list[str]]:
-    """One row under `HEADINGS` for each policy."""
+    """One row of the first table for each policy."""
     rows = []
     for label, result in comparison.results.items():
         ratios = (result["ratio_to_local_greedy"], result["ratio_to_lp"])
@@ -93,6 +145,10 @@ def counted(count: int, noun: str) -> str:
 
 def as_typed(capacity: Any) -> str:
     """Settings keep a number without a unit as a float, which would show as 500.0."""
+    if isinstance(capacity, dict):
+        first = [*capacity.items()][:MOST_NODES_TYPED]
+        typed = [f"{short(name)}: {as_typed(value)}" for name, value in first]
+        return "{" + ", ".join(typed + ["…"] * (len(capacity) > len(first))) + "}"
     if isinstance(capacity, list | tuple):
         return f"[{', '.join(map(as_typed, capacity))}]"
     return f"{capacity:.15g}" if isinstance(capacity, float) else str(capacity)
@@ -101,6 +157,15 @@ def as_typed(capacity: Any) -> str:
 def title(comparison: ComparisonData) -> str:
     seeds = counted(len(comparison.seeds), "seed")
     return f"{comparison.scenario}: {comparison.requests:,} scored requests, {seeds}"
+
+
+def capacity_name(comparison: ComparisonData) -> str:
+    """What `--capacities` varies."""
+    return "capacity" if comparison.on_network else "leaf capacity"
+
+
+def curve_title(comparison: ComparisonData) -> str:
+    return f"Savings against {capacity_name(comparison)}"
 
 
 def alerts(comparison: ComparisonData) -> list[str]:
@@ -114,12 +179,11 @@ def alerts(comparison: ComparisonData) -> list[str]:
 
 def notes(comparison: ComparisonData) -> list[str]:
     """What a reader must know to read the table rightly."""
-    lines = [
-        "savings: the share of the no-cache cost saved. local to root: where requests were served."
-    ]
+    lines = _column_notes(comparison)
     if comparison.curve:
-        own = as_typed(comparison.settings["cluster"]["leaf_capacity"])
-        lines.append(f"These are the results at the scenario's own leaf capacity, {own}.")
+        name = capacity_name(comparison)
+        own = as_typed(comparison.caches[name.replace(" ", "_")])
+        lines.append(f"These are the results at the scenario's own {name}, {own}.")
     if opponent := comparison.opponent:
         lines.append(
             f"LG: {opponent}. In brackets: the {comparison.confidence:.0%} interval, over "
@@ -143,9 +207,30 @@ def notes(comparison: ComparisonData) -> list[str]:
     return lines
 
 
+def _column_notes(comparison: ComparisonData) -> list[str]:
+    net = ", net of writes" * bool(comparison.caches.get("write_cost"))
+    last = "origin" if comparison.on_network else "root"
+    lines = [
+        f"savings: the share of the no-cache cost saved{net}. "
+        f"local to {last}: where requests were served."
+    ]
+    if comparison.on_network:
+        lines.append("on-path: at a cache on the way to the origin. off-path: at any other.")
+    if shows_traffic(comparison):
+        lines += [TRAFFIC_NOTE] * bool(traffic_table(comparison).rows)
+        results = comparison.results
+        rules = [result.get("strongest_rule") for result in results.values()]
+        lines += [
+            f"{label} saves nothing, so there is no ratio to it."
+            for label in dict.fromkeys([comparison.opponent, "lp-optimal", *rules])
+            if label in results and results[label]["savings"] <= 0
+        ]
+    return lines
+
+
 def curve_notes(comparison: ComparisonData) -> list[str]:
     lines = ["Rules are tuned, learners trained and the opponent picked afresh at each capacity."]
-    if parent := comparison.settings["cluster"]["parent_capacity"]:
+    if parent := comparison.caches.get("parent_capacity"):
         lines.append(f"The parent's capacity stays at {as_typed(parent)}.")
     return lines
 
@@ -155,7 +240,7 @@ def text_table(comparison: ComparisonData) -> str:
     if own := tables(comparison):
         parts += [*map(_lines, own), notes(comparison)]
     if curve := curve_tables(comparison):
-        parts += [[CURVE_TITLE], *map(_lines, curve), curve_notes(comparison)]
+        parts += [[curve_title(comparison)], *map(_lines, curve), curve_notes(comparison)]
     return "\n\n".join("\n".join(part) for part in [*parts, alerts(comparison)] if part)
 
 

@@ -20,7 +20,7 @@ from .. import defaults
 FORMAT_VERSION = 1
 MAX_CELLS = 100_000
 TRAINING_KEYS = ("steps", "init", "hyper")
-SCENARIO_KEYS = ("cluster", "workload")
+SCENARIO_KEYS = ("cluster", "network", "workload")
 
 Values = dict[str, Any]  # by dotted key, as in {"cluster.leaves": 20, "hyper.view": "local"}
 Score = Literal["savings", "ratio_to_local_greedy", "ratio_to_lp"]
@@ -135,7 +135,7 @@ def _settings(table: Any, name: str, known: tuple[str, ...]) -> Values:
 
 def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in table.items():
-        if isinstance(value, Mapping):
+        if isinstance(value, Mapping) and f"{prefix}{key}" != "network.graph":
             yield from _dotted(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value

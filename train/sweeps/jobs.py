@@ -16,6 +16,7 @@ from typing import Any
 from leafcache.agents.policies.policy import Policy
 from leafcache.baselines.strongest import Rules
 from leafcache.envs import InputError, InputWarning, Scenario, load_scenario
+from leafcache.envs.core.traffic import FIGURES
 from leafcache.envs.helpers.files import plain
 
 from ..comparisons.contenders import Contender, resolve
@@ -92,7 +93,7 @@ def _play(contender: Contender, scenario: Scenario, seed: int) -> Cell:
         figures = measure(contender.play(episode), episode)
     except Exception as error:
         return failure(error)
-    cell = {key: figures.get(key) for key in ("savings", *SOURCES)}
+    cell = {key: figures.get(key) for key in ("savings", *SOURCES, *FIGURES)}
     cell["requests"] = episode.requests - episode.warmup
     return plain(cell | {"tuned": contender.details.get("tuned")})
 

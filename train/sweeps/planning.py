@@ -15,6 +15,7 @@ import numpy as np
 
 from leafcache.agents.learners.registry import LEARNERS
 from leafcache.agents.policies.policy import SHIPPED, Policy, load_policy
+from leafcache.baselines.preparing import check
 from leafcache.baselines.registry import BASELINES, OPPONENTS
 from leafcache.envs import InputError, Scenario, load_scenario
 from leafcache.envs.errors import unknown
@@ -24,7 +25,16 @@ from leafcache.envs.workloads import TraceWorkload
 from ..comparisons.own_policy import OwnPolicy, import_object
 from ..registry import NETWORKS
 from ..training.plan import Plan
-from .grid import FORMAT_VERSION, TRAINING_KEYS, Entry, Grid, Values, described, section
+from .grid import (
+    FORMAT_VERSION,
+    SCENARIO_KEYS,
+    TRAINING_KEYS,
+    Entry,
+    Grid,
+    Values,
+    described,
+    section,
+)
 from .jobs import Job, Recipe, product
 from .user_code import pack, unpacked
 
@@ -49,13 +59,13 @@ def plan(grid: Grid, allow_code: bool) -> list[Group]:
         for point in grid.points():
             values, place = grid.fixed | point, ", ".join([name, *described(point)])
             with _blaming(place):
-                # Points that differ only in the cluster or in training share a trace that was read.
+                # Points that differ only in the caches or in training share a trace that was read.
                 workload = json.dumps(section(point, "workload"), default=str)
                 if workload not in read:
-                    scenario = _load(name, section(values, "cluster", "workload"), grid.folder)
+                    scenario = _load(name, section(values, *SCENARIO_KEYS), grid.folder)
                     read[workload] = scenario, _keep_trace(scenario, traces)
                 scenario, trace = read[workload]
-                scenario = load_scenario(scenario, section(point, "cluster"))
+                scenario = _load(scenario, section(point, "cluster", "network"), grid.folder)
                 for seed in (min(grid.seeds), max(grid.seeds)):
                     scenario.episode(seed)
             tables = _tables(scenario)
@@ -95,7 +105,7 @@ def _blaming(place: str) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
-def _load(name: str, overrides: Values, folder: Path) -> Scenario:
+def _load(name: str | Scenario, overrides: Values, folder: Path) -> Scenario:
     with contextlib.chdir(folder):  # every kind of path in the file starts from there
         return load_scenario(name, overrides)
 
@@ -131,6 +141,7 @@ def _recipe(policy: str, training: Values, scenario: Scenario, grid: Grid) -> tu
     if policy in BASELINES:
         if BASELINES[policy].settings == "oracle" and scenario.episode().demand is None:
             raise InputError(f"a {scenario.workload.kind} workload has no true demand to tell it")
+        check(policy, scenario)
         return Recipe(policy), policy
     if policy in LEARNERS:
         return _learner(policy, training, scenario, grid)

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from leafcache.envs.core.traffic import FIGURES
 from leafcache.envs.helpers.files import plain, write_atomically, write_json
 
 from ..results.comparison_data import SOURCES
 from ..results.provenance import versions
-from ..results.statistics import CONFIDENCE, interquartile_mean
+from ..results.statistics import CONFIDENCE, interquartile_mean, ratio
 from ..results.sweep_data import Row, SweepData
 from ..results.table import aligned, counted
 from .grid import FORMAT_VERSION, Grid, described, text_of
@@ -101,8 +102,7 @@ class Sweep(SweepData):
         from .plot import plot
 
         for name, rows in (("table.csv", self.rows), ("summary.csv", self.summary)):
-            versioned = [row | {"format_version": FORMAT_VERSION} for row in rows]
-            write_atomically(folder / name, csv_text(versioned))
+            write_atomically(folder / name, csv_text([*map(_versioned, rows)]))
         write_atomically(folder / "plot.png", plot(self))
 
     def __repr__(self) -> str:
@@ -122,6 +122,12 @@ class Sweep(SweepData):
         )
 
 
+def _versioned(row: Row) -> Row:
+    """`FIGURES` come last, so that the other columns stand where earlier releases had them."""
+    first = {key: value for key, value in row.items() if key not in FIGURES}
+    return first | {"format_version": FORMAT_VERSION} | row
+
+
 def _rows(rivals: list[Group], cells: Mapping[str, Cell]) -> list[Row]:
     """The rows of all policies in one scenario at one point, with their ratios seed by seed."""
     savings = {
@@ -129,8 +135,8 @@ def _rows(rivals: list[Group], cells: Mapping[str, Cell]) -> list[Row]:
         for group in rivals
     }
     yardsticks = {
-        ratio: _best([savings[name] for name in names if name in savings])
-        for ratio, names in NEEDED_FOR.items()
+        column: _best([savings[name] for name in names if name in savings])
+        for column, names in NEEDED_FOR.items()
     }
     rows = []
     for group in rivals:
@@ -138,13 +144,12 @@ def _rows(rivals: list[Group], cells: Mapping[str, Cell]) -> list[Row]:
             cell = cells[key]
             row = {"scenario": group.scenario, **group.point, "policy": group.entry.label}
             row |= {"seed": seed, "savings": (own := cell.get("savings"))}
-            for ratio, other in yardsticks.items():
-                row[ratio] = (
-                    own / other[index] if own is not None and other and other[index] else None
-                )
+            for column, other in yardsticks.items():
+                row[column] = ratio(own, other[index] if other else None)
             row |= {name: cell.get(name) for name in (*SOURCES, "requests")}
             tuned = ", ".join(described(cell.get("tuned") or {}))
-            rows.append(row | {"tuned": tuned or None, "error": cell.get("error")})
+            row |= {"tuned": tuned or None, "error": cell.get("error")}
+            rows.append(row | {name: cell.get(name) for name in FIGURES})
     return rows
 
 

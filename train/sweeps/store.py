@@ -26,7 +26,7 @@ class Store:
         """The cell, unless it is missing or damaged and must be run again."""
         with contextlib.suppress(InputError):
             cell = read_json(self.folder / CELLS / f"{key}.json", FORMAT_VERSION).get("cell")
-            if isinstance(cell, dict) and cell.keys() == KEYS and type(cell["savings"]) is float:
+            if isinstance(cell, dict) and cell.keys() >= KEYS and type(cell["savings"]) is float:
                 return cell
         return None
 

@@ -73,6 +73,7 @@ class Plan:
             raise InputError(
                 f"cannot resume: the run has algo = {self.algo!r}, not {given['algo']!r}"
             )
+        changed = {f"hyperparameters.{key}" for key in given.get("hyperparameters", {})}
         given["hyperparameters"] = self.hyperparameters | dict(given.get("hyperparameters", {}))
         init = given.pop("init", self.init)  # its weights are in the checkpoint, and may be gone
         kept: dict[str, Any] = {"algo": self.algo, "steps": self.steps, "seed": self.seed}
@@ -81,7 +82,8 @@ class Plan:
         )
         before, after = _flat(dataclasses.asdict(self)), _flat(dataclasses.asdict(plan))
         for key in sorted((before.keys() | after.keys()) - {"steps", "traces"}):
-            if before.get(key) != after.get(key):
+            is_new = key.startswith("hyperparameters.") and key not in before  # so its default held
+            if before.get(key) != after.get(key) and not (is_new and key not in changed):
                 raise InputError(
                     f"cannot resume: the run has {key.removeprefix('scenario.')} = "
                     f"{before.get(key)!r:.80}, not {after.get(key)!r:.80}"

@@ -1,0 +1,1 @@
+"""Local-Greedy-Gen on estimated demand in a network, without a step for each leaf."""

@@ -1,0 +1,103 @@
+"""What operators count: writes, hops, the load on each link, and each cache's savings."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..scenarios.network import Network
+from .cluster import Cluster
+
+FIGURES = ("admissions", "bytes_written", "byte_hit_ratio", "mean_hops", "mean_latency")
+
+
+class Counters(NamedTuple):
+    """A copy of some of a cluster's fields."""
+
+    flows: np.ndarray
+    earned: np.ndarray
+    relayed: float
+    admissions: float
+    written: float
+    now: int
+    uncached_cost: float
+
+    @classmethod
+    def of(cls, cluster: Cluster) -> Self:
+        counts = (getattr(cluster, name) for name in cls._fields[2:])
+        return cls(cluster.flows.copy(), cluster.earnings(), *counts)
+
+
+@dataclass(frozen=True, eq=False)
+class Traffic:
+    """From one reading of the counters to a later one. Bytes are in the workload's unit of size."""
+
+    network: Network
+    unit: float
+    before: Counters
+    after: Counters
+
+    def figures(self) -> dict[str, float]:
+        return {name: getattr(self, name) for name in FIGURES}
+
+    @property
+    def admissions(self) -> int:
+        return int(self.after.admissions - self.before.admissions)
+
+    @property
+    def bytes_written(self) -> float:
+        return (self.after.written - self.before.written) * self.unit
+
+    @property
+    def bytes_requested(self) -> float:
+        relayed = (self.after.relayed - self.before.relayed) * self.unit
+        return float(self._bytes.sum() - relayed)
+
+    @property
+    def origin_load(self) -> float:
+        """The bytes on the link from the origin."""
+        return float(self._bytes[:, 0].sum())
+
+    @property
+    def byte_hit_ratio(self) -> float:
+        """The share of the bytes that some cache served."""
+        return 1 - self.origin_load / self.bytes_requested if self.bytes_requested else 0.0
+
+    @property
+    def mean_hops(self) -> float:
+        """The links that a request's item crossed, with the origin's."""
+        return self._for_each_request(self.network.routes.hops, 1)
+
+    @property
+    def mean_latency(self) -> float:
+        """The sum of those links' costs, whatever the item's size."""
+        return self._for_each_request(self.network.routes.cost, self.network.root_cost)
+
+    @property
+    def cache_savings(self) -> np.ndarray:
+        """What each cache saved by serving, less its writes. They sum to the savings."""
+        cost = self.after.uncached_cost - self.before.uncached_cost
+        return (self.after.earned - self.before.earned) / (cost or 1)
+
+    @cached_property
+    def link_loads(self) -> np.ndarray:
+        """The bytes on each of `routes.links`, both ways together."""
+        routes = self.network.routes
+        askers, servers = np.nonzero(self._bytes)
+        sent, nodes = self._bytes[askers, servers], np.where(servers, servers - 1, routes.top)
+        loads = np.zeros((routes.nodes, routes.nodes))
+        while (going := nodes != askers).any():
+            askers, sent, nodes = askers[going], sent[going], nodes[going]
+            np.add.at(loads, (nodes, nodes := routes.toward[askers, nodes]), sent)
+        return (loads + loads.T)[tuple(routes.links.T)]
+
+    @cached_property
+    def _bytes(self) -> np.ndarray:
+        return (self.after.flows["bytes"] - self.before.flows["bytes"]) * self.unit
+
+    def _for_each_request(self, between: np.ndarray, from_origin: float) -> float:
+        requests = self.after.flows["requests"] - self.before.flows["requests"]
+        lengths = np.column_stack([between[:, self.network.routes.top] + from_origin, between])
+        total = requests[requests > 0] @ lengths[requests > 0]
+        return float(total / max(1, self.after.now - self.before.now))

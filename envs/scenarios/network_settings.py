@@ -1,0 +1,237 @@
+"""The `[network]` table of a scenario: caches on any tree or graph."""
+
+import contextlib
+import itertools
+import operator
+import re
+import warnings
+from collections.abc import Mapping
+from functools import cached_property
+from reprlib import repr as brief
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
+
+import numpy as np
+from pydantic import PlainSerializer, PlainValidator
+
+from ..errors import InputError, InputWarning
+from ..helpers.limits import MAX_NODES
+from ..helpers.settings import Number, Settings, each, number, quantity
+from ..topology.costs import named_costs, some_of
+from ..topology.graph import Graph, tree
+from ..topology.reading import as_graph
+from ..topology.routes import Routes, distances, find_routes
+from ..topology.tables import is_list, node_name
+from .capacities import capacity, in_size_units
+from .network import Network
+
+OTHERS = "*"  # in a table of capacities, the nodes that it does not name
+
+
+def _fan_outs(value: Any) -> list[int] | None:
+    if value is None:
+        return None
+    if not is_list(value):
+        raise ValueError(f"expected a list of fan-outs such as [2, 4], not {brief(value)}")
+    fan_outs = [*map(_fan_out, value[:MAX_NODES])]
+    if 1 + sum(itertools.accumulate(fan_outs, operator.mul)) > MAX_NODES:
+        raise ValueError(f"{brief(value)} has more than the limit of {MAX_NODES:,} nodes")
+    return fan_outs
+
+
+def _fan_out(value: Any) -> int:
+    with contextlib.suppress(ValueError):
+        if (fan_out := number(value)) >= 1 and fan_out.is_integer():
+            return int(fan_out)
+    raise ValueError(f"a fan-out is a whole number from 1 up, not {brief(value)}")
+
+
+def _graph(value: Any) -> Graph | None:
+    return None if value is None else as_graph(value)
+
+
+def _name(value: Any) -> str | None:
+    return None if value is None else node_name(value)
+
+
+def _leaves(value: Any) -> list[str] | None:
+    if value is not None and not (is_list(value) and len(value)):
+        raise ValueError(
+            f'expected a list of the nodes where requests arise, such as ["a", "b"], not '
+            f"{brief(value)}; how many nodes there are follows from network.tree or network.graph"
+        )
+    return None if value is None else [*map(node_name, value)]
+
+
+def _capacities(value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        return each(capacity, single=True)(value)
+    table = {}
+    for key, stated in value.items():
+        if (name := node_name(key)) in table:
+            raise ValueError(f"the node {name!r} is named twice")
+        if isinstance(stated, Mapping):
+            raise ValueError(f'{name!r} has a table; put a name with dots in quotes, as in "a.b"')
+        try:
+            table[name] = (each(capacity, single=True) if name == OTHERS else capacity)(stated)
+        except ValueError as error:
+            raise ValueError(f"at node {name!r}: {error}") from None
+    return table
+
+
+def _link_cost(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        raise ValueError("expected a number, a list by level or a link attribute's name, no table")
+    is_name = isinstance(value, str) and not re.fullmatch(r"[-+\d.,\s]*([eE][-+]?\d+)?", value)
+    return value if is_name else each(number, single=True)(value)
+
+
+class Layout(NamedTuple):
+    routes: Routes
+    capacities: list[Any]  # as stated, for each of its nodes
+
+
+class NetworkSettings(Settings):
+    """The `[network]` table of a scenario."""
+
+    tree: Annotated[Any, PlainValidator(_fan_outs)] = None
+    graph: Annotated[
+        Any, PlainValidator(_graph), PlainSerializer(lambda graph: graph and graph.to_table())
+    ] = None
+    origin: Annotated[Any, PlainValidator(_name)] = None
+    leaves: Annotated[Any, PlainValidator(_leaves)] = None
+    capacity: Annotated[Any, PlainValidator(_capacities)] = "100 items"
+    link_cost: Annotated[Any, PlainValidator(_link_cost)] = 1.0
+    root_cost: Number = 2.0
+    routing: Literal["on-path", "nearest"] = "on-path"
+    write_cost: Number = 0.0
+
+    section: ClassVar[str] = "network"
+    capacity_key: ClassVar[str] = "capacity"
+    start: ClassVar[str] = "empty"
+
+    @property
+    def routes(self) -> Routes:
+        return self._layout.routes
+
+    def check(self) -> None:
+        """Refuse keys that are each valid but do not fit together."""
+        routes = self.routes
+        if not any(quantity(stated)[0] for stated in self._layout.capacities):
+            raise InputError("network.capacity is 0 at every node, so there is no cache")
+        if self.root_cost + routes.cost[: routes.leaves, routes.top].max() == 0:
+            raise InputError(
+                "network.root_cost and network.link_cost are 0: there is nothing to save"
+            )
+
+    def resolve(self, sizes: np.ndarray, scale: float, static: bool) -> Network:
+        """The network for a catalogue of `sizes`, which is a share `scale` of the user's own."""
+        routes, leaves = self.routes, self.routes.leaves
+        return Network(
+            capacity=in_size_units(self._layout.capacities, sizes, scale),
+            root_cost=self.root_cost,
+            leaf_cost=routes.cost[:leaves, routes.top].copy(),
+            peer_cost=routes.cost[:leaves, :leaves],
+            write_cost=self.write_cost,
+            graph=routes,
+        )
+
+    @cached_property
+    def _layout(self) -> Layout:
+        graph = self._given_graph()
+        hops = distances(_matrix(graph, np.zeros(len(graph.links))))
+        by_level = isinstance(self.link_cost, list)
+        costs = _matrix(graph, np.ones(len(graph.links)) if by_level else self._costs(graph))
+        top = self._top(graph, hops, costs)
+        levels = hops[top].round().astype(int)
+        if by_level:
+            each_level = _by_level(self.link_cost, levels.max(), "link_cost", "levels of links")
+            lower = [max(levels[link.one], levels[link.other]) for link in graph.links]
+            costs = _matrix(graph, np.array(each_level)[np.array(lower, dtype=int) - 1])
+        leaves, capacities = self._leaf_nodes(graph, levels), self._stated(graph, levels)
+        order = [*leaves, *sorted(set(range(len(graph.names))) - set(leaves))]
+        routes = find_routes(
+            names=tuple(graph.names[node] for node in order),
+            leaves=len(leaves),
+            top=order.index(top),
+            on_path=self.routing == "on-path",
+            link_costs=costs[np.ix_(order, order)],
+            places={
+                at: graph.places[node] for at, node in enumerate(order) if node in graph.places
+            },
+        )
+        return Layout(routes, [capacities[node] for node in order])
+
+    def _given_graph(self) -> Graph:
+        if self.tree is None and self.graph is None:
+            raise InputError("[network] needs network.tree, such as [2, 4], or network.graph")
+        if self.tree is not None and self.graph is not None:
+            raise InputError("[network] takes network.tree or network.graph, and not both")
+        return self.graph or tree(self.tree)
+
+    def _costs(self, graph: Graph) -> np.ndarray:
+        if isinstance(self.link_cost, str):
+            return named_costs(graph, self.link_cost)
+        keys = {key for link in graph.links for key in link.attributes}
+        weights = sorted(key for key in keys if key.lower() in ("weight", "cost"))
+        if weights and "link_cost" not in self.model_fields_set:
+            message = f'every link costs 1; to use theirs, set network.link_cost = "{weights[0]}"'
+            warnings.warn(message, InputWarning, stacklevel=1)
+        return np.full(len(graph.links), self.link_cost)
+
+    def _top(self, graph: Graph, hops: np.ndarray, costs: np.ndarray) -> int:
+        """By default a tree's own top, or the node from which all others cost least in sum."""
+        reached = np.isfinite(hops)
+        named = None if self.origin is None else graph.node(self.origin, "network.origin")
+        start = int(reached.sum(axis=1).argmax()) if named is None else named
+        if apart := [graph.names[node] for node in np.flatnonzero(~reached[start])]:
+            raise InputError(
+                f"network.graph is not connected: {some_of(apart)} no path to "
+                f"{graph.names[start]!r}"
+            )
+        if named is not None or self.graph is None:
+            return start
+        return int(distances(costs).sum(axis=1).round().argmin())
+
+    def _leaf_nodes(self, graph: Graph, levels: np.ndarray) -> list[int]:
+        if self.leaves is None:
+            lowest = 1 if self.graph else np.prod(self.tree, dtype=int)
+            return list(range(0 if self.graph else len(levels) - lowest, len(levels)))
+        nodes = [graph.node(name, "network.leaves") for name in self.leaves]
+        for index, node in enumerate(nodes):
+            if node in nodes[:index]:
+                raise InputError(f"network.leaves lists {graph.names[node]!r} twice")
+        return nodes
+
+    def _stated(self, graph: Graph, levels: np.ndarray) -> list[Any]:
+        """Each node's capacity. One that a table leaves out has that of `OTHERS`, or none."""
+        table = dict(self.capacity) if isinstance(self.capacity, dict) else {OTHERS: self.capacity}
+        if isinstance(others := table.pop(OTHERS, 0.0), list):
+            each_level = _by_level(others, levels.max() + 1, "capacity", "levels")
+            stated = [each_level[level] for level in levels]
+        else:
+            stated = [others] * len(levels)
+        named: dict[int, str] = {}
+        for name, own in table.items():
+            if (node := graph.node(name, "network.capacity")) in named:
+                raise InputError(
+                    f"network.capacity names one node twice, as {named[node]!r} and as {name!r}"
+                )
+            named[node], stated[node] = name, own
+        return stated
+
+
+def _by_level(values: list[Any], count: int, key: str, what: str) -> list[Any]:
+    if len(values) != count:
+        raise InputError(
+            f"network.{key} has {len(values)} entries, but the network has {count} {what}; "
+            "a list has one for each, top first"
+        )
+    return values
+
+
+def _matrix(graph: Graph, costs: np.ndarray) -> np.ndarray:
+    """[node, node] -> the cost of the cheapest link between them, or inf."""
+    matrix = np.full((len(graph.names),) * 2, np.inf)
+    ends = np.array([link[:2] for link in graph.links], dtype=int).reshape(-1, 2)
+    np.minimum.at(matrix, (ends[:, 0], ends[:, 1]), costs)
+    return np.minimum(matrix, matrix.T)

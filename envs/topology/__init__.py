@@ -1,0 +1,1 @@
+"""Graphs, and the routes through them. Nothing here knows about items or capacities."""

@@ -1,0 +1,61 @@
+"""The learners on networks, and where writes cost."""
+
+import numpy as np
+import pytest
+
+from leafcache.envs import gym_env, load_scenario
+from leafcache.train import compare, train
+
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::leafcache.envs.InputWarning")]
+AGING = {"kind": "aging", "period": 50, "items": 400, "requests": 12_000, "warmup": 4_000}
+RING = [[node, (node + 1) % 9] for node in range(9)]
+
+
+def scenario(**network):
+    return load_scenario({"network": {"capacity": "15 items"} | network, "workload": AGING})
+
+
+def outcome(policy, scenario):
+    return policy.replay(scenario, scenario.episode())
+
+
+@pytest.mark.parametrize(
+    ("algo", "steps"), [("item-ppo", 400_000), ("ppo", 60_000), ("predict", 150_000)]
+)
+def test_a_learner_gains_on_a_tree_and_runs_on_other_networks(algo, steps):
+    tree, ring = scenario(tree=[2, 2]), scenario(graph=RING, routing="nearest")
+    trained, untrained = (train(tree, algo, budget).policy for budget in (steps, 0))
+    assert outcome(trained, tree).savings > 1.1 * outcome(untrained, tree).savings
+    assert outcome(trained, ring).savings > compare(ring, "lru", 1)["lru"]["savings"]
+
+
+@pytest.mark.parametrize(
+    ("algo", "steps"), [("item-ppo", 400_000), ("ppo", 60_000), ("predict", 150_000)]
+)
+def test_a_learner_writes_less_where_writes_cost(algo, steps):
+    free, dear = (scenario(tree=[2, 2], write_cost=cost) for cost in (0, 8))
+    careless, careful = (outcome(train(one, algo, steps).last, dear) for one in (free, dear))
+    assert careful.traffic.admissions < 0.7 * careless.traffic.admissions
+    assert careful.savings > careless.savings
+
+
+def test_a_network_for_each_agent_plays_alike_in_compiled_code():
+    """The leaves have no cache, so an agent's number is not its node's."""
+    tree = scenario(tree=[2, 2], capacity=["15 items", "15 items", 0])
+    policy, game = train(tree, "ippo", 0).policy, gym_env(tree)
+    (rows, info), ended = game.reset(seed=0), False
+    while not ended:
+        rows, _, _, ended, info = game.step(policy(rows, info["action_mask"], info["agent"]))
+    assert policy.networks == 3
+    assert info["savings"] == pytest.approx(outcome(policy, tree).savings, rel=0.02)
+
+
+def test_item_ppo_finds_room_dearest_at_the_top():
+    from leafcache.agents.learners.item_ppo import ItemPpo
+
+    tree = scenario(tree=[3, 3])
+    learner = ItemPpo(tree, ItemPpo.settings_for(tree, {}, "item-ppo"), seed=0)
+    for _ in range(6):
+        learner.learn(10**6)
+    prices = learner.state()["model/rents.prices"]
+    assert tree.episode().network.names[np.argmax(prices)] == "top"
