@@ -30,7 +30,19 @@ class LocalGreedy(Greedy):
 
     @kernel
     def key(self, cache: int, item: int) -> float:
-        weight = self.weights[cache, 1 if self.cluster.is_sole(cache, item) else 0]
+        return self.demand.local_key(cache, item, self.weight(cache, item))
+
+    @kernel
+    def weight(self, cache: int, item: int) -> float:
+        return self.weights[cache, 1 if self.cluster.is_sole(cache, item) else 0]
+
+
+class NetworkLocalGreedy(LocalGreedy):
+    """A cache without requests of its own goes by the mean demand of the leaves."""
+
+    @kernel
+    def key(self, cache: int, item: int) -> float:
+        weight = self.weight(cache, item)
         if cache >= self.cluster.leaves:
             return self.demand.key(item, weight * self.demand.total(item) / self.cluster.leaves)
         return self.demand.local_key(cache, item, weight)
@@ -42,9 +54,10 @@ def local_greedy(
     local_weight: float = 0.0,
     oracle: bool = False,
 ) -> LocalGreedy:
+    rule = NetworkLocalGreedy if episode.network.graph else LocalGreedy
     if oracle:  # it takes all leaves to be alike
-        return LocalGreedy(episode, TrueDemand(episode, pooled=True))
-    return LocalGreedy(episode, EstimatedDemand(episode, time_constant, local_weight))
+        return rule(episode, TrueDemand(episode, pooled=True))
+    return rule(episode, EstimatedDemand(episode, time_constant, local_weight))
 
 
 def local_greedy_gen(

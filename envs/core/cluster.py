@@ -19,7 +19,8 @@ NOBODY = -1  # as a server, the root
 LEAST_SHARE = 1e-12  # that a request counts for; less would underflow in a faded count
 
 # `copies` leaves out a cluster's parent. `holders` is their XOR, and so names a single one.
-# `few_holders` has a bit for each of up to 32. `tally` is the three as one little-endian word.
+# `few_holders` has a bit for each of up to FEW. `tally` is the three as one little-endian word.
+FEW = 32
 ITEM = np.dtype(
     {
         "names": ["size", "tally", "copies", "holders", "few_holders"],
@@ -98,7 +99,7 @@ class Cluster(Record):
         self.items = zeros((items,), ITEM)
         self.items["size"] = sizes
         marks, numbers = zeros(caches, ITEM), np.arange(caches)
-        marks["holders"], marks["few_holders"] = numbers, 1 << numbers % 32
+        marks["holders"], marks["few_holders"] = numbers, 1 << numbers % FEW
         self.marks = packed(marks["tally"])
         self.slot_of = self.pairs.table(np.int32)
         self.item_in, self.spare = self.slot_table(np.int32), self.slot_table(np.int32)
@@ -267,9 +268,13 @@ class Cluster(Record):
         return slot
 
     @kernel
+    def writes_cost(self) -> bool:
+        return self.write_cost > 0
+
+    @kernel
     def _write(self, cache: int, size: int) -> None:
         self.written, self.admissions = self.written + size, self.admissions + 1
-        if self.write_cost:
+        if self.writes_cost():
             self.saved -= size * self.write_cost
             self.charges[cache] += size * self.write_cost
 

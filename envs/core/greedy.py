@@ -93,7 +93,7 @@ class Greedy(Rule):
     def offer(self, cache: int, item: int) -> None:
         if not self.wants(cache, item):
             return
-        if self.cluster.shortfall(cache, item) > 0 or self.cluster.write_cost:
+        if self.cluster.shortfall(cache, item) > 0 or self.cluster.writes_cost():
             bid = self.bid(cache, item)
             if bid == -np.inf:
                 return
@@ -104,7 +104,7 @@ class Greedy(Rule):
     @kernel
     def bid(self, cache: int, item: int) -> float:
         key = self.key(cache, item)
-        return self.less_toll(item, key) if self.cluster.write_cost else key
+        return self.less_toll(item, key) if self.cluster.writes_cost() else key
 
     @kernel
     def bid_for_room(self, cache: int, item: int, bid: float) -> None:

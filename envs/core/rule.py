@@ -8,11 +8,11 @@ from ..scenarios.episode import Episode
 from ..scenarios.placements import Placement
 from .cluster import Cluster
 from .routed import Routed
-from .star import Star
+from .star import star_for
 
 
 def cluster_for(episode: Episode, batched: bool = False) -> Cluster:
-    return (Routed if episode.network.graph else Star)(episode, batched)
+    return (Routed if episode.network.graph else star_for)(episode, batched)
 
 
 class Rule(Record):

@@ -6,7 +6,7 @@ from ..jit.bits import lowest_one
 from ..jit.compiling import kernel
 from ..jit.memory import packed, zeros
 from ..scenarios.episode import Episode
-from .cluster import LOCAL, NOBODY, PARENT, PEER, ROOT, Cluster, require_size
+from .cluster import FEW, LOCAL, NOBODY, PARENT, PEER, ROOT, Cluster, require_size
 
 
 class Star(Cluster):
@@ -26,10 +26,8 @@ class Star(Cluster):
         self.alike = self.one_peer_cost and np.ptp(self.leaf_cost) == 0
         self_first = network.peer_cost - np.eye(self.leaves)
         self.nearest = np.argsort(self_first, axis=1, kind="stable")[:, 1:].copy()
-        items, words = (
-            len(self.items) * (self.one_peer_cost and self.leaves > 32),
-            -(-self.leaves // 64),
-        )
+        wide = self.one_peer_cost and self.leaves > FEW
+        items, words = len(self.items) * wide, -(-self.leaves // 64)
         require_size(episode, 8 * items * words)
         self.many_holders = zeros((items, words))
 
@@ -56,14 +54,19 @@ class Star(Cluster):
         """The cheapest with an item that the leaf lacks, and its cost or inf; of ties the first."""
         if self.one_peer_cost:
             return self.first_holder(item), self.peer_cost if self.items[item].copies else np.inf
-        for peer in self.nearest[leaf, : self.leaves if self.items[item].copies else 0]:
+        for index in range(self.leaves - 1 if self.items[item].copies else 0):
+            peer = self.nearest[leaf, index]
             if self.holds(peer, item):
                 return peer, self.link_cost[leaf, peer]
         return NOBODY, np.inf
 
     @kernel
+    def is_wide(self) -> bool:
+        return len(self.many_holders) > 0
+
+    @kernel
     def first_holder(self, item: int) -> int:
-        if len(self.many_holders) == 0:
+        if not self.is_wide():
             return lowest_one(np.int64(self.items[item].few_holders))
         first = 0
         for word in range(self.many_holders.shape[1] - 1, -1, -1):
@@ -73,7 +76,7 @@ class Star(Cluster):
 
     @kernel
     def note_holder(self, cache: int, item: int) -> None:
-        if len(self.many_holders):
+        if self.is_wide():
             self.many_holders[item, cache >> 6] ^= 1 << (cache & 63)
 
     @kernel
@@ -120,3 +123,27 @@ class Star(Cluster):
             if self.holds(leaf, item):
                 return leaf
         return NOBODY
+
+
+class PlainStar(Star):
+    """The usual case, of free writes and few leaves, is faster when compiled in."""
+
+    @kernel
+    def writes_cost(self) -> bool:
+        return False
+
+    @kernel
+    def is_wide(self) -> bool:
+        return False
+
+    @kernel
+    def cheapest_peer(self, leaf: int, item: int, without: int) -> float:
+        bits, cost = np.int64(self.items[item].few_holders) & ~(1 << leaf | 1 << without), np.inf
+        while bits:
+            cost, bits = min(cost, self.link_cost[leaf, lowest_one(bits)]), bits & (bits - 1)
+        return cost
+
+
+def star_for(episode: Episode, batched: bool) -> Star:
+    unusual = episode.network.leaves > FEW or episode.network.write_cost
+    return (Star if batched or unusual else PlainStar)(episode, batched)

@@ -14,6 +14,7 @@ from leafcache.baselines.preparing import prepare
 from leafcache.baselines.replication import full_replication, no_replication
 from leafcache.envs import load_scenario
 from leafcache.envs.core.lru import Lru
+from leafcache.envs.workloads.matrix import Matrix
 
 pytestmark = pytest.mark.filterwarnings("ignore::leafcache.envs.InputWarning")
 SEEDS = range(12)
@@ -99,6 +100,16 @@ def test_local_greedy_gen_swaps_if_and_only_if_global_utility_rises(seed):
     settings = settings_of(seed) | {"traffic": episode.demand.rates.sum(axis=1)}
     for choice in choices(episode, local_greedy_gen(episode, **settings)):
         assert_swaps_if_utility_rises(choice, estimated(**settings))
+
+
+@pytest.mark.parametrize("leaves", [32, 33])
+def test_local_greedy_gen_weighs_unlike_peers_on_both_sides_of_a_word_of_holders(leaves):
+    links = np.random.default_rng(0).choice([0.5, 1, 2, np.inf], (leaves, leaves))
+    cluster = {"leaves": leaves, "leaf_capacity": 2, "peer_cost": links, "start": "random"}
+    workload = Matrix(demand=np.ones((leaves, 20)), sizes=np.ones(20), requests=60, warmup=0)
+    episode = load_scenario({"cluster": cluster, "workload": workload}).episode()
+    for choice in choices(episode, local_greedy_gen(episode, 300, 0.3)):
+        assert_swaps_if_utility_rises(choice, estimated(300, 0.3))
 
 
 @pytest.mark.parametrize("seed", [0, 2, 4, 6, 8, 10])
