@@ -75,10 +75,8 @@ class Collector(Player):
 
         In a network most leaves gain nothing from a copy, and a narrow view cannot tell which.
         """
-        game, cluster, saved = self.game, self.game.cluster, 0.0
-        for index in range(cluster.list_gains(game.asked, item)):
-            leaf, gain = cluster.listed_gain(index, game.asked, item)
-            saved += gain * game.hindsight.demand(leaf, item) if leaf != game.asked else 0.0
+        game = self.game
+        saved = game.hindsight.value_besides(game.asked, game.asked, item)
         return saved * game.features.per_cost / peer_worth if peer_worth > 0 else others
 
 

@@ -83,8 +83,7 @@ class ItemPpo(Learner):
         self.simulation = Simulation(scenario, **options)
         narrow = settings.view != "cluster"
         self.model = ActorCritic(self.scorer, settings.hidden, self.simulation.width, narrow)
-        network = scenario.episode(split="train").network
-        self.rents = Rents(network.caches) if network.graph else None
+        self.rents = Rents(scenario.network.routes.nodes) if scenario.network else None
         if self.rents:
             self.model.add_module("rents", self.rents)
         self.optimizer = torch.optim.Adam(self.model.parameters(), fused=True)

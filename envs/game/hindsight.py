@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.cluster import Cluster, require_size
+from ..core.cluster import NOBODY, Cluster, require_size
 from ..jit.compiling import kernel
 from ..jit.record import Record, compiled_method
 from ..scenarios.episode import Episode
@@ -53,9 +53,14 @@ class Hindsight(Record):
     @kernel
     def value(self, cache: int, item: int) -> float:
         """What a copy in the cache will save for each byte, if the other copies stay put."""
+        return self.value_besides(NOBODY, cache, item)
+
+    @kernel
+    def value_besides(self, left_out: int, cache: int, item: int) -> float:
+        """The part of `value` that comes from the requests of all leaves but one."""
         value = 0.0
         for index in range(self.cluster.list_gains(cache, item)):
             leaf, gain = self.cluster.listed_gain(index, cache, item)
-            if gain > 0:
+            if gain > 0 and leaf != left_out:
                 value += gain * self.demand(leaf, item)
         return value

@@ -194,8 +194,8 @@ class NetworkSettings(Settings):
 
     def _leaf_nodes(self, graph: Graph, levels: np.ndarray) -> list[int]:
         if self.leaves is None:
-            lowest = 1 if self.graph else np.prod(self.tree, dtype=int)
-            return list(range(0 if self.graph else len(levels) - lowest, len(levels)))
+            first = 0 if self.graph else len(levels) - np.prod(self.tree, dtype=int)
+            return list(range(first, len(levels)))
         nodes = [graph.node(name, "network.leaves") for name in self.leaves]
         for index, node in enumerate(nodes):
             if node in nodes[:index]:
