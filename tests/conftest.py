@@ -1,3 +1,4 @@
+import signal
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,20 @@ def as_in_a_new_process():
     """What one test plays must not draw warnings in the next."""
     played.FURTHEST.clear()
     played.TRAINED_AS.clear()
+
+
+@pytest.fixture
+def ctrl_c_while_drawing(monkeypatch):
+    """It arrives in a finaliser, where Python ignores what is raised."""
+
+    class Finalised:
+        def __del__(self):
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr("matplotlib.figure.Figure.draw", lambda *_: bool(Finalised()))
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, usual)
 
 
 @pytest.fixture(scope="session")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..core.cluster import Cluster
+from ..helpers.interrupts import interrupt_held_back
 from ..pictures.snapshot import NetworkSnapshot
 from ..scenarios.network import Network
 
@@ -76,6 +77,7 @@ def _text(snapshot: Snapshot) -> str:
     return "\n".join([*lines, f"served from  {places}"])
 
 
+@interrupt_held_back()
 def _picture(snapshot: Snapshot) -> np.ndarray:
     # matplotlib is slow to import. Without pyplot, no window opens and no figure is left behind.
     from matplotlib.backends.backend_agg import FigureCanvasAgg

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.cluster import Cluster
 from ..core.traffic import Counters, Traffic
+from ..helpers.interrupts import interrupt_held_back
 from ..scenarios.network import Network
 from .holdings import cache_fill, from_the_top
 from .names import columns, short
@@ -87,6 +88,7 @@ class NetworkSnapshot:
             bar = bar.ljust(end, sign)
         return f"[{bar}] {self.held[node]:,} item{'s' * (self.held[node] != 1)}"
 
+    @interrupt_held_back()
     def image(self) -> np.ndarray:
         """Its size depends on the network alone, so that frames make a film."""
         # matplotlib is slow to import. Without pyplot, no window opens and no figure stays behind.

@@ -40,6 +40,12 @@ def test_the_picture_gives_each_kind_of_copy_its_share_of_the_area(half_full):
     assert areas / areas.sum() == pytest.approx([0.25, 0.25, 0.5], abs=0.02)
 
 
+@pytest.mark.parametrize("preset", ["aging-small", "tree-aging"])
+def test_a_ctrl_c_while_rendering_is_not_lost(preset, ctrl_c_while_drawing):
+    with pytest.raises(KeyboardInterrupt):
+        rendered(preset, "rgb_array")
+
+
 @pytest.mark.parametrize("leaves", [1, 40])
 def test_every_cluster_fits_the_same_frame(leaves):
     parent = {"cluster__parent_capacity": "20 items", "cluster__parent_policy": "agent"}

@@ -17,6 +17,7 @@ from leafcache.envs import load_scenario
 from leafcache.train import compare, load_comparison
 from leafcache.train.report import writing
 from leafcache.train.report.charts import charts
+from leafcache.train.report.drawing import picture
 from leafcache.train.report.escaping import latex
 from leafcache.train.report.page import headline, page
 from leafcache.train.report.tables import comparison_csv, comparison_latex
@@ -218,3 +219,8 @@ def test_the_optimums_copies_under_aging_are_those_of_the_last_instant(sizes, so
     assert ranks == list(range(1, 9))
     assert copies == pytest.approx(expected, abs=1e-6)
     assert len(solved) == solves
+
+
+def test_a_ctrl_c_while_a_chart_is_drawn_is_not_lost(ctrl_c_while_drawing):
+    with pytest.raises(KeyboardInterrupt):
+        picture(Figure.subplots, (2, 2), "png")

@@ -128,18 +128,9 @@ def test_a_full_disk_leaves_the_last_checkpoint_whole(tmp_path, monkeypatch):
     assert run(tmp_path, None, resume=True).curve[-1]["steps"] == 1024
 
 
-def test_a_ctrl_c_that_a_callback_would_swallow_still_ends_the_run(tmp_path, monkeypatch):
-    class Finalised:
-        def __del__(self):
-            signal.raise_signal(signal.SIGINT)
-
-    monkeypatch.setattr(RunFolder, "write", lambda *_: bool(Finalised()))
-    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            run(tmp_path, 512)
-    finally:
-        signal.signal(signal.SIGINT, usual)
+def test_a_ctrl_c_while_the_curve_is_drawn_ends_the_run(tmp_path, ctrl_c_while_drawing):
+    with pytest.raises(KeyboardInterrupt):
+        run(tmp_path, 512)
 
 
 @pytest.mark.parametrize("interruption", [signal.SIGINT, signal.SIGKILL])

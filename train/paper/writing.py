@@ -12,6 +12,7 @@ from tqdm import tqdm
 
 from leafcache.envs.errors import InputError
 from leafcache.envs.helpers.files import output_folder, write_atomically, write_json
+from leafcache.envs.helpers.interrupts import interrupt_held_back
 
 from .. import defaults
 from .experiments import Row, bandwidth_costs, checkpoints, convergence, estimation
@@ -101,6 +102,7 @@ def _table(panels: list[list[Row]]) -> str:
     return text.getvalue()
 
 
+@interrupt_held_back()
 def _picture(experiment: Experiment, panels: list[list[Row]]) -> bytes:
     figure = Figure(figsize=(8, 0.7 + 1.3 * len(panels)), layout="constrained")
     grid = figure.subplots(len(panels) // 2, 2, sharex=True, sharey=True, squeeze=False)

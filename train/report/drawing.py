@@ -9,6 +9,7 @@ import matplotlib.style
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure, SubFigure
 
+from leafcache.envs.helpers.interrupts import interrupt_held_back
 from leafcache.envs.pictures.names import short
 
 INK, MUTED, FAINT = "#1c2430", "#5f6b7a", "#e3e7ec"
@@ -45,6 +46,7 @@ STYLE: dict[str, Any] = {
 }
 
 
+@interrupt_held_back()
 def picture(
     draw: Callable[[Figure], object], size: tuple[float, float], kind: Literal["png", "svg"]
 ) -> bytes:

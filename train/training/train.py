@@ -4,8 +4,6 @@ import contextlib
 import dataclasses
 import gc
 import os
-import signal
-import threading
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -18,6 +16,7 @@ from leafcache.baselines.preparing import prepare
 from leafcache.baselines.registry import OPPONENTS
 from leafcache.envs import InputError, Scenario
 from leafcache.envs.core.opening import opening
+from leafcache.envs.helpers.interrupts import interrupt_held_back
 from leafcache.envs.scenarios.episode import Episode
 from leafcache.envs.scenarios.loading import Overrides, ScenarioLike, load_scenario
 
@@ -159,7 +158,7 @@ def _train(scenario: Scenario, plan: Plan, folder: RunFolder | None, progress: b
     def save() -> float:
         if folder:
             state = Checkpoint(learner.steps, learner.state(), best, curve, traces)
-            with _interrupt_held_back():
+            with interrupt_held_back():
                 folder.write(state, Policy(best, settings.env_options, about))
         return time.perf_counter()
 
@@ -196,22 +195,6 @@ def _validation(whole: Episode, curve: list[dict[str, float]]) -> tuple[Episode,
     if part is None or (curve and OPENING not in curve[0]):
         return whole.kept(), {}
     return part, {OPENING: part.requests}
-
-
-@contextlib.contextmanager
-def _interrupt_held_back() -> Iterator[None]:
-    """Drawing runs many callbacks of weak references, in which Python would drop a Ctrl-C."""
-    handler, caught = signal.getsignal(signal.SIGINT), []
-    if not callable(handler) or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-        if caught:
-            handler(signal.SIGINT, None)
 
 
 @contextlib.contextmanager
