@@ -37,7 +37,10 @@ AGING_AND_SERVING = (
 )
 # Searched too in a network, by the name of the table that it joins.
 IN_NETWORKS = {
-    "AGING_AND_SERVING": {"doubt": Axis([2 ** (step / 2) for step in range(-6, 25)], [1, 16])}
+    "AGING_AND_SERVING": {
+        "doubt": Axis([2 ** (step / 2) for step in range(-6, 25)], [1, 16], far=256),
+        "inner_doubt": Axis([2.0**step for step in range(-18, 7)], [1], far=2**-14),
+    }
 }
 
 # The sums are faded to `last`. `server` is 1 + the cache that served the last fetch.
@@ -66,6 +69,7 @@ class NarrowGreedy(LocalGreedyGen):
 
     Under the own view, an item that came from the origin counts as `doubt` times as old: a cache
     with few requests first sees most items late, and those above it have not kept this one.
+    An inner cache, which is on another leaf's way to the origin, multiplies that by `inner_doubt`.
     """
 
     own_view: bool
@@ -73,7 +77,7 @@ class NarrowGreedy(LocalGreedyGen):
     memory: np.ndarray  # [pair]
     rate: float
     beta: float
-    doubt: float
+    doubts: np.ndarray  # [cache]
     prior: float
     reach: float
     served_weight: float
@@ -91,6 +95,7 @@ class NarrowGreedy(LocalGreedyGen):
         served_weight: float = 0.0,
         weights: ArrayLike | None = None,
         doubt: float = 1.0,
+        inner_doubt: float = 1.0,
     ) -> None:
         self.tick = tick_length(episode) if beta or prior else 0
         super().__init__(episode, Clock(self.tick))
@@ -101,7 +106,10 @@ class NarrowGreedy(LocalGreedyGen):
         self.weights[:] = 0 if weights is None else weights
         self.by_sole, self.blind = self.by_sole or weights is not None, self.own_view
         self.rate, self.beta, self.prior = 1 / time_constant, beta, prior
-        self.reach, self.served_weight, self.doubt = reach, served_weight, doubt
+        self.reach, self.served_weight = reach, served_weight
+        self.doubts = np.full(self.cluster.caches, float(doubt))
+        if inner_doubt != 1:
+            self.doubts[episode.network.routes.inner] *= inner_doubt
 
     @kernel
     def recall(self, leaf: int, item: int) -> Any:
@@ -144,7 +152,7 @@ class NarrowGreedy(LocalGreedyGen):
         if not self.tick:
             return np.log(utility) + memory.last * self.rate
         utility = self.prior * worth + utility * np.exp((memory.last - end) * self.rate)
-        age = (1 + end - memory.first) * (1.0 if memory.server else self.doubt)
+        age = (1 + end - memory.first) * (1.0 if memory.server else self.doubts[cache])
         return np.log(utility) - self.beta * np.log(age)
 
     @kernel

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean
 
 from tqdm import tqdm
@@ -17,14 +17,18 @@ Point = tuple[int, ...]  # an index into each axis
 
 @dataclass(frozen=True)
 class Axis:
-    """All values that make sense for a setting, in order, and those to try first."""
+    """All values that make sense for a setting, in order, and those to try first.
+
+    Settings that pay only together each have a `far` value, to which they leap after the climb.
+    """
 
     values: Sequence[float]
     coarse: Sequence[float]
+    far: float | None = None
 
     def starting_at(self, lowest: float) -> "Axis":
         """With lower values left to the climb."""
-        return Axis(self.values, [value for value in self.coarse if value >= lowest])
+        return replace(self, coarse=[value for value in self.coarse if value >= lowest])
 
 
 # From one request to no forgetting at all, in steps of sqrt(2).
@@ -74,6 +78,11 @@ def tune(
             progress.update()
         return sorted(points, key=lambda point: -fmean(savings[point, episode] for episode in on))
 
+    def climbed(point: Point) -> Point:
+        while (better := ranked([point, *_neighbours(point, axes)], episodes)[0]) != point:
+            point = better
+        return point
+
     coarse = [[axis.values.index(value) for value in axis.coarse] for axis in axes]
     grid = list(itertools.product(*coarse))
     if sparing:
@@ -82,10 +91,16 @@ def tune(
         grid = line[:2]
         while len(grid) < len(line) and ranked(grid, episodes[:1])[0] in grid[-2:]:
             grid = line[: len(grid) + 2]
-    best = ranked(ranked(grid, episodes[:1])[:3], episodes)[0]
-    while (better := ranked([best, *_neighbours(best, axes)], episodes)[0]) != best:
-        best = better
+    best = climbed(ranked(ranked(grid, episodes[:1])[:3], episodes)[0])
+    best = climbed(ranked([best, _leap(best, axes)], episodes)[0])
     return settings(best), fmean(savings[best, episode] for episode in episodes)
+
+
+def _leap(point: Point, axes: Sequence[Axis]) -> Point:
+    return tuple(
+        index if axis.far is None else axis.values.index(axis.far)
+        for index, axis in zip(point, axes, strict=True)
+    )
 
 
 def _neighbours(point: Point, axes: Sequence[Axis]) -> Iterable[Point]:

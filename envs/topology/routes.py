@@ -55,6 +55,11 @@ class Routes:
             node = self.toward[askers, node]
         return above
 
+    @property
+    def inner(self) -> np.ndarray:
+        """[node] -> whether it is on the way to the top of some leaf other than itself."""
+        return (self.above & (self.hops > 0))[: self.leaves].any(axis=0)
+
     @cached_property
     def rank(self) -> np.ndarray:
         """[asker, node] -> 0 for the one that it would rather be served by, 1 for the next, ...

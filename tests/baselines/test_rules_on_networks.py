@@ -251,11 +251,21 @@ def test_an_item_from_the_origin_counts_as_older_by_the_doubt(seed):
     def utility(choice, item):
         twin, cache = choice.twin, choice.cache
         holders, times = twin.believed_holders(cache, item), twin.seen_by(cache, item)
-        age = (1 + end_of_tick(twin, episode) - times[0]) * (1 if holders else 5)
+        is_inner = any(cache in twin.upward(leaf)[1:] for leaf in twin.leaves)
+        doubt = 5 / 16 if is_inner else 5
+        age = (1 + end_of_tick(twin, episode) - times[0]) * (1 if holders else doubt)
         return twin.count(cache, item, math.inf) * twin.gain_beside(cache, cache, holders) / age
 
-    for choice in played(seed, partial(NarrowGreedy, view="own", reach=0, beta=1, doubt=5)):
+    settings = {"reach": 0, "beta": 1, "doubt": 5, "inner_doubt": 1 / 16}
+    for choice in played(seed, partial(NarrowGreedy, view="own", **settings)):
         assert_swaps_if_better(choice, utility)
+
+
+@slow
+def test_on_a_tree_tuning_finds_that_inner_caches_prefer_what_the_origin_served():
+    scenario = load_scenario("tree-aging", ["workload.requests=60000", "workload.warmup=30000"])
+    tuned = prepare("age-greedy@own", scenario).tuned
+    assert tuned["doubt"] * tuned["inner_doubt"] < 1 < tuned["doubt"]
 
 
 @slow

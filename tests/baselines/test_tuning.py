@@ -83,6 +83,17 @@ def test_a_sparing_search_finds_the_same_peak_in_fewer_replays(best):
     assert replays(sparing=True) < replays(sparing=False)
 
 
+@pytest.mark.parametrize(("height", "found"), [(2, (9, 8)), (-1, (0, 0))])
+def test_a_leap_reaches_a_far_peak_and_is_kept_only_if_that_is_higher(height, found):
+    def hills(episode, a, b):
+        near, far = -math.dist((a, b), (0, 0)), height - math.dist((a, b), (9, 8))
+        return SimpleNamespace(savings=max(near, far))
+
+    search = dict.fromkeys("ab", Axis(range(10), [1], far=8))
+    tuned, _ = tune(hills, search, [small().episode()], tqdm(disable=True))
+    assert (tuned["a"], tuned["b"]) == found
+
+
 def test_a_long_run_tries_time_constants_up_to_its_length():
     axis = time_constants_for(6_000_000)
     assert axis.coarse[-4:] == [362_039, 1_448_155, 5_792_619, math.inf]
