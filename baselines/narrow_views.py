@@ -40,8 +40,10 @@ IN_NETWORKS = {
     "AGING_AND_SERVING": {
         "doubt": Axis([2 ** (step / 2) for step in range(-6, 25)], [1, 16], far=256),
         "inner_doubt": Axis([2.0**step for step in range(-18, 7)], [1], far=2**-14),
+        "keeping_level": Axis(range(33), [0]),
     }
 }
+KEEPERS_DOUBT = 1 / 64
 
 # The sums are faded to `last`. `server` is 1 + the cache that served the last fetch.
 MEMORY = np.dtype(
@@ -70,6 +72,7 @@ class NarrowGreedy(LocalGreedyGen):
     Under the own view, an item that came from the origin counts as `doubt` times as old: a cache
     with few requests first sees most items late, and those above it have not kept this one.
     An inner cache, which is on another leaf's way to the origin, multiplies that by `inner_doubt`.
+    The caches `keeping_level` hops below the top, unless that is 0, keep such an item gladly.
     """
 
     own_view: bool
@@ -96,6 +99,7 @@ class NarrowGreedy(LocalGreedyGen):
         weights: ArrayLike | None = None,
         doubt: float = 1.0,
         inner_doubt: float = 1.0,
+        keeping_level: int = 0,
     ) -> None:
         self.tick = tick_length(episode) if beta or prior else 0
         super().__init__(episode, Clock(self.tick))
@@ -107,9 +111,11 @@ class NarrowGreedy(LocalGreedyGen):
         self.by_sole, self.blind = self.by_sole or weights is not None, self.own_view
         self.rate, self.beta, self.prior = 1 / time_constant, beta, prior
         self.reach, self.served_weight = reach, served_weight
-        self.doubts = np.full(self.cluster.caches, float(doubt))
+        self.doubts, network = np.full(self.cluster.caches, float(doubt)), episode.network
         if inner_doubt != 1:
-            self.doubts[episode.network.routes.inner] *= inner_doubt
+            self.doubts[network.routes.inner] *= inner_doubt
+        if keeping_level:
+            self.doubts[network.routes.hops[:, network.routes.top] == keeping_level] = KEEPERS_DOUBT
 
     @kernel
     def recall(self, leaf: int, item: int) -> Any:

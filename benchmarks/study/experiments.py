@@ -53,6 +53,7 @@ ABLATIONS = {
     "random candidates": {"listing": "random"},
 }
 FEW_SEEDS = 3
+LONG = 128_000_000  # steps, chosen on validation seeds
 ON_NETWORKS = ["predict", "ppo", "item-ppo", "pretrained-v2"]
 
 DEAR, CIRCLING = {"cluster.peer_cost": 2.5}, {"workload.stops": 10, "workload.locality": 1}
@@ -142,6 +143,8 @@ def _on_networks(topologies: Path) -> Iterator[Experiment]:
     for name, overrides in settings.items():
         own = few | {"overrides": overrides, "retrain": True, "hyperparameters": {"view": "own"}}
         yield Experiment("networks", f"{name} own", "tree-aging", ["item-ppo"], own)
+        longer = own | {"steps": LONG}
+        yield Experiment("networks", f"{name}, long own", "tree-aging", ["item-ppo"], longer)
         whole = few | {"overrides": overrides}
         yield Experiment("networks", f"{name} cluster", "tree-aging", ON_NETWORKS, whole)
     dear = few | {"overrides": {"network.write_cost": 0.5}}

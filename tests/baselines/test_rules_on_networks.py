@@ -19,7 +19,7 @@ from twin import PEER
 from leafcache.baselines.age_greedy import AgedDemand, age_greedy, tick_length
 from leafcache.baselines.local_greedy import hit_rate_greedy, local_greedy_gen
 from leafcache.baselines.narrow_views import NarrowGreedy
-from leafcache.baselines.preparing import check, prepare
+from leafcache.baselines.preparing import check, play, prepare
 from leafcache.baselines.rules.hash_routing import HashRouting
 from leafcache.baselines.rules.lcd import Lcd
 from leafcache.baselines.rules.prob_cache import ProbCache
@@ -246,26 +246,29 @@ def test_the_narrow_rules_count_the_requests_that_reach_the_cache(seed, view):
 @slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_an_item_from_the_origin_counts_as_older_by_the_doubt(seed):
-    episode = random_network(seed)[0].episode()
+    episode, level = random_network(seed)[0].episode(), seed % 3
 
     def utility(choice, item):
         twin, cache = choice.twin, choice.cache
         holders, times = twin.believed_holders(cache, item), twin.seen_by(cache, item)
         is_inner = any(cache in twin.upward(leaf)[1:] for leaf in twin.leaves)
-        doubt = 5 / 16 if is_inner else 5
+        is_keeper = len(twin.upward(cache)) - 1 == level > 0
+        doubt = 1 / 64 if is_keeper else 5 / 16 if is_inner else 5
         age = (1 + end_of_tick(twin, episode) - times[0]) * (1 if holders else doubt)
         return twin.count(cache, item, math.inf) * twin.gain_beside(cache, cache, holders) / age
 
-    settings = {"reach": 0, "beta": 1, "doubt": 5, "inner_doubt": 1 / 16}
+    settings = {"reach": 0, "beta": 1, "doubt": 5, "inner_doubt": 1 / 16, "keeping_level": level}
     for choice in played(seed, partial(NarrowGreedy, view="own", **settings)):
         assert_swaps_if_better(choice, utility)
 
 
 @slow
-def test_on_a_tree_tuning_finds_that_inner_caches_prefer_what_the_origin_served():
+def test_on_a_tree_the_tuned_rule_beats_any_doubt_that_all_caches_share():
     scenario = load_scenario("tree-aging", ["workload.requests=60000", "workload.warmup=30000"])
-    tuned = prepare("age-greedy@own", scenario).tuned
-    assert tuned["doubt"] * tuned["inner_doubt"] < 1 < tuned["doubt"]
+    rule, episode = prepare("age-greedy@own", scenario), scenario.episode()
+    alike = rule.tuned | {"inner_doubt": 1, "keeping_level": 0}
+    best = max(play(rule.build, episode, **alike | {"doubt": 4.0**n}).savings for n in range(-2, 6))
+    assert rule(episode).savings > 1.01 * best
 
 
 @slow
