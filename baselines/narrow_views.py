@@ -115,7 +115,7 @@ class NarrowGreedy(LocalGreedyGen):
         if inner_doubt != 1:
             self.doubts[network.routes.inner] *= inner_doubt
         if keeping_level:
-            self.doubts[network.routes.hops[:, network.routes.top] == keeping_level] = KEEPERS_DOUBT
+            self.doubts[network.routes.depth == keeping_level] = KEEPERS_DOUBT
 
     @kernel
     def recall(self, leaf: int, item: int) -> Any:

@@ -55,7 +55,7 @@ def compact_variables(problem: Problem) -> int:
 
 def _for_a_network(problem: Problem) -> str:
     routes = problem.network.routes
-    states = (2 + routes.hops[:, routes.top]).sum() * len(problem.sizes)
+    states = (2 + routes.depth).sum() * len(problem.sizes)
     if routes.on_path and routes.nodes <= SMALL_TREE_NODES and states <= SMALL_TREE_STATES:
         return "decomposition"
     return "compact" if compact_variables(problem) <= SMALL_LP else PRIMAL_DUAL

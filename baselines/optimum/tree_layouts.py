@@ -14,7 +14,7 @@ class TreeLayouts:
     def __init__(self, network: Network, rates: np.ndarray) -> None:
         routes = network.routes
         self.rates, self.top, self.parent = rates, routes.top, routes.toward[routes.top]
-        self.depth = 1 + routes.hops[:, routes.top]
+        self.depth = 1 + routes.depth
         self.downward = np.argsort(self.depth, kind="stable").tolist()
         self.savings: dict[int, np.ndarray] = {}  # of a byte that reaches the node, by state
         for node in self.downward:

@@ -45,12 +45,17 @@ class Routes:
     def is_tree(self) -> bool:
         return len(self.links) == self.nodes - 1
 
+    @property
+    def depth(self) -> np.ndarray:
+        """[node] -> the links on its way to the top, which is the cheapest and not the shortest."""
+        return self.hops[:, self.top]
+
     @cached_property
     def above(self) -> np.ndarray:
         """[asker, node] -> whether the node is on the asker's way to the top, ends included."""
         askers, node = np.arange(self.nodes), np.full(self.nodes, self.top)
         above = np.zeros((self.nodes, self.nodes), dtype=bool)
-        for _ in range(self.hops[:, self.top].max() + 1):
+        for _ in range(self.depth.max() + 1):
             above[askers, node] = True
             node = self.toward[askers, node]
         return above

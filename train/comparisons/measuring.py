@@ -92,8 +92,8 @@ def _link_loads(traffic: Traffic) -> np.ndarray:
 def _link_names(network: Network) -> list[tuple[str | None, str]]:
     """The end nearer the origin comes first. The origin is None, which no node can be called."""
     routes, summed = network.routes, _summed_links(network)
-    links, hops = routes.links[~summed], routes.hops[:, routes.top]
-    links = np.take_along_axis(links, hops[links].argsort(axis=1, kind="stable"), axis=1)
+    links = routes.links[~summed]
+    links = np.take_along_axis(links, routes.depth[links].argsort(axis=1, kind="stable"), axis=1)
     named = [(routes.names[one], routes.names[other]) for one, other in links.tolist()]
     return [(None, routes.names[routes.top]), *named, *[("peers", "peers")] * int(summed.any())]
 
