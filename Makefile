@@ -10,7 +10,7 @@ TORCH := torch==2.13.0
 CPU_TORCH ?= yes
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-slow test-rllib lint docs bench
+.PHONY: demo test test-slow test-rllib test-frameworks lint docs bench
 
 demo: .venv/installed
 	$(BIN)/leafcache compare grid-aging --policies lru,own-greedy,lp-optimal,item-ppo \
@@ -30,6 +30,11 @@ lint: .venv/installed-dev
 test-rllib: .venv/rllib/installed
 	.venv/rllib/bin/python -P -m pytest --numprocesses 2 -m "rllib or conformance" \
 		tests/envs tests/examples
+
+test-frameworks: .venv/benchmarl/installed .venv/agilerl/installed
+	.venv/benchmarl/bin/python -P -m pytest --numprocesses 2 -m benchmarl tests/agents tests/examples \
+		tests/train/test_marl_eval.py
+	.venv/agilerl/bin/python -P -m pytest --numprocesses 2 -m tianshou_and_agilerl tests/examples
 
 docs: .venv/installed-dev
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/site
@@ -57,13 +62,31 @@ endif
 	$(INSTALL) ".[dev,ray,torchrl]"
 	touch $@ .venv/installed
 
-# RLlib pins an older Gymnasium, so it gets a small environment that borrows all else from .venv.
-# The oldest PettingZoo and numba that we support are tested there too.
-OLDEST := "pettingzoo==1.24.3" "numba==0.62.*"
+# Frameworks pin older libraries, so each gets a small environment that borrows all else from .venv.
 SITE := -c "import site; print(site.getsitepackages()[0])"
+define LAYER
+$(BIN)/python -m venv $(@D)
+echo "import site; site.addsitedir('$$($(BIN)/python $(SITE))')" \
+	> "$$($(@D)/bin/python $(SITE))/outer.pth"
+endef
+
+# The oldest PettingZoo and numba that we support are tested beside RLlib.
+OLDEST := "pettingzoo==1.24.3" "numba==0.62.*"
 .venv/rllib/installed: .venv/installed-dev
-	$(BIN)/python -m venv .venv/rllib
-	echo "import site; site.addsitedir('$$($(BIN)/python $(SITE))')" \
-		> "$$(.venv/rllib/bin/python $(SITE))/outer.pth"
-	.venv/rllib/bin/pip install --quiet "ray[rllib]" $(OLDEST)
+	$(LAYER)
+	$(@D)/bin/pip install --quiet "ray[rllib]" $(OLDEST)
+	touch $@
+
+# BenchMARL's torchvision would be built for CUDA, and marl-eval pins a pandas from before Python
+# 3.11. Neither is needed, so what is needed is listed here.
+.venv/benchmarl/installed: .venv/installed-dev
+	$(LAYER)
+	$(@D)/bin/pip install --quiet --no-compile "torchrl>=0.11,<0.12" hydra-core \
+		colorama colorcet rliable seaborn
+	$(@D)/bin/pip install --quiet --no-deps "benchmarl>=1.5.2,<1.6" id-marl-eval
+	touch $@
+
+.venv/agilerl/installed: .venv/installed-dev
+	$(LAYER)
+	$(@D)/bin/pip install --quiet --no-compile "agilerl>=2.58" peft "tianshou>=2.1"
 	touch $@

@@ -6,3 +6,5 @@ LEARNER = "ppo"
 TRAINING_SEED = 0
 POLICIES = ("lru", *OPPONENTS, "lp-optimal", LEARNER)
 SEEDS = 5  # test seeds, for a generated workload
+SUITE = "v1"
+BENCH_POLICIES = ("item-ppo", "predict", "lru")

@@ -1,44 +1,33 @@
-"""What all learners share: their settings, their seeds, and their state between stages."""
+"""What the built-in learners share: the network that they train, their settings and seeds."""
 
-import importlib
-import warnings
-from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 import torch
 from pydantic import Field
 
-from leafcache.envs import InputWarning, Scenario, vector_env
-from leafcache.envs.core.views import View
-from leafcache.envs.errors import unknown
+from leafcache.envs import InputError, Scenario, vector_env
 from leafcache.envs.helpers.limits import require_memory
-from leafcache.envs.helpers.settings import Count, Number, Settings
-from leafcache.envs.interfaces.options import Options
+from leafcache.envs.helpers.settings import Count, Number
 from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.envs.scenarios.episode import Episode
-from leafcache.envs.scenarios.unlimited import a_cache_overflows
 
-from ..policies.policy import ENV_OPTIONS, MAX_HIDDEN, Policy
+from ..learner import FOR_TRAINING
+from ..policies.module_policy import ModulePolicy
+from ..policies.policy import MAX_HIDDEN, Policy
 from .networks import Scorer
-from .registry import LEARNERS
+from .trainee import EnvSettings, Parts, Trainee
 
 STAGGER_TIME_CONSTANT = 16_000  # of the Local-Greedy that brings each cluster to its own phase
+STAGGER_SHARE = 0.25  # of a budget in requests, which that may use up by default
 CLUSTERS_BYTES = 1.7e9  # that all clusters may take by default; the same on every machine
 
 
-class Hyperparameters(Settings):
-    view: View = Options.view
-    candidates: int | Literal["all"] = Options.candidates
-    listing: Literal["greedy", "random"] = Options.listing
+class Hyperparameters(EnvSettings):
     horizon: Number | None = Field(default=None, ge=1)
     hidden: Count = Field(default=32, ge=1, le=MAX_HIDDEN)
     learning_rate: Number = Field(default=0.002, gt=0)  # at the start; it falls to 0 in a line
     batch_size: Count = Field(default=1024, ge=2, le=1 << 20)
-
-    @property
-    def env_options(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ENV_OPTIONS}
 
 
 class RewardHyperparameters(Hyperparameters):
@@ -54,44 +43,25 @@ class RewardHyperparameters(Hyperparameters):
         return 0.0 if self.reward == "marginal" else 0.999
 
 
-class Learner(ABC):
-    """Trains a `Scorer` on a scenario's training split, a stage at a time.
+class ScorerLearner(Trainee):
+    """Trains a `Scorer`.
 
     A subclass builds `model`, which holds the scorer and all else that it trains, and `optimizer`.
     """
 
     Settings: ClassVar[type[Hyperparameters]]
-    default_steps: ClassVar[int]
     fine_tuning: ClassVar[dict[str, Any]] = {"learning_rate": 0.0005}  # defaults, given a start
-    trace_passes: ClassVar[int] = 8  # more over a short trace would learn it by heart
-    keeps_last: ClassVar[bool] = False  # whether a run's policy is its last, or its best validated
+    network_for_each_cache: ClassVar[bool] = False
 
     model: torch.nn.Module
     optimizer: torch.optim.Optimizer
 
     def __init__(self, scenario: Scenario, settings: Any, seed: int, steps: int = 0) -> None:
-        """`steps` have been taken already, where a run is resumed."""
-        self.scenario, self.settings, self.steps = scenario, settings, steps
+        super().__init__(scenario, settings, seed, steps)
         self.seeds = np.random.default_rng([seed, steps])
         torch.manual_seed(self.next_seed())
         self.simulation = Simulation(scenario, **settings.env_options, split="train")
         self.scorer = Scorer(settings.hidden, self.networks(), self.simulation.width)
-
-    @classmethod
-    def budget(cls, scenario: Scenario) -> int:
-        """The default number of steps."""
-        episode = scenario.episode(split="train")
-        if not scenario.workload.recorded:
-            return cls.default_steps
-        if a_cache_overflows(episode):
-            return min(cls.default_steps, max(100_000, cls.trace_passes * episode.requests))
-        message = (
-            f"at {scenario.caches.capacity_key.replace('_', ' ')} {scenario.capacity}, "
-            f"no {'cache' if scenario.network else 'leaf'} fills during the warm-up. "
-            "With no decision to learn from, the learner stays untrained"
-        )
-        warnings.warn(message, InputWarning, stacklevel=1)
-        return 0
 
     @classmethod
     def defaults_for(cls, scenario: Scenario) -> dict[str, Any]:
@@ -99,11 +69,14 @@ class Learner(ABC):
         return {}
 
     @classmethod
-    def settings_for(cls, scenario: Scenario, given: dict[str, Any], name: str) -> Any:
-        """The `given` settings and the defaults. Refuses those that do not fit in memory.
+    def settings_for(
+        cls, scenario: Scenario, given: dict[str, Any], name: str, requests: int | None = None
+    ) -> Any:
+        """Refuses settings that do not fit in memory.
 
-        Each cluster remembers every request that it has served. Where that is much, there are
-        fewer clusters by default, and each takes as many more steps between updates.
+        Each cluster remembers every request that it has served, and skips half an episode, on
+        average, to reach its phase. Where either is too much, there are fewer clusters by default,
+        and each takes as many more steps between updates.
         """
         given = cls.defaults_for(scenario) | given
         settings = cls.Settings.parse(given, name)
@@ -112,8 +85,10 @@ class Learner(ABC):
         options = {"reward": reward, **settings.env_options}
         each = Simulation(scenario, split="train", **options).cluster_bytes()
         clusters = usual = getattr(settings, "num_envs", 1)
+        skipped = scenario.episode(split="train").requests / 2
         while stepped and "num_envs" not in given and clusters > 1:
-            if clusters * each <= CLUSTERS_BYTES:
+            affordable = requests is None or (clusters - 1) * skipped <= STAGGER_SHARE * requests
+            if affordable and clusters * each <= CLUSTERS_BYTES:
                 break
             clusters //= 2
         advice = "lower num_envs, or " * (clusters > 1) + "thin a trace with workload.sample"
@@ -126,12 +101,26 @@ class Learner(ABC):
         }
         return cls.Settings.parse(fewer | given, name)
 
-    def networks(self) -> int:
-        return 1
+    @classmethod
+    def inherited_from(cls, start: Policy) -> dict[str, Any]:
+        if isinstance(start, ModulePolicy):
+            raise InputError("a policy with a network of its own can start only its own learner")
+        hidden = start.weights["first.bias"].shape[1]
+        return {"hidden": hidden, **start.env_options, **cls.fine_tuning}
 
-    @abstractmethod
-    def learn(self, budget: int) -> dict[str, float]:
-        """Train a little, adding to `steps`, out of `budget` steps in all. Returns the losses."""
+    @classmethod
+    def check_start(cls, start: Policy, settings: Any, scenario: Scenario) -> None:
+        if (hidden := cls.inherited_from(start)["hidden"]) != settings.hidden:
+            raise InputError(f"the starting policy has hidden={hidden}, not {settings.hidden}")
+        if start.networks > 1 and not cls.network_for_each_cache:
+            raise InputError("a policy with a network for each cache can start only ippo")
+        start.simulation(scenario)
+
+    def start_from(self, start: Policy) -> None:
+        self.scorer.restore(start.weights)
+
+    def networks(self) -> int:
+        return len(self.simulation.agents) if self.network_for_each_cache else 1
 
     def next_seed(self) -> int:
         return int(self.seeds.integers(2**31))
@@ -150,7 +139,7 @@ class Learner(ABC):
     def clusters(self) -> vector_env:
         settings = self.settings
         options = {"reward": settings.reward, "horizon": settings.horizon, **settings.env_options}
-        options |= {"split": "train", "pay_filling": False, "final_observation": "last"}
+        options |= FOR_TRAINING
         clusters = vector_env(
             self.scenario, settings.num_envs, autoreset_mode="SameStep", **options
         )
@@ -161,32 +150,10 @@ class Learner(ABC):
     def policy(self) -> Policy:
         return Policy(self.scorer.export(), self.settings.env_options)
 
-    def state(self) -> dict[str, np.ndarray]:
-        """The model's and the optimizer's tensors."""
-        tensors = {f"model/{name}": tensor for name, tensor in self.model.state_dict().items()}
-        for index, moments in self.optimizer.state_dict()["state"].items():
-            tensors |= {f"optimizer/{index}/{name}": tensor for name, tensor in moments.items()}
-        return {name: tensor.numpy().copy() for name, tensor in tensors.items()}
-
-    def restore(self, state: dict[str, np.ndarray]) -> None:
-        model, optimizer = {}, self.optimizer.state_dict()
-        for key, tensor in state.items():
-            part, *path = key.split("/")
-            if part == "model":
-                model[path[0]] = torch.tensor(tensor)
-            elif part == "optimizer":
-                optimizer["state"].setdefault(int(path[0]), {})[path[1]] = torch.tensor(tensor)
-        self.model.load_state_dict(model)
-        self.optimizer.load_state_dict(optimizer)
+    def parts(self) -> Parts:
+        return {"model": self.model, "optimizer": self.optimizer}
 
 
 def steps_for(decisions: int, episode: Episode) -> int:
     """Where caches are large there is hardly a decision to make, and a run must still end."""
     return max(decisions, episode.requests // 10, 1)
-
-
-def learner_class(name: str) -> type[Learner]:
-    if name not in LEARNERS:
-        raise unknown("learner", name, LEARNERS)
-    module, _, attribute = LEARNERS[name][0].partition(":")
-    return getattr(importlib.import_module(module, __package__), attribute)

@@ -15,7 +15,7 @@ from leafcache.envs.helpers.limits import require_memory
 from leafcache.envs.helpers.settings import Count, Number
 
 from ..policies.policy import Policy
-from .base import STAGGER_TIME_CONSTANT, Learner, RewardHyperparameters
+from .base import STAGGER_TIME_CONSTANT, RewardHyperparameters, ScorerLearner
 from .networks import MASKED, Critic, Scorer, legal
 
 
@@ -48,7 +48,7 @@ class QNetwork(nn.Module):
         return torch.where(legal(rows), self.critic(rows) + worth[:, :1] - worth, MASKED)
 
 
-class Dqn(Learner):
+class Dqn(ScorerLearner):
     Settings = DqnHyperparameters
     default_steps = 400_000
 

@@ -11,7 +11,7 @@ from leafcache.envs.helpers.settings import Count, Number
 from leafcache.envs.scenarios.episode import Episode
 
 from ..policies.policy import MAX_HIDDEN
-from .base import Hyperparameters, Learner, steps_for
+from .base import Hyperparameters, ScorerLearner, steps_for
 
 
 class EsHyperparameters(Hyperparameters):
@@ -22,7 +22,7 @@ class EsHyperparameters(Hyperparameters):
     sigma: Number = Field(default=0.1, gt=0)
 
 
-class Es(Learner):
+class Es(ScorerLearner):
     """A generation plays one training episode with pairs of opposite changes to all the weights,
     the slope among them, and moves towards the better of each pair."""
 

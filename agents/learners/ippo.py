@@ -11,8 +11,7 @@ from .ppo import Ppo
 
 
 class Ippo(Ppo):
-    def networks(self) -> int:
-        return len(self.simulation.agents)
+    network_for_each_cache = True
 
     def extra_width(self) -> int:
         return 1

@@ -17,7 +17,7 @@ from leafcache.envs.game.features import WIDTH
 from leafcache.envs.helpers.settings import Count, Number
 from leafcache.envs.interfaces.simulation import Simulation, default_horizon
 
-from .base import Hyperparameters, Learner
+from .base import Hyperparameters, ScorerLearner
 from .networks import CENTRE, SPREAD, Mlp, Scorer
 from .pair_samples import PairSampler
 from .rents import Rents
@@ -67,7 +67,7 @@ class ActorCritic(nn.Module):
         return torch.stack([trials.cost * saved.sigmoid(), nn.functional.softplus(held)], dim=-1)
 
 
-class ItemPpo(Learner):
+class ItemPpo(ScorerLearner):
     """Plays an episode by lot, and makes one pass over its pairs. A step is one decision played."""
 
     Settings = ItemPpoHyperparameters

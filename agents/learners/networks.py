@@ -32,6 +32,11 @@ CENTRE, SPREAD = torch.tensor([_usual(column) for column in OWN_COLUMNS]).T.cont
 
 
 def standardise(rows: Tensor) -> Tensor:
+    """Bring every column to about mean 0 and spread 1, by constants that suit most scenarios.
+
+    Args:
+        rows: one observation or a batch, with all of a view's columns.
+    """
     return (rows - CENTRE[: rows.shape[-1]]).div_(SPREAD[: rows.shape[-1]])
 
 

@@ -14,7 +14,7 @@ from leafcache.envs.core.outcome import Outcome
 from leafcache.envs.interfaces.simulation import Simulation, default_horizon
 from leafcache.envs.scenarios.episode import Episode
 
-from ..policies.policy import load_policy
+from ..policies.loading import load_policy
 from ..policies.scoring import CEILING
 from .diary import ROWS_KEPT, Diarist
 from .networks import Scorer, standardise

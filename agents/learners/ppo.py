@@ -17,7 +17,7 @@ from leafcache.envs.helpers.limits import require_memory
 from leafcache.envs.helpers.settings import Count, Number
 
 from ..adapters.sb3 import Sb3Clusters
-from .base import STAGGER_TIME_CONSTANT, Learner, RewardHyperparameters
+from .base import STAGGER_TIME_CONSTANT, RewardHyperparameters, ScorerLearner
 from .networks import MASKED, Critic, legal
 from .rollouts import BatchedPPO, UncopiedBuffer
 
@@ -30,7 +30,7 @@ class PpoHyperparameters(RewardHyperparameters):
     gae_lambda: Number = Field(default=0.95, le=1)
 
 
-class Ppo(Learner):
+class Ppo(ScorerLearner):
     """Variants add to each observation what only training needs: `extras`, which `unpack` reads."""
 
     Settings = PpoHyperparameters

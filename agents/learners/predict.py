@@ -13,7 +13,7 @@ from leafcache.envs.helpers.settings import Count, Number
 from leafcache.envs.interfaces.simulation import Simulation
 
 from ..policies.scoring import IS_REQUEST
-from .base import Hyperparameters, Learner, steps_for
+from .base import Hyperparameters, ScorerLearner, steps_for
 from .demand_samples import ExampleBuffer, collect
 from .slope_search import improve_slope
 
@@ -28,7 +28,7 @@ class PredictHyperparameters(Hyperparameters):
     search: Number = Field(default=0.0, le=1)  # the last share of the steps, for `improve_slope`
 
 
-class Predict(Learner):
+class Predict(ScorerLearner):
     """Plays an episode with the current network, notes what came of the items that it was shown,
     fits the network to that, and plays again. A step is one decision played."""
 

@@ -12,11 +12,12 @@ import safetensors.numpy
 from leafcache.envs import InputError, Scenario
 from leafcache.envs.core.outcome import Outcome
 from leafcache.envs.game.features import columns_of
-from leafcache.envs.helpers.files import output_folder, read_json, write_atomically, write_json
+from leafcache.envs.helpers.files import output_folder, write_atomically, write_json
 from leafcache.envs.interfaces.options import VERSION, Options
 from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.envs.scenarios.episode import Episode
 
+from ..learner import ENV_OPTIONS
 from .player import Player
 from .scoring import CEILING, FLOOR, LAYERS, LEAVES, OWN_WORTH, PEER_WORTH, shapes
 
@@ -27,7 +28,6 @@ SHIPPED = {
     "pretrained-v1": Path(__file__).with_name("pretrained"),
     "pretrained-v2": Path(__file__).with_name("pretrained_v2"),
 }
-ENV_OPTIONS = ("view", "candidates", "listing")  # those that change what a policy sees
 MAX_HIDDEN = 256
 
 
@@ -48,7 +48,11 @@ class Policy:
     def __post_init__(self) -> None:
         if not isinstance(self.env_options, Mapping) or set(self.env_options) - set(ENV_OPTIONS):
             raise InputError(f"a policy's env_options may hold only {', '.join(ENV_OPTIONS)}")
-        columns = len(columns_of(Options(**self.env_options).view))
+        Options(**self.env_options)
+        self._check_weights()
+
+    def _check_weights(self) -> None:
+        columns = len(columns_of(self.view))
         found = {name: tensor.shape for name, tensor in self.weights.items()}
         size = found.get("first.bias", ())
         if (
@@ -108,27 +112,12 @@ class Policy:
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write the policy to `folder`, which must be new or empty unless `overwrite` is set."""
         folder = output_folder(folder, overwrite)
-        description = {"format_version": FORMAT_VERSION, "environment": ENVIRONMENT}
-        description |= {"env_options": dict(self.env_options), "about": dict(self.about)}
         write_atomically(folder / "policy.safetensors", safetensors.numpy.save(dict(self.weights)))
-        write_json(folder / "policy.json", description)
+        write_json(folder / "policy.json", self._description())
 
-
-def load_policy(folder: str | os.PathLike[str]) -> Policy:
-    """Load a saved policy. No code is run from its files.
-
-    Args:
-        folder: a run folder, or the name of a policy that ships, such as "pretrained".
-    """
-    path = SHIPPED[folder] if isinstance(folder, str) and folder in SHIPPED else Path(folder)
-    description = read_json(path / "policy.json", FORMAT_VERSION)
-    if (environment := description.get("environment")) != ENVIRONMENT:
-        raise InputError(f"the policy in {folder} is for {environment}, and this is {ENVIRONMENT}")
-    weights = read_tensors(path / "policy.safetensors")
-    try:
-        return Policy(weights, description.get("env_options", {}), description.get("about", {}))
-    except InputError as error:
-        raise InputError(f"{folder}: {error}") from None
+    def _description(self) -> dict[str, Any]:
+        description = {"format_version": FORMAT_VERSION, "environment": ENVIRONMENT}
+        return description | {"env_options": dict(self.env_options), "about": dict(self.about)}
 
 
 def read_tensors(path: Path) -> dict[str, np.ndarray]:

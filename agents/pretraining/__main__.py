@@ -14,7 +14,8 @@ from leafcache.envs.helpers.files import output_folder
 
 from ..learners.networks import SPREAD, Scorer
 from ..learners.predict import poisson_loss
-from ..policies.policy import Policy, load_policy
+from ..policies.loading import load_policy
+from ..policies.policy import Policy
 from .examples import PARTS, examples_of
 from .scenario_mix import random_scenario
 

@@ -22,7 +22,8 @@ class parallel_env(MultiAgentEnv, ParallelEnv):
     A cache that must make room waits while requests go on being served. The round closes when a
     waiting cache is offered another item, or when all leaves wait. So a decision takes effect a few
     requests later than in `env`, and is made without knowing the others of its round. An agent with
-    nothing to decide sees zeros, and whatever it does is a no-op.
+    nothing to decide sees zeros, and whatever it does is a no-op. `acting()` and each agent's
+    `info["acting"]` say who must decide.
     """
 
     metadata = METADATA
@@ -38,6 +39,9 @@ class parallel_env(MultiAgentEnv, ParallelEnv):
             options: there are none; any that are given draw a warning.
         """
         self._start(seed, options)
+        return self._first_round()
+
+    def _first_round(self) -> tuple[ByAgent, ByAgent]:
         self.agents = list(self.possible_agents)
         self._gather()
         self.simulation.settle_filling()
@@ -76,6 +80,11 @@ class parallel_env(MultiAgentEnv, ParallelEnv):
         self.simulation.require_reset()
         return dict(zip(self.possible_agents, self._masks.astype(bool), strict=True))
 
+    def acting(self) -> ByAgent:
+        """Whether each agent must decide in this round. Leave the others out of a policy's loss."""
+        self.simulation.require_reset()
+        return dict(zip(self.possible_agents, self._masks[:, 1] > 0, strict=True))
+
     def _gather(self) -> bool:
         """Serve requests up to the end of the next round, and say whether there is one."""
         game = self.simulation.game
@@ -94,7 +103,7 @@ class parallel_env(MultiAgentEnv, ParallelEnv):
         observations, infos = {}, {}
         for index, agent in enumerate(self.possible_agents):
             observations[agent], mask = simulation.shown(index, (rows[index], self._masks[index]))
-            infos[agent] = {"action_mask": mask}
+            infos[agent] = {"action_mask": mask, "acting": mask[1] > 0}
             if self.keep_ledger:
                 infos[agent] |= simulation.entry(index)
         if simulation.over:  # final observations bring masks of their own

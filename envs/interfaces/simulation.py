@@ -22,6 +22,7 @@ from ..scenarios.loading import Overrides, ScenarioLike, load_scenario
 from ..workloads.base import Requests
 from .custom import Column, Decision, Step, labels
 from .ledger import Ledger, read_books
+from .meter import RUNNING
 from .options import Options
 from .played import Watch
 from .rendering import render
@@ -116,6 +117,8 @@ class Simulation:
         self.episode = episode.kept() if self.runs_python else episode
         size_unit, individual = self.scenario.workload.size_unit, options.reward == "individual"
         self.game = Game(episode, rule, horizon, size_unit, individual)
+        if meter := RUNNING.get():
+            meter.follow(episode, self.game.cluster)
         self.paid_each = np.zeros(len(self.agents))
         self.feed = RequestFeed(self.episode, self.game.cluster)
         self.served = np.zeros(4, dtype=np.int64)

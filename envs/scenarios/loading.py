@@ -22,6 +22,7 @@ from .network_settings import OTHERS, NetworkSettings
 from .scenario import FORMAT_VERSION, ONE_TABLE, Scenario
 
 PRESETS = Path(__file__).with_name("presets")
+TASKS = Path(__file__).with_name("tasks")  # the scenarios of the suites, which never change
 SECTIONS = ("cluster", "network", "workload")
 SHAPES = {"tree", "graph"}  # of a network; an override of one replaces the other
 
@@ -43,9 +44,9 @@ def load_scenario(source: ScenarioLike, overrides: Overrides = None) -> Scenario
     """Make a scenario, and check all its keys.
 
     Args:
-        source: a preset's name, a TOML file, a dict of tables, a `Workload`, a `Scenario`, a
-            graph (GraphML, GML or networkx), or a trace: anything that `read_trace` takes or
-            returns.
+        source: a preset's or a task's name, a TOML file, a dict of tables, a `Workload`, a
+            `Scenario`, a graph (GraphML, GML or networkx), or a trace: anything that `read_trace`
+            takes or returns.
         overrides: keys to change: `{"cluster.leaves": 20}` or, as on the command line,
             `["cluster.leaves=20"]`.
     """
@@ -169,7 +170,8 @@ def _tables(source: ScenarioLike) -> tuple[str, dict[str, Any], Path]:
     if not isinstance(source, str | os.PathLike):
         return "trace", _trace(data=source), here
 
-    presets = {path.stem: path for path in sorted(PRESETS.glob("*.toml"))}
+    files = (path for folder in (PRESETS, TASKS) for path in sorted(folder.glob("*.toml")))
+    presets = {path.stem: path for path in files}
     path = presets[source] if isinstance(source, str) and source in presets else Path(source)
     if not os.path.exists(path) and re.fullmatch(r"[^./\\*?\[]*", os.fspath(source)):
         if (preset := known_spelling(os.fspath(source), presets)) not in presets:

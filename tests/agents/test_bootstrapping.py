@@ -5,7 +5,7 @@ import pytest
 import torch
 from clusters import small
 
-from leafcache.agents.learners.base import learner_class
+from leafcache.agents.learners.finding import learner_class
 from leafcache.envs import vector_env
 
 pytestmark = pytest.mark.slow

@@ -4,11 +4,11 @@ import torch
 from small import QUICK, SMALL
 
 from leafcache.agents import Policy
-from leafcache.agents.learners.base import learner_class
 from leafcache.agents.learners.demand_samples import collect
+from leafcache.agents.learners.finding import learner_class
 from leafcache.agents.learners.networks import Scorer, legal
 from leafcache.agents.learners.predict import poisson_loss
-from leafcache.agents.learners.registry import LEARNERS
+from leafcache.agents.registry import LEARNERS
 from leafcache.envs import COLUMNS, InputError, InputWarning, gym_env, load_scenario
 from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.train import compare, train

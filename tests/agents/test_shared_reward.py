@@ -5,7 +5,7 @@ import pytest
 import torch
 from small import SMALL
 
-from leafcache.agents.learners.base import learner_class
+from leafcache.agents.learners.finding import learner_class
 from leafcache.agents.learners.networks import Scorer
 from leafcache.agents.learners.pair_samples import PairSampler
 from leafcache.agents.learners.trials import trials_of

@@ -9,8 +9,11 @@ from pathlib import Path
 
 import pytest
 
+from leafcache.envs import env, parallel_env
+
 pytestmark = pytest.mark.slow
 EXAMPLES = Path(__file__).parents[2] / "examples"
+LONGER = ("own_learner.py", "tianshou_dqn.py", "agilerl_ippo.py")
 
 
 def needs(library, extra):
@@ -35,7 +38,7 @@ def savings(table, policy):
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.py")), ids=lambda path: path.name)
 def test_every_example_is_short_and_is_run_here(path):
-    assert len(path.read_text().splitlines()) < 40
+    assert len(path.read_text().splitlines()) < (100 if path.name in LONGER else 40)
     assert f'"{path.name}"' in Path(__file__).read_text()
 
 
@@ -51,6 +54,11 @@ def test_every_example_is_short_and_is_run_here(path):
 def test_an_own_idea_is_compared_with_the_baselines(run, name, policy):
     table = run(name)
     assert savings(table, policy) > savings(table, "lru")
+
+
+def test_a_whole_algorithm_learns_from_the_shared_reward(run):
+    table = run("own_learner.py", "90000")
+    assert savings(table, "KeepOrDrop") > 1.1 * savings(table, "lru")
 
 
 def test_the_lean_set_learns_to_match_local_greedy(run):
@@ -89,3 +97,40 @@ def test_rllib_trains_one_policy_for_all_leaves(tmp_path):
     command = [sys.executable, EXAMPLES / "rllib_ppo.py", "1"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
     assert re.search(r"mean return -?\d", result.stdout), result.stderr
+
+
+@pytest.mark.benchmarl
+@needs("benchmarl", "benchmarl")
+def test_an_own_experiment_in_benchmarl_learns_and_is_scored(run):
+    table = run("benchmarl_ippo.py", "25")
+    assert savings(table, "trained") > 1.1 * savings(table, "lru")
+
+
+@pytest.mark.tianshou_and_agilerl
+@needs("tianshou", "tianshou")
+def test_tianshou_learns_and_takes_no_masked_action(run, monkeypatch):
+    monkeypatch.setattr(env, "step", checking(env.step, taken := []))
+    table = run("tianshou_dqn.py", "3000")
+    assert len(taken) >= 3000 and all(taken)
+    assert savings(table, "trained") > 1.1 * savings(table, "lru")
+
+
+@pytest.mark.tianshou_and_agilerl
+@needs("agilerl", "agilerl")
+def test_agilerl_trains_and_takes_no_masked_action(run, monkeypatch):
+    monkeypatch.setattr(parallel_env, "step", checking(parallel_env.step, taken := []))
+    assert savings(run("agilerl_ippo.py", "512"), "trained") > 0
+    assert len(taken) >= 512 and all(taken)
+
+
+def checking(step, legal):
+    """`step`, which also notes whether the actions of a training environment are legal."""
+
+    def checked(played, action):
+        masks = played.action_masks()
+        if played.split == "train":
+            in_round = isinstance(action, dict)
+            legal.append(all(masks[a][action[a]] for a in action) if in_round else masks[action])
+        return step(played, action)
+
+    return checked

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from leafcache.agents.learners.base import learner_class
+from leafcache.agents.learners.finding import learner_class
 from leafcache.baselines import solve
 from leafcache.envs import load_scenario
 from leafcache.train import load_comparison, sweep, train

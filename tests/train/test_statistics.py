@@ -9,6 +9,8 @@ from leafcache.train.results.statistics import (
     correlation,
     interquartile_mean,
     interval,
+    performance_profile,
+    probability_of_improvement,
     verdict,
 )
 
@@ -116,3 +118,18 @@ def test_the_interquartile_mean_is_covered_whether_or_not_scenarios_share_luck(d
     bounds = [interquartile_mean(levels + rng.normal(size=(draws, 5)))[1] for _ in range(200)]
     assert coverage(bounds, 1.5) >= least
     assert coverage(bounds, 3.5) < 0.2  # and not by being wide enough for anything
+
+
+def test_the_probability_of_improvement_is_mann_and_whitneys_over_the_scenarios():
+    one, other = np.random.default_rng(0).integers(4, size=(2, 6, 5))
+    wins = [stats.mannwhitneyu(*pair).statistic / 25 for pair in zip(one, other, strict=True)]
+    chance, low, high = probability_of_improvement(one, other)
+    assert chance == pytest.approx(np.mean(wins)) and low < chance < high
+    assert probability_of_improvement(one + 4, other) == (1, 1, 1)
+
+
+def test_a_profile_counts_runs_and_redraws_seeds_only_within_a_scenario():
+    scores = np.array([[0.0, 0.0, 1.0, 1.0], [5.0, 5.0, 5.0, 5.0]])
+    share, low, high = performance_profile(scores, np.array([-1, 0, 1, 5]))
+    assert share.tolist() == [1, 0.75, 0.5, 0]
+    assert (low.tolist(), high.tolist()) == ([1, 0.5, 0.5, 0], [1, 1, 0.5, 0])

@@ -13,7 +13,7 @@ from small import QUICK, SMALL
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from leafcache.agents import load_policy
-from leafcache.agents.learners.base import learner_class
+from leafcache.agents.learners.finding import learner_class
 from leafcache.envs import COLUMNS, InputError, load_scenario
 from leafcache.envs.core import opening
 from leafcache.train import train

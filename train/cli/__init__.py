@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from .bench import bench
 from .compare import compare
 from .inspect import inspect
 from .listing import listing
@@ -44,10 +45,10 @@ class Commands(click.Group):
             sys.exit(2 if isinstance(error, InputError) else 1)
 
 
-@click.group(cls=Commands, commands=[compare, train, solve, inspect, paper, sweep, listing])
+@click.group(cls=Commands, commands=[bench, compare, train, solve, inspect, paper, sweep, listing])
 @click.version_option(package_name="leafcache")
 def main() -> None:
     """Train cooperative caching agents, and hold them against Local-Greedy and the LP optimum.
 
-    A SCENARIO is a preset's name, a TOML file or a trace file.
+    A SCENARIO is a preset's or a task's name, a TOML file or a trace file.
     """

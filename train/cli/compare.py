@@ -31,6 +31,7 @@ INTERRUPTED = 130  # the shell's status for Ctrl-C
 )
 @click.option("--retrain", is_flag=True, help="Train each learner anew for every test seed.")
 @options.steps_option
+@options.requests_option
 @options.hyper_option
 @options.config_option
 @options.init_option

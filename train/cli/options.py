@@ -20,6 +20,11 @@ overwrite_option = click.option(
 steps_option = click.option(
     "--steps", type=click.IntRange(min=0), help="Decisions to train on.  [default: the learner's]"
 )
+requests_option = click.option(
+    "--requests",
+    type=click.IntRange(min=0),
+    help="A budget in requests simulated, in place of --steps.",
+)
 hyper_option = click.option(
     "--hyper",
     multiple=True,
@@ -31,6 +36,12 @@ config_option = click.option(
 )
 init_option = click.option(
     "--init", metavar="POLICY", help='Start training from "pretrained" or a run folder.'
+)
+ray_option = click.option(
+    "--ray", metavar="ADDRESS", help='Run on the Ray cluster at HOST:PORT, or "auto".'
+)
+workers_option = click.option(
+    "--workers", type=int, help="Local processes.  [default: one for each core]"
 )
 
 

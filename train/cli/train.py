@@ -11,8 +11,12 @@ from . import options
 
 @click.command()
 @click.argument("scenario")
-@click.option("--algo", help=f"A learner from `leafcache list`.  [default: {defaults.LEARNER}]")
+@click.option(
+    "--algo",
+    help=f"A learner from `leafcache list`, or module:object.  [default: {defaults.LEARNER}]",
+)
 @options.steps_option
+@options.requests_option
 @click.option(
     "--seed",
     type=int,

@@ -26,9 +26,9 @@ class Setting:
         return self.options.get("view", Options.view)
 
 
-def setting_of(policy: Any, name: str) -> Setting:
-    """What the policy declares; and for the rest, what its observation space remembers."""
-    options = _mark(policy, name) or {}
+def setting_of(policy: Any, name: str, view: str | None = None) -> Setting:
+    """What the policy declares; for the rest, what its observation space remembers; or `view`."""
+    options = _mark(policy, name) or ({"view": view} if view else {})
     interface = options.pop("interface", INTERFACES[0])
     interface = getattr(policy, "env_interface", interface)
     if interface not in INTERFACES:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from leafcache.agents.learners.registry import LEARNERS
 from leafcache.baselines.optimum import Solution
 from leafcache.baselines.registry import OPPONENTS
 from leafcache.baselines.strongest import Rules
@@ -21,7 +20,7 @@ from leafcache.envs.workloads import TraceWorkload
 from .. import defaults
 from .capacities import Capacities, Capacity, listed_capacities, resolved, same_capacity
 from .comparison import Comparison
-from .contenders import Policies, check_exists, is_named, labelled
+from .contenders import Policies, check_exists, is_named, labelled, trains
 from .contest import Contest
 from .interrupting import interruptible
 from .schedule import Schedule
@@ -43,6 +42,7 @@ def compare(
     overwrite: bool = False,
     progress: bool = False,
     capacities: Capacities | None = None,
+    requests: int | None = None,
 ) -> Comparison:
     """Replay the same requests under each policy, and judge each against tuned Local-Greedy.
 
@@ -54,16 +54,18 @@ def compare(
 
     Args:
         scenario: a preset's name, a TOML file, a trace, or whatever else `load_scenario` takes.
-        policies: names, run folders, `module:object` strings, trained policies or your own
-            functions and objects; as a list, or as a dict from label to policy. Both Local-Greedys
-            run, listed or not, wherever a policy is judged against one, or is no baseline.
+        policies: names, run folders, `module:object` strings, trained policies, or your own
+            functions, objects and `Learner`s; as a list, or as a dict from label to policy. Both
+            Local-Greedys run, listed or not, wherever a policy is judged against one, or is no
+            baseline.
             None stands for `lru`, both Local-Greedys, `lp-optimal` and a freshly trained `ppo`.
         seeds: how many test seeds, or which. By default 5, or 1 for a trace.
         out: a folder for the results, plots and report.
         overrides: scenario keys to change, as in `{"cluster.leaves": 20}`.
         retrain: train each learner anew for every test seed, so that intervals over seeds also
             cover the luck of training. Otherwise it is trained once.
-        steps: how many decisions each learner trains on; by default its own budget.
+        steps: how many decisions each learner trains on; by default its own budget, or that of
+            the suite's task.
         hyperparameters: every learner's settings, as in `train`.
         init: "pretrained" or a run folder, whose weights every learner starts from.
         overwrite: replace the results that `out` already holds.
@@ -71,10 +73,12 @@ def compare(
         capacities: values of `cluster.leaf_capacity` or `network.capacity`, as in
             `["0.1%", "10 GB"]`, at each of which the comparison is also made, with rules tuned and
             learners trained afresh.
+        requests: each learner's budget in requests simulated, in place of `steps`.
     """
     # What needs no scenario is checked first, since a long trace takes minutes to read.
     values = [] if capacities is None else listed_capacities(capacities)
-    training = {"steps": steps, "hyperparameters": hyperparameters, "init": init}
+    training: dict[str, Any] = {"steps": steps, "hyperparameters": hyperparameters, "init": init}
+    training["requests"] = requests
     entries = labelled(defaults.POLICIES if policies is None else policies)
     _check_policies(entries, training, bool(values))
     thread_count()
@@ -125,13 +129,10 @@ def _check_policies(entries: dict[str, Any], training: dict[str, Any], resized: 
         raise InputError(
             f"the labels {', '.join(OPPONENTS)} and lp-optimal are kept for themselves"
         )
-    learns = any(
-        isinstance(policy, str) and policy in (*LEARNERS, "untrained")
-        for policy in entries.values()
-    )
+    learns = any(trains(policy) or is_named(policy, "untrained") for policy in entries.values())
     if not learns and any(value not in (None, {}, "") for value in training.values()):
         raise InputError(
-            "steps, hyperparameters and init are given, but there is no learner to train"
+            "steps, requests, hyperparameters or init are given, but there is no learner to train"
         )
     for label, policy in entries.items():
         if resized and isinstance(policy, Solution):

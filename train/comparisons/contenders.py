@@ -7,8 +7,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from leafcache.agents.learners.registry import LEARNERS
-from leafcache.agents.policies.policy import ENV_OPTIONS, SHIPPED, Policy, load_policy
+from leafcache.agents.learner import ENV_OPTIONS, is_learner
+from leafcache.agents.naming import import_object
+from leafcache.agents.policies.loading import load_policy
+from leafcache.agents.policies.module_policy import ModulePolicy
+from leafcache.agents.policies.policy import SHIPPED, Policy
+from leafcache.agents.policies.tensors import one_torch_thread
+from leafcache.agents.registry import FRAMEWORKS, LEARNERS
 from leafcache.baselines.optimum import Solution
 from leafcache.baselines.optimum.fixed_placement import replay_solution
 from leafcache.baselines.preparing import check
@@ -19,10 +24,10 @@ from leafcache.envs.errors import unknown
 from leafcache.envs.scenarios.episode import Episode
 
 from ..registry import NETWORKS
-from ..training.plan import Plan
+from ..training.plan import Plan, starting_policy
 from ..training.seen_requests import warn_if_seen
-from ..training.train import Run, one_torch_thread, train
-from .own_policy import OwnPolicy, import_object
+from ..training.train import Run, train
+from .own_policy import OwnPolicy
 
 Policies = str | Sequence[Any] | Mapping[str, Any]
 YARDSTICKS = ("lp-optimal", "clairvoyant-bound")  # computed, not replayed
@@ -64,7 +69,7 @@ def labelled(policies: Policies) -> dict[str, Any]:
     else:
         entries = {}
         for policy in policies if isinstance(policies, Sequence) else [policies]:
-            if (label := _label(policy)) in entries:
+            if (label := label_of(policy)) in entries:
                 raise InputError(f"{label} is listed twice; in Python, a dict gives each a label")
             entries[label] = policy
     if not entries:
@@ -72,7 +77,7 @@ def labelled(policies: Policies) -> dict[str, Any]:
     return entries
 
 
-def _label(policy: Any) -> str:
+def label_of(policy: Any) -> str:
     if isinstance(policy, str | os.PathLike):
         return os.fspath(policy)
     if isinstance(policy, Run):
@@ -84,12 +89,30 @@ def check_exists(policy: Any) -> None:
     """Refuse an unknown name or run folder. This needs no scenario."""
     if not isinstance(policy, str | os.PathLike) or Path(policy).is_dir():
         return
-    known = [*BASELINES, *LEARNERS, *NETWORKS]
+    known = [*BASELINES, *LEARNERS, *FRAMEWORKS, *NETWORKS]
     if isinstance(policy, str) and (policy in known or ":" in policy):
         return
     if isinstance(policy, str) and os.sep not in policy:
         raise unknown("policy", policy, known)
     raise InputError(f"no such run folder: {policy}")
+
+
+def is_code(policy: Any, folder: Path = Path()) -> bool:
+    """Whether this is `module:object`, or `module:class@folder`."""
+    return isinstance(policy, str) and ":" in policy and not (folder / policy).is_dir()
+
+
+def imported(policy: str, folder: Path = Path()) -> Any:
+    """The object that `policy` names, or the run folder that it names a learner for."""
+    name, at, run = policy.partition("@")
+    return load_policy(folder / run, name) if at else import_object(name)
+
+
+def trains(policy: Any) -> bool:
+    """Whether this is a learner. Code is imported to find out."""
+    if isinstance(policy, str) and policy in LEARNERS | FRAMEWORKS:
+        return True
+    return is_learner(imported(policy) if is_code(policy) and "@" not in policy else policy)
 
 
 def resolve(
@@ -98,10 +121,14 @@ def resolve(
     rules: Rules,
     seeds: Sequence[int],
     training: dict[str, Any],
+    view: str | None = None,
+    trained_on: Scenario | None = None,
 ) -> Entry:
     """Check a policy now, and return what tunes or trains it: a typo should not wait for those.
 
     A learner is trained once with each of `seeds`; `training` holds arguments for `train`.
+    A task has a `view` for a policy that declares none, and may have learners `trained_on` another
+    scenario.
     """
     name, scenario = policy if isinstance(policy, str) else None, rules.scenario
     if name in BASELINES:
@@ -110,17 +137,18 @@ def resolve(
     if name == "online":
         load_policy("pretrained").simulation(scenario)
         return Entry("learned", partial(_online, scenario), "cluster", trains=True)
-    if name in LEARNERS or name == "untrained":
-        training = training | {"algo": name} if name in LEARNERS else _untrained(training)
-        plan = Plan.make(scenario, seed=seeds[0], **training)
+    if trains(policy) or name == "untrained":
+        training = _untrained(training) if name == "untrained" else training | {"algo": policy}
+        source = trained_on or scenario
+        plan = Plan.make(source, seed=seeds[0], **training)
         if plan.init:
-            warn_if_seen(plan.init, load_policy(plan.init), scenario)
-        make = partial(_learner, scenario, seeds, training, rules.progress)
+            warn_if_seen(plan.init, starting_policy(training["algo"], plan.init), scenario)
+        make = partial(_learner, source, scenario, seeds, training, rules.progress)
         return Entry("learned", make, plan.hyperparameters["view"], trains=True)
     if isinstance(policy, str | os.PathLike):
         check_exists(policy)
         is_saved = name in SHIPPED or Path(policy).is_dir()
-        policy = load_policy(policy) if is_saved else import_object(str(policy))
+        policy = load_policy(policy) if is_saved else imported(str(policy))
     policy = policy.policy if isinstance(policy, Run) else policy
     if isinstance(policy, Policy):
         policy.simulation(scenario)
@@ -130,13 +158,14 @@ def resolve(
             partial(policy.replay, scenario),
             {"view": policy.view},
             not _trained_here(policy),
+            isinstance(policy, ModulePolicy),
         )
     elif isinstance(policy, Solution):
         note = f"a fixed placement, set in advance for {policy.demand}"
         play = partial(replay_solution, policy, scenario.workload.chunks)
         ready = Contender("baseline", play, {"note": note})
     else:
-        own = OwnPolicy(policy, label, scenario)
+        own = OwnPolicy(policy, label, scenario, view)
         ready = Contender("own", own, own.details, is_foreign=True, plays_alone=True)
     return Entry(ready.kind, lambda: ready, ready.details.get("view"))
 
@@ -170,9 +199,13 @@ def _online(scenario: Scenario) -> Contender:
 
 
 def _learner(
-    scenario: Scenario, seeds: Sequence[int], training: dict[str, Any], progress: bool
+    source: Scenario,
+    scenario: Scenario,
+    seeds: Sequence[int],
+    training: dict[str, Any],
+    progress: bool,
 ) -> Contender:
-    runs = {seed: train(scenario, seed=seed, progress=progress, **training) for seed in seeds}
+    runs = {seed: train(source, seed=seed, progress=progress, **training) for seed in seeds}
     first = runs[seeds[0]]
 
     def play(episode: Episode) -> Any:
@@ -180,10 +213,12 @@ def _learner(
 
     details = {
         "steps": first.curve[-1]["steps"],
+        "unit": first.plan.unit,
         "seeds": list(seeds),
         "init": first.plan.init,
         "hyperparameters": first.plan.hyperparameters,
         "seconds": max(run.seconds for run in runs.values()),
         "curves": [[(row["steps"], row["savings"]) for row in run.curve] for run in runs.values()],
     }
-    return Contender("learned", play, {"training": details, "view": first.policy.view})
+    about = {"training": details, "view": first.policy.view}
+    return Contender("learned", play, about, plays_alone=isinstance(first.policy, ModulePolicy))

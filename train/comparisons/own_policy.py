@@ -1,18 +1,16 @@
 """A researcher's own policy: plain Python, played through the environment."""
 
-import importlib
 import inspect
-import os
-import sys
 import time
 import warnings
-from collections.abc import Callable
-from functools import partial, reduce
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from leafcache.envs import InputError, InputWarning, Scenario, parallel_env
+from leafcache.agents.learner import Learner
+from leafcache.agents.policies.playing import play_in_rounds, play_in_turns
+from leafcache.envs import InputError, InputWarning, Scenario
 from leafcache.envs.core.outcome import Outcome
 from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.envs.scenarios.episode import Episode
@@ -21,37 +19,20 @@ from .as_trained import Setting, setting_of, warn_of_doubts
 from .calling import Caller
 from .foresight import warn_if_remembered
 
-Act = Callable[[np.ndarray, np.ndarray, int], Any]
-
-
-def import_object(name: str) -> Any:
-    """Find `module:object`, looking in the current folder first, as `python -m` would."""
-    module, _, path = name.partition(":")
-    if not all(part.isidentifier() for part in (*module.split("."), *path.split("."))):
-        raise InputError(f"{name!r} is neither a run folder nor of the form module:object")
-    if os.getcwd() not in sys.path:
-        sys.path.insert(0, os.getcwd())
-    try:
-        imported = importlib.import_module(module)
-    except (ImportError, SyntaxError) as error:
-        raise InputError(f"cannot import the policy {name}: {error}") from None
-    try:
-        return reduce(getattr, path.split("."), imported)
-    except AttributeError:
-        raise InputError(f"the module {module} has no {path}") from None
-
 
 class OwnPolicy:
     """Plays episodes as the policy was trained. A class is instantiated anew for each.
 
-    `details["view"]` is what the policy has turned out to know, which decides its opponent.
+    `details["view"]` is what the policy has turned out to know, which decides its opponent. One
+    that does not say what it sees is shown `view`.
     """
 
-    def __init__(self, policy: Any, name: str, scenario: Scenario) -> None:
-        self.policy, self.name, self.scenario = policy, name, scenario
+    def __init__(self, policy: Any, name: str, scenario: Scenario, view: str | None = None) -> None:
+        self.policy, self.name, self.scenario, self.view = policy, name, scenario, view
         instance = self._instance()
-        Caller(instance, name, False)
-        setting = setting_of(instance, name)
+        setting = setting_of(instance, name, view)
+        if not _acts_in_rounds(instance, setting):
+            Caller(instance, name, False)
         shape = Simulation(scenario, **setting.options).observation_space().shape
         expected = getattr(getattr(instance, "observation_space", None), "shape", shape)
         if hasattr(instance, "get_env") and expected != shape:
@@ -69,37 +50,28 @@ class OwnPolicy:
             instance.reset(*[episode.seed][: len(takes_seed)])
         elif instance is self.policy:
             warn_if_remembered(instance, self.name, episode)
-        setting = setting_of(instance, self.name)
-        decide = Caller(instance, self.name, setting.interface in ("env", "parallel_env"))
-        play = self._in_rounds if setting.interface == "parallel_env" else self._in_turns
         start = time.perf_counter()
         try:
-            simulation = play(partial(self._act, decide), setting, episode)
+            simulation = self._play(instance, setting_of(instance, self.name, self.view), episode)
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
-        if simulation.saw_cluster or decide.shares_state:
+        if simulation.saw_cluster:
             self.details["view"] = "cluster"
         return simulation.feed.outcome(time.perf_counter() - start)
 
-    def _in_turns(self, act: Act, setting: Setting, episode: Episode) -> Simulation:
-        simulation = Simulation(self.scenario, **setting.options)
-        simulation.start(episode)
-        agent, (rows, mask) = simulation.first_turn()
-        while not simulation.over:
-            agent, _, (rows, mask) = simulation.step(act(rows, mask, agent))
+    def _play(self, instance: Any, setting: Setting, episode: Episode) -> Simulation:
+        stage = self.scenario, setting.options, episode
+        if _acts_in_rounds(instance, setting):
+            return play_in_rounds(lambda r, m: instance.act_in_round(r, m.view(bool)), *stage)
+        decide = Caller(instance, self.name, setting.interface in ("env", "parallel_env"))
+        act = partial(self._act, decide)
+        if setting.interface == "parallel_env":
+            simulation = play_in_rounds(lambda r, m: [*map(act, r, m, range(len(r)))], *stage)
+        else:
+            simulation = play_in_turns(act, *stage)
+        if decide.shares_state:
+            self.details["view"] = "cluster"
         return simulation
-
-    def _in_rounds(self, act: Act, setting: Setting, episode: Episode) -> Simulation:
-        rounds = parallel_env(self.scenario, **setting.options)
-        rounds.simulation.watch = None
-        observations, infos = rounds.reset(episode.seed)
-        while rounds.agents:
-            actions = {
-                name: act(observations[name], infos[name]["action_mask"], agent)
-                for agent, name in enumerate(rounds.agents)
-            }
-            observations, *_, infos = rounds.step(actions)
-        return rounds.simulation
 
     def _act(self, decide: Caller, rows: np.ndarray, mask: np.ndarray, agent: int) -> Any:
         action = decide(rows, mask, agent)
@@ -111,6 +83,8 @@ class OwnPolicy:
         return action
 
     def _instance(self) -> Any:
+        if isinstance(self.policy, Learner):
+            raise InputError(f"{self.name} is an instance of a Learner; pass its class")
         if not inspect.isclass(self.policy):
             return self.policy
         try:
@@ -118,3 +92,7 @@ class OwnPolicy:
         except TypeError:
             raise InputError(f"{self.name} needs arguments; pass an instance of it") from None
         return self.policy()
+
+
+def _acts_in_rounds(instance: Any, setting: Setting) -> bool:
+    return setting.interface == "parallel_env" and hasattr(instance, "act_in_round")

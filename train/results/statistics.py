@@ -86,6 +86,42 @@ def interquartile_mean(scores: np.ndarray) -> tuple[float, Interval | None]:
     return estimate, _around(estimate, error * np.sqrt(seeds / (seeds - 1)), seeds)
 
 
+def performance_profile(scores: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
+    """The share of `scores[scenario, seed]` above each threshold; and its lower and upper band."""
+
+    def shares(table: np.ndarray) -> np.ndarray:
+        return (table[..., None] > thresholds).mean(axis=(-3, -2))
+
+    [redrawn] = _redrawn(scores)
+    return np.array([shares(scores), *_percentiles(shares(redrawn))])
+
+
+def probability_of_improvement(one: np.ndarray, other: np.ndarray) -> tuple[float, float, float]:
+    """The chance that a run of `one` beats a run of `other` on a scenario; and its interval.
+
+    That is Mann and Whitney's statistic, with a tie as half a win, averaged over the scenarios
+    (Agarwal et al., 2021). Both tables are `[scenario, seed]`.
+    """
+
+    def chance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        signs = np.sign(first[..., :, None] - second[..., None, :])
+        return (1 + signs.mean(axis=(-3, -2, -1))) / 2
+
+    low, high = _percentiles(chance(*_redrawn(one, other)))
+    return float(chance(one, other)), float(low), float(high)
+
+
+def _redrawn(*tables: np.ndarray) -> list[np.ndarray]:
+    """The stratified bootstrap: `RESAMPLES` of each table, with seeds redrawn in each scenario."""
+    rng = np.random.default_rng(0)
+    draws = (rng.integers(table.shape[1], size=(RESAMPLES, *table.shape)) for table in tables)
+    return [np.take_along_axis(t[None], seeds, 2) for t, seeds in zip(tables, draws, strict=True)]
+
+
+def _percentiles(resamples: np.ndarray) -> np.ndarray:
+    return np.quantile(resamples, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], axis=0)
+
+
 def _mean_interval(samples: np.ndarray, worth: float) -> Interval | None:
     if len(samples) < 2:
         return None

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+from leafcache.agents.naming import name_of
 from leafcache.envs import InputError
 from leafcache.envs.errors import unknown
 from leafcache.envs.helpers.files import check_version, plain
@@ -16,10 +17,12 @@ from leafcache.envs.helpers.settings import Settings
 from leafcache.envs.helpers.toml_files import read_toml
 
 from .. import defaults
+from ..comparisons.contenders import is_named, label_of
 
 FORMAT_VERSION = 1
 MAX_CELLS = 100_000
-TRAINING_KEYS = ("steps", "init", "hyper")
+BARE_KEYS = ("steps", "training_requests", "init")  # the others head a table
+TRAINING_KEYS = (*BARE_KEYS, "hyper")
 SCENARIO_KEYS = ("cluster", "network", "workload")
 
 Values = dict[str, Any]  # by dotted key, as in {"cluster.leaves": 20, "hyper.view": "local"}
@@ -41,9 +44,13 @@ class SweepFile(Settings):
 class Entry:
     """One of the file's policies, with any training settings of its own."""
 
-    policy: str
+    policy: Any  # a name or, from Python, an object
     label: str
     training: Values
+
+    @property
+    def name(self) -> str:
+        return name_of(self.policy)
 
 
 @dataclass(frozen=True)
@@ -108,8 +115,9 @@ def described(values: Values) -> list[str]:
 def _entry(policy: Any) -> Entry:
     table = dict(policy) if isinstance(policy, Mapping) else {"policy": policy}
     name = table.pop("policy", None)
-    label = table.pop("label", name)
-    if not (isinstance(name, str) and name and isinstance(label, str) and label):
+    label = table.pop("label", label_of(name))
+    is_data = isinstance(name, int | float | list | dict | None)
+    if is_data or is_named(name, "") or not (isinstance(label, str) and label):
         raise InputError(
             'each of the policies is a name, or a table such as { policy = "ppo", label = "short", '
             f"steps = 1000 }}; not {policy!r:.60}"
@@ -124,8 +132,8 @@ def _settings(table: Any, name: str, known: tuple[str, ...]) -> Values:
     values: Values = {}
     for key, value in _dotted(table or {}):
         head, dot, _ = key.partition(".")
-        if head not in known or bool(dot) == (head in ("steps", "init")):
-            shapes = [word if word in ("steps", "init") else f"{word}.KEY" for word in known]
+        if head not in known or bool(dot) == (head in BARE_KEYS):
+            shapes = [word if word in BARE_KEYS else f"{word}.KEY" for word in known]
             raise InputError(f"in {name}: {unknown('key', key, shapes)}")
         if key in values:
             raise InputError(f"{key} is given twice in {name}")

@@ -23,7 +23,7 @@ from ..comparisons.contenders import Contender, resolve
 from ..comparisons.measuring import measure
 from ..results.comparison_data import SOURCES
 from ..results.provenance import versions
-from .user_code import Files, unpacked
+from .user_code import Files, Sealed, unpacked
 
 Cell = dict[str, Any]  # the figures of one seed, or else its "error"
 
@@ -32,9 +32,11 @@ Cell = dict[str, Any]  # the figures of one seed, or else its "error"
 class Recipe:
     """How to make a policy on any machine."""
 
-    policy: str | Policy  # a name, module:object, or a run folder's policy
-    training: dict[str, Any] = field(default_factory=dict)  # for `train`; `init` is a `Policy`
+    policy: str | Policy | Sealed  # a name, module:object, a run folder's policy, or an object
+    training: dict[str, Any] = field(default_factory=dict)  # for `train`; `init` is `Sealed`
     files: Files = field(default_factory=dict)
+    view: str | None = None  # for a policy that declares none
+    trained_on: dict[str, Any] | None = None  # a scenario's tables, if not those that are scored
 
     @contextlib.contextmanager
     def made(self, scenario: Scenario, seed: int) -> Iterator[Contender]:
@@ -44,9 +46,11 @@ class Recipe:
             stack.enter_context(unpacked(self.files))
             if start := training.get("init"):
                 training["init"] = stack.enter_context(TemporaryDirectory(prefix="leafcache-"))
-                start.save(training["init"])
-            label = self.policy if isinstance(self.policy, str) else "policy"
-            yield resolve(label, self.policy, Rules(scenario), [seed], training)()
+                start.open().save(training["init"])
+            policy = self.policy.open() if isinstance(self.policy, Sealed) else self.policy
+            label = policy if isinstance(policy, str) else "policy"
+            source = load_scenario(self.trained_on) if self.trained_on else None
+            yield resolve(label, policy, Rules(scenario), [seed], training, self.view, source)()
 
 
 @dataclass(frozen=True)
@@ -95,7 +99,12 @@ def _play(contender: Contender, scenario: Scenario, seed: int) -> Cell:
         return failure(error)
     cell = {key: figures.get(key) for key in ("savings", *SOURCES, *FIGURES)}
     cell["requests"] = episode.requests - episode.warmup
-    return plain(cell | {"tuned": contender.details.get("tuned")})
+    details = contender.details
+    if "view" in details:
+        cell["view"] = details["view"]
+    if "training" in details:
+        [cell["curve"]] = details["training"]["curves"]
+    return plain(cell | {"tuned": details.get("tuned")})
 
 
 def failure(error: BaseException) -> Cell:

@@ -131,8 +131,7 @@ def _versioned(row: Row) -> Row:
 def _rows(rivals: list[Group], cells: Mapping[str, Cell]) -> list[Row]:
     """The rows of all policies in one scenario at one point, with their ratios seed by seed."""
     savings = {
-        group.entry.policy: [cells[key].get("savings") for key in group.job.seeds]
-        for group in rivals
+        group.entry.name: [cells[key].get("savings") for key in group.job.seeds] for group in rivals
     }
     yardsticks = {
         column: _best([savings[name] for name in names if name in savings])

@@ -1,22 +1,72 @@
-"""A user's policy module, packed so that it runs where its folder is not."""
+"""A user's code, packed so that it runs where its folder is not."""
 
 import ast
 import contextlib
 import importlib
+import pickle
+import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
+import cloudpickle
+
+from leafcache.agents.naming import name_of
 from leafcache.envs import InputError
 
 Files = dict[str, bytes]  # by path, from the sweep file's folder
+INSTALLED = {"site-packages", "dist-packages"}
 
 
-def pack(policy: str, folder: Path, data: list[str]) -> Files:
-    """The policy's module or package in `folder`, all that it imports from there, and `data`."""
+@dataclass(frozen=True)
+class Sealed:
+    """An object on its way to a worker, which can open it only once its files are unpacked.
+
+    It is never stored: these bytes go from the driver to its own workers, and nowhere else.
+    """
+
+    pickled: bytes = field(repr=False)
+
+    @classmethod
+    def of(cls, thing: Any) -> "Sealed":
+        try:
+            return cls(cloudpickle.dumps(thing))
+        except Exception as error:
+            raise InputError(f"{name_of(thing)} cannot be sent to a worker: {error}") from None
+
+    def open(self) -> Any:
+        return pickle.loads(self.pickled)
+
+    @property
+    def identity(self) -> bytes:
+        """The bytes, less the id that each process draws for a class that no module holds."""
+        return re.sub(rb"\x8c [0-9a-f]{32}", b"", self.pickled)
+
+
+def module_source(name: str) -> bytes | None:
+    file = getattr(sys.modules.get(name), "__file__", None)
+    return Path(file).read_bytes() if file and Path(file).is_file() else None
+
+
+def pack_around(name: str) -> Files:
+    """What an object of this imported module needs from its folder, unless that is installed."""
+    if (source := module_source(name)) is None:
+        return {}
+    file = Path(str(sys.modules[name].__file__)).absolute()
+    if INSTALLED.intersection(file.parts) or name.partition(".")[0] in sys.stdlib_module_names:
+        return {}
+    if name == "__main__":  # its objects travel whole
+        return pack(_imports(source), file.parent)
+    return pack([name], file.parents[name.count(".") + (file.stem == "__init__")])
+
+
+def pack(modules: Iterable[str], folder: Path, data: Iterable[str] = ()) -> Files:
+    """These modules or packages in `folder`, all that they import from there, and `data`."""
     files: Files = {}
-    waiting = [policy.partition(":")[0]]
+    waiting = list(modules)
     seen = set()
     while waiting:
         top = waiting.pop().partition(".")[0]

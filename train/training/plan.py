@@ -6,10 +6,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from leafcache.agents.policies.policy import load_policy
+from leafcache.agents.learner import Learner
+from leafcache.agents.naming import name_of
+from leafcache.agents.policies.loading import load_policy
+from leafcache.agents.policies.policy import Policy
+from leafcache.agents.registry import LEARNERS
 from leafcache.envs import InputError, Scenario
 
 from .. import defaults
+from ..tasks.suites import all_tasks
 from .seen_requests import seen_in_training
 
 
@@ -22,61 +27,70 @@ class Plan:
     init: str | None
     hyperparameters: dict[str, Any]
     traces: list[dict[str, Any]]  # see `seen_in_training`
+    unit: str = "decisions"  # what `steps` counts; or "requests"
 
     @classmethod
     def make(
         cls,
         scenario: Scenario,
-        algo: str | None = None,
+        algo: str | type[Learner] | None = None,
         steps: int | None = None,
         seed: int | None = None,
         init: str | os.PathLike[str] | None = None,
         hyperparameters: Mapping[str, Any] | None = None,
+        requests: int | None = None,
     ) -> "Plan":
-        from leafcache.agents.learners.base import learner_class  # torch takes seconds to import
+        from leafcache.agents.learners.finding import learner_class  # torch takes seconds to import
 
         algo = algo or defaults.LEARNER
         learner = learner_class(algo)
+        task, name = all_tasks().get(scenario.name), name_of(algo)
+        if steps is not None and requests is not None:
+            raise InputError("give the budget in steps or in requests, not in both")
+        if task and steps is None and requests is None:
+            requests = task.requests
+        unit, key = (learner.unit, "steps") if requests is None else ("requests", "requests")
+        steps = steps if requests is None else requests
         steps = learner.budget(scenario) if steps is None else steps
         seed = seed or defaults.TRAINING_SEED
-        for name, value in (("steps", steps), ("seed", seed)):
+        for what, value in ((key, steps), ("seed", seed)):
             if type(value) is not int or value < 0:
-                raise InputError(f"{name} must be a whole number from 0 up, not {value!r}")
-        inherited = {}
-        if init is not None:
-            start = load_policy(init)
-            inherited = {"hidden": start.weights["first.bias"].shape[1], **start.env_options}
-            inherited |= learner.fine_tuning
-        settings = learner.settings_for(scenario, inherited | dict(hyperparameters or {}), algo)
+                raise InputError(f"{what} must be a whole number from 0 up, not {value!r}")
+        start = None if init is None else starting_policy(algo, init)
+        given = learner.inherited_from(start) if start else {}
+        given |= ({"view": task.view} if task else {}) | dict(hyperparameters or {})
+        settings = learner.settings_for(scenario, given, name, requests)
         scenario.episode(seed, "train")
-        if init is not None:
-            if (hidden := inherited["hidden"]) != settings.hidden:
-                raise InputError(f"the starting policy has hidden={hidden}, not {settings.hidden}")
-            if start.networks > 1 and algo != "ippo":
-                raise InputError("a policy with a network for each cache can start only ippo")
-            start.simulation(scenario)
+        if start:
+            learner.check_start(start, settings, scenario)
         source = None if init is None else os.fspath(init)
         return cls(
             scenario.to_dict(),
-            algo,
+            name,
             steps,
             seed,
             source,
             settings.model_dump(),
             seen_in_training(scenario),
+            unit,
         )
 
     def resumed_with(self, scenario: Scenario, **given: Any) -> "Plan":
-        """This plan, once it is clear that nothing `given` departs from it. Only `steps` may."""
+        """This plan, once it is clear that nothing `given` but the budget departs from it."""
         given = {name: value for name, value in given.items() if value is not None}
-        if given.get("algo", self.algo) != self.algo:
+        if (algo := name_of(given.get("algo", self.algo))) != self.algo:
+            raise InputError(f"cannot resume: the run has algo = {self.algo!r}, not {algo!r}")
+        if ":" in self.algo and "algo" not in given:
             raise InputError(
-                f"cannot resume: the run has algo = {self.algo!r}, not {given['algo']!r}"
+                f"the run was trained by {self.algo!r:.80}, and a file may not choose code to run; "
+                "name it yourself, with --algo"
             )
         changed = {f"hyperparameters.{key}" for key in given.get("hyperparameters", {})}
         given["hyperparameters"] = self.hyperparameters | dict(given.get("hyperparameters", {}))
         init = given.pop("init", self.init)  # its weights are in the checkpoint, and may be gone
-        kept: dict[str, Any] = {"algo": self.algo, "steps": self.steps, "seed": self.seed}
+        kept: dict[str, Any] = {"algo": self.algo, "seed": self.seed}
+        if given.keys().isdisjoint(("steps", "requests")):
+            kept["requests" if self.unit == "requests" else "steps"] = self.steps
         plan = dataclasses.replace(
             Plan.make(scenario, **kept | given), init=init and os.fspath(init)
         )
@@ -91,6 +105,11 @@ class Plan:
         if plan.traces != self.traces:
             raise InputError("cannot resume: the trace's warm-up has changed since the run began")
         return plan
+
+
+def starting_policy(algo: str | type[Learner], init: str | os.PathLike[str]) -> Policy:
+    """A learner with a network of its own starts only from a run with that network."""
+    return load_policy(init, None if isinstance(algo, str) and algo in LEARNERS else algo)
 
 
 def _flat(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

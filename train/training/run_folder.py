@@ -53,6 +53,7 @@ class RunFolder:
         try:
             if (environment := stored["versions"]["environment"]) != ENVIRONMENT:
                 raise InputError(f"the run in {self.path} is for {environment}, not {ENVIRONMENT}")
+            stored.setdefault("unit", Plan.unit)
             return Plan(**{field.name: stored[field.name] for field in dataclasses.fields(Plan)})
         except (KeyError, TypeError) as error:
             raise InputError(f"{self.path / SETTINGS} is damaged: {error}") from None

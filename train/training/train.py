@@ -5,13 +5,15 @@ import dataclasses
 import gc
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from tqdm import tqdm
 
-from leafcache.agents.policies.policy import Policy, load_policy
+from leafcache.agents.learner import Learner
+from leafcache.agents.policies.policy import Policy
+from leafcache.agents.policies.tensors import one_torch_thread
 from leafcache.baselines.preparing import prepare
 from leafcache.baselines.registry import OPPONENTS
 from leafcache.envs import InputError, Scenario
@@ -20,7 +22,7 @@ from leafcache.envs.helpers.interrupts import interrupt_held_back
 from leafcache.envs.scenarios.episode import Episode
 from leafcache.envs.scenarios.loading import Overrides, ScenarioLike, load_scenario
 
-from .plan import Plan
+from .plan import Plan, starting_policy
 from .run_folder import FORMAT_VERSION, Checkpoint, RunFolder, claim
 from .seen_requests import seen_by_policy
 
@@ -35,7 +37,8 @@ class Run:
 
     Attributes:
         plan: the scenario, learner, seed and hyperparameters, with every default filled in.
-        policy: the last one for `item-ppo` and `es`; otherwise the one that validated best.
+        policy: the last one for `item-ppo`, `es` and any budget in requests; otherwise the one
+            that validated best.
         curve: a row for each validation, with its steps, savings, seconds and losses.
         last: the policy as training left it.
     """
@@ -61,7 +64,8 @@ class Run:
         return {"format_version": FORMAT_VERSION, **dataclasses.asdict(self.plan), **results}
 
     def __repr__(self) -> str:
-        text = f"{self.plan.algo}: {self.curve[-1]['steps']:,} steps in {self.seconds:.0f} s. "
+        unit = "requests" if self.plan.unit == "requests" else "steps"
+        text = f"{self.plan.algo}: {self.curve[-1]['steps']:,} {unit} in {self.seconds:.0f} s. "
         if self.policy is self.last:
             kept, text = self.curve[-1], text + "The last policy"
         else:
@@ -75,7 +79,7 @@ class Run:
 
 def train(
     scenario: ScenarioLike,
-    algo: str | None = None,
+    algo: str | type[Learner] | None = None,
     steps: int | None = None,
     seed: int | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -85,13 +89,16 @@ def train(
     hyperparameters: Mapping[str, Any] | None = None,
     overrides: Overrides = None,
     progress: bool = False,
+    requests: int | None = None,
 ) -> Run:
     """Train a policy on requests that `compare` never scores.
 
     Args:
         scenario: a preset's name, a TOML file, a trace, or whatever else `load_scenario` takes.
-        algo: "ppo" (the default), "ippo", "mappo", "dqn", "predict", "item-ppo" or "es".
-        steps: how many decisions to train on; by default the learner's own budget.
+        algo: "ppo" (the default), "ippo", "mappo", "dqn", "predict", "item-ppo" or "es"; or
+            your own `Learner`, as a class or as `module:object`.
+        steps: how many decisions to train on, or requests if the learner is your own. By default
+            it has its own budget, or that of the suite's task.
         seed: 0 by default. The same seed gives the same weights on the same machine.
         out: the run folder, which must be new or empty unless `resume` is set.
         resume: go on from the last checkpoint in `out`. Arguments left out keep the run's values.
@@ -99,31 +106,40 @@ def train(
         hyperparameters: the learner's settings, as in `{"view": "local"}`; see docs/training.md.
         overrides: scenario keys to change, as in `{"cluster.leaves": 20}`.
         progress: show progress bars on standard error.
+        requests: a budget in requests simulated, in place of `steps`. It is never exceeded.
     """
     scenario = load_scenario(scenario, overrides)
     given: dict[str, Any] = {"algo": algo, "steps": steps, "seed": seed, "init": init}
-    given["hyperparameters"] = hyperparameters
+    given |= {"hyperparameters": hyperparameters, "requests": requests}
     if resume and out is None:
         raise InputError("resuming needs the run folder")
     stored = RunFolder(out).plan() if resume and out is not None else None
     plan = stored.resumed_with(scenario, **given) if stored else Plan.make(scenario, **given)
     claimed = contextlib.nullcontext() if out is None else claim(out, resume).locked()
     with one_torch_thread(), claimed as folder:
-        run = _train(scenario, plan, folder, progress)
+        run = _train(scenario, algo or plan.algo, plan, folder, progress)
     if run.seconds > 2:  # its clusters may still hold a gigabyte, in a reference cycle
         gc.collect()
     return run
 
 
-def _train(scenario: Scenario, plan: Plan, folder: RunFolder | None, progress: bool) -> Run:
-    from leafcache.agents.learners.base import learner_class
+def _train(
+    scenario: Scenario,
+    algo: str | type[Learner],
+    plan: Plan,
+    folder: RunFolder | None,
+    progress: bool,
+) -> Run:
+    from leafcache.agents.learners.finding import learner_class
+
+    from .budget import Budgeted
 
     checkpoint = folder.checkpoint() if folder else None
     curve, best = (checkpoint.curve, checkpoint.best) if checkpoint else ([], {})
     started = time.perf_counter() - (curve[-1]["seconds"] if curve else 0)
-    kind = learner_class(plan.algo)
-    settings = kind.Settings.parse(plan.hyperparameters, plan.algo)
-    learner = kind(scenario, settings, plan.seed, checkpoint.steps if checkpoint else 0)
+    kind = learner_class(algo)
+    budgeted = Budgeted(kind, scenario, plan, checkpoint.steps if checkpoint else 0)
+    learner, keeps_last = budgeted.learner, kind.keeps_last or plan.unit == "requests"
     if folder:  # only now, so that settings which the learner refuses leave no run behind
         folder.write_plan(plan)
     traces = plan.traces
@@ -131,35 +147,36 @@ def _train(scenario: Scenario, plan: Plan, folder: RunFolder | None, progress: b
         learner.restore(checkpoint.learner)
         traces = checkpoint.traces
     elif plan.init:
-        start = load_policy(plan.init)
-        learner.scorer.restore(start.weights)
+        start = starting_policy(algo, plan.init)
+        learner.start_from(start)
         traces = seen_by_policy(start) + traces
 
     validation, reference = _validation(scenario.episode(plan.seed, "validation"), curve)
-    stages = FEW_STAGES if STAGES * reference.get(OPENING, 0) > plan.steps else STAGES
+    cost = validation.requests if plan.unit == "requests" else reference.get(OPENING, 0)
+    stages = FEW_STAGES if STAGES * cost > plan.steps else STAGES
     if curve:
         reference["local_greedy"] = curve[0]["local_greedy"]
     elif folder:
         opponents = (prepare(name, scenario, progress)(validation).savings for name in OPPONENTS)
         reference["local_greedy"] = max(opponents)
     about = {"algo": plan.algo, "scenario": scenario.name, "seed": plan.seed, "traces": traces}
+    first = dataclasses.replace(learner.policy(), about=about)
 
     def validate(losses: dict[str, float]) -> None:
         nonlocal best
         policy = learner.policy()
         savings = policy.replay(scenario, validation).savings
-        if kind.keeps_last or savings > max((row["savings"] for row in curve), default=-1):
+        if keeps_last or savings > max((row["savings"] for row in curve), default=-1):
             best = dict(policy.weights)
         seconds = round(time.perf_counter() - started, 2)
-        curve.append(
-            {"steps": learner.steps, "savings": savings, **reference, "seconds": seconds, **losses}
-        )
+        row = {"steps": learner.steps, "savings": savings, **reference, "seconds": seconds}
+        curve.append(row | {name: loss for name, loss in losses.items() if name not in row})
 
     def save() -> float:
         if folder:
             state = Checkpoint(learner.steps, learner.state(), best, curve, traces)
             with interrupt_held_back():
-                folder.write(state, Policy(best, settings.env_options, about))
+                folder.write(state, dataclasses.replace(first, weights=best))
         return time.perf_counter()
 
     if not curve:
@@ -170,22 +187,24 @@ def _train(scenario: Scenario, plan: Plan, folder: RunFolder | None, progress: b
         desc=label,
         total=plan.steps,
         initial=learner.steps,
-        unit=" steps",
+        unit=" requests" if plan.unit == "requests" else " steps",
         unit_scale=True,
         leave=False,
         disable=not progress,
     ) as bar:
-        while learner.steps < plan.steps:
-            losses = learner.learn(plan.steps)
+        while not budgeted.is_spent:
+            losses = budgeted.stage()
             bar.update(min(learner.steps, plan.steps) - bar.n)
-            if learner.steps * stages // plan.steps > curve[-1]["steps"] * stages // plan.steps:
+            now, then = learner.steps, curve[-1]["steps"]
+            is_due = now * stages // plan.steps > then * stages // plan.steps
+            if is_due or (budgeted.is_spent and now > then):
                 validate(losses)
                 bar.set_postfix_str(f"savings {curve[-1]['savings']:.4f}")
                 saved = save()
             elif time.perf_counter() - saved > CHECKPOINT_SECONDS:
                 saved = save()
     last = dataclasses.replace(learner.policy(), about=about)
-    kept = last if kind.keeps_last else Policy(best, settings.env_options, about)
+    kept = last if keeps_last else dataclasses.replace(first, weights=best)
     return Run(plan, kept, curve, last)
 
 
@@ -195,16 +214,3 @@ def _validation(whole: Episode, curve: list[dict[str, float]]) -> tuple[Episode,
     if part is None or (curve and OPENING not in curve[0]):
         return whole.kept(), {}
     return part, {OPENING: part.requests}
-
-
-@contextlib.contextmanager
-def one_torch_thread() -> Iterator[None]:
-    """The networks are too small to gain from more, and sums then do not depend on the cores."""
-    import torch
-
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)

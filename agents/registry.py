@@ -1,6 +1,6 @@
 """Every learner. Adding one is one small file and one line here."""
 
-# name -> ("module:class", summary)
+# name -> ("module:class" in learners/, summary)
 LEARNERS = {
     "ppo": (".ppo:Ppo", "PPO with one network shared by all caches"),
     "ippo": (".ippo:Ippo", "PPO with a network for each cache"),
@@ -9,4 +9,14 @@ LEARNERS = {
     "predict": (".predict:Predict", "Learns future demand, then applies Local-Greedy's rule"),
     "item-ppo": (".item_ppo:ItemPpo", "PPO on the realised shared reward, split by item"),
     "es": (".es:Es", "Evolution strategies on the episode's shared return"),
+}
+
+_BENCHMARL = "leafcache.agents.benchmarl.learners:"
+
+# The same for those that need a framework which leafcache does not install.
+FRAMEWORKS = {
+    "benchmarl-vdn": (_BENCHMARL + "Vdn", "BenchMARL's VDN, recurrent"),
+    "benchmarl-qmix": (_BENCHMARL + "Qmix", "BenchMARL's QMIX, recurrent"),
+    "benchmarl-ippo": (_BENCHMARL + "Ippo", "BenchMARL's IPPO, recurrent"),
+    "benchmarl-mappo": (_BENCHMARL + "Mappo", "BenchMARL's MAPPO, recurrent"),
 }

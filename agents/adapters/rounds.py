@@ -1,0 +1,49 @@
+"""`parallel_env` as arrays with a row for each agent, in stretches short enough to store whole."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from leafcache.envs import InputError, parallel_env
+from leafcache.envs.interfaces.played import warn_of_training
+
+
+class Rounds:
+    """A stretch is cut off after `limit` rounds, and the next goes on from there.
+
+    An episode has tens of thousands of rounds, and most frameworks keep all of one in memory. To
+    start it anew instead would show them nothing but caches that have just filled.
+    """
+
+    def __init__(self, rounds: parallel_env, limit: int, framework: str) -> None:
+        require_training_env(rounds, parallel_env, framework)
+        if type(limit) is not int or limit < 1:
+            raise InputError(f"episode_limit must be a whole number from 1 up, not {limit!r}")
+        self.env, self.limit, self.taken = rounds, limit, 0
+
+    def reset(self, seed: int | None = None) -> None:
+        if seed is not None or self.env.simulation.over:
+            self._see(*self.env.reset(seed))
+        self.taken = 0
+
+    def step(self, actions: Iterable[Any]) -> tuple[np.ndarray, bool]:
+        """Returns each agent's reward, and whether the stretch has ended."""
+        chosen = zip(self.env.possible_agents, map(int, actions), strict=True)
+        observations, rewards, _, _, infos = self.env.step(dict(chosen))
+        self._see(observations, infos)
+        self.taken += 1
+        ended = self.taken >= self.limit or self.env.simulation.over
+        return np.array(list(rewards.values()), np.float32), ended
+
+    def _see(self, observations: dict[str, Any], infos: dict[str, Any]) -> None:
+        self.rows = np.array(list(observations.values()))
+        self.masks = np.array([info["action_mask"] for info in infos.values()], bool)
+        self.acting = np.array([info["acting"] for info in infos.values()])
+
+
+def require_training_env(given: Any, interface: type, framework: str) -> None:
+    if interface not in type(given).__mro__:
+        raise InputError(f"{framework} takes a leafcache {interface.__name__}, not {given!r:.60}")
+    if given.split == "test":
+        warn_of_training(f"is handed to {framework}")

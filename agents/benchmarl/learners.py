@@ -1,0 +1,202 @@
+"""BenchMARL's VDN, QMIX, IPPO and MAPPO as `Learner`s. The algorithms are all BenchMARL's."""
+
+import contextlib
+import io
+import logging
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from tempfile import TemporaryDirectory
+from typing import Any, ClassVar
+
+import torch
+from benchmarl.algorithms import IppoConfig, MappoConfig, QmixConfig, VdnConfig
+from benchmarl.experiment import Callback, Experiment, ExperimentConfig
+from benchmarl.models import GruConfig, MlpConfig
+from benchmarl.models.common import ModelConfig
+from tensordict import TensorDictBase
+from torch import Tensor, nn
+from torchrl.data import Categorical, Composite, Unbounded
+from torchrl.modules import EGreedyModule
+
+from leafcache.envs.errors import unknown
+
+from ..learner import Learner
+from .batched import GROUP, observation_spec
+from .model import RowModelConfig
+from .policy import actor_of, best_actions
+from .task import LeafcacheTask
+
+ENDLESS = 10**12  # frames; it is `train` that ends a run
+MODELS = ("rows", "gru", "mlp")
+
+
+class Stages(Experiment):
+    """An experiment that goes on where it stopped, each time it is run."""
+
+    def close(self) -> None:
+        pass
+
+
+class StandardRewards(Callback):
+    """Rewards less their mean, which a value would take long to learn, over their spread."""
+
+    def __init__(self, moments: Tensor) -> None:
+        super().__init__()
+        self.moments = moments  # the rewards' count, sum and sum of squares
+
+    def on_batch_collected(self, batch: TensorDictBase) -> None:
+        rewards = batch["next", GROUP, "reward"]
+        self.moments += torch.stack([(rewards.double() ** power).sum() for power in range(3)])
+        mean, square = (self.moments[1:] / self.moments[0]).tolist()
+        rewards.sub_(mean).div_(max(square - mean**2, 1e-12) ** 0.5)
+
+
+class BenchmarlLearner(Learner):
+    algorithm: ClassVar[Any]
+    in_rounds = True
+    defaults: ClassVar[Mapping[str, Any]] = {
+        "model": "rows",
+        "hidden": 32,
+        "reward": "shared",
+        "gamma": 0.99,
+        "learning_rate": 0.002,
+        "num_envs": 12,
+        "episode_limit": 32,
+        "updates": 4,  # after each stretch of `episode_limit` rounds
+    }
+
+    def model_config(self, name: str) -> ModelConfig:
+        hidden = self.settings.hidden
+        if name not in MODELS:
+            raise unknown("model", name, MODELS)
+        if name == "gru":
+            return replace(GruConfig.get_from_yaml(), hidden_size=hidden, mlp_num_cells=[hidden])
+        if name == "mlp":
+            return replace(MlpConfig.get_from_yaml(), num_cells=[hidden, hidden])
+        return RowModelConfig(hidden)
+
+    def critic_config(self) -> ModelConfig:
+        return self.model_config(self.settings.model)
+
+    def algorithm_config(self) -> Any:
+        return self.algorithm.get_from_yaml()
+
+    def network(self) -> nn.Module:
+        """The actor as the experiment builds it. Scoring needs no more."""
+        agents, choices = len(self.agents), int(self.action_space.n)
+
+        def group(**entries: Any) -> Composite:
+            return Composite({GROUP: Composite(entries, shape=(agents,))})
+
+        self.actor_config = self.model_config(self.settings.model)
+        return self.actor_config.get_model(
+            input_spec=Composite({GROUP: observation_spec(agents, self.observation_space.shape)}),
+            output_spec=group(logits=Unbounded((agents, choices))),
+            action_spec=group(action=Categorical(choices, (agents,))),
+            agent_group=GROUP,
+            n_agents=agents,
+            input_has_agent_dim=True,
+            centralised=False,
+            share_params=True,
+            device="cpu",
+        )
+
+    def setup(self) -> None:
+        settings, options = self.settings, self.env_options | {"reward": self.settings.reward}
+        self.rewards = nn.Module()
+        self.rewards.register_buffer("moments", moments := torch.zeros(3, dtype=torch.float64))
+        with TemporaryDirectory(prefix="leafcache-") as folder, _quiet():
+            self.experiment = Stages(
+                LeafcacheTask(self.scenario, None, options, settings.episode_limit),
+                self.algorithm_config(),
+                self.actor_config,
+                int(self.rng.integers(2**31)),
+                replace(self.experiment_config(), save_folder=folder),
+                self.critic_config(),
+                [StandardRewards(moments)],
+            )
+        self.model, self.loss = actor_of(self.experiment), self.experiment.losses[GROUP]
+        for name, optimizer in self.experiment.optimizers[GROUP].items():
+            setattr(self, f"{name}_optimizer", optimizer)  # so that it is checkpointed
+
+    def experiment_config(self) -> ExperimentConfig:
+        settings = self.settings
+        frames = settings.num_envs * settings.episode_limit
+        return replace(
+            ExperimentConfig.get_from_yaml(),
+            gamma=settings.gamma,
+            lr=settings.learning_rate,
+            max_n_frames=ENDLESS,
+            on_policy_n_envs_per_worker=settings.num_envs,
+            on_policy_collected_frames_per_batch=frames,
+            on_policy_minibatch_size=frames,
+            on_policy_n_minibatch_iters=settings.updates,
+            off_policy_n_envs_per_worker=settings.num_envs,
+            off_policy_collected_frames_per_batch=frames,
+            off_policy_train_batch_size=frames,
+            off_policy_n_optimizer_steps=settings.updates,
+            off_policy_memory_size=getattr(settings, "buffer_size", frames),
+            polyak_tau=getattr(settings, "tau", 1.0),
+            evaluation=False,
+            evaluation_episodes=1,
+            render=False,
+            loggers=[],
+            create_json=False,
+        )
+
+    def learn(self, budget: int) -> dict[str, float]:
+        experiment, left = self.experiment, 1 - self.steps / budget
+        for optimizer in experiment.optimizers[GROUP].values():
+            optimizer.param_groups[0]["lr"] = self.settings.learning_rate * max(0.02, left)
+        for module in experiment.policy.modules():
+            if isinstance(module, EGreedyModule):  # BenchMARL's schedule counts rounds
+                module.eps.fill_(self.settings.epsilon * max(0.05, 2 * left - 1))
+        experiment.config.max_n_iters = experiment.n_iters_performed + 1
+        experiment.seed = int(self.rng.integers(2**31))
+        with _quiet():
+            experiment.run()
+        return {"rounds": experiment.total_frames}
+
+    def act_in_round(self, rows: Tensor, masks: Tensor, memory: Any) -> tuple[Sequence[int], Any]:
+        limit = self.settings.episode_limit
+        return best_actions(self.model, self.actor_config, limit, rows, masks, memory)
+
+
+class Vdn(BenchmarlLearner):
+    algorithm = VdnConfig
+    defaults: ClassVar[Mapping[str, Any]] = {
+        **BenchmarlLearner.defaults,
+        "buffer_size": 10_000,
+        "epsilon": 0.5,
+        "tau": 0.02,
+    }
+
+
+class Qmix(Vdn):
+    algorithm = QmixConfig
+
+
+class Ippo(BenchmarlLearner):
+    algorithm = IppoConfig
+    defaults: ClassVar[Mapping[str, Any]] = {**BenchmarlLearner.defaults, "ent_coef": 0.001}
+
+    def algorithm_config(self) -> Any:
+        return replace(super().algorithm_config(), entropy_coef=self.settings.ent_coef)
+
+
+class Mappo(Ippo):
+    algorithm = MappoConfig
+
+    def critic_config(self) -> ModelConfig:
+        """The global state has no rows."""
+        return self.model_config("mlp" if self.settings.model == "mlp" else "gru")
+
+
+@contextlib.contextmanager
+def _quiet() -> Any:
+    """BenchMARL draws a progress bar of its own, and TorchRL warns of how BenchMARL uses it."""
+    logging.getLogger("torchrl").setLevel(logging.WARNING)  # it logs to standard output
+    with contextlib.redirect_stderr(io.StringIO()), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield

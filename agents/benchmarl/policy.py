@@ -1,0 +1,83 @@
+"""A model that BenchMARL trained, as a policy."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from benchmarl.experiment import Experiment
+from benchmarl.models import Gnn
+from benchmarl.models.common import Model, ModelConfig
+from tensordict import TensorDict
+from torch import Tensor
+
+from leafcache.envs import InputError
+from leafcache.envs.interfaces.options import Options
+
+from ..learner import ENV_OPTIONS
+from .batched import GROUP, observed
+from .model import MEMORY, RowModel
+from .task import LeafcacheTask
+
+Memory = tuple[int, dict[str, Tensor]] | None  # the rounds so far, and the recurrent state
+
+
+def best_actions(
+    model: Model, config: ModelConfig, limit: int, rows: Tensor, masks: Tensor, memory: Memory
+) -> tuple[list[int], Memory]:
+    """The recurrent state starts anew every `limit` rounds, as it did in training."""
+    if memory is None:
+        spec = config._get_model_state_spec_inner(group=GROUP)
+        memory = 0, dict(spec.zero((1, len(rows))).items())
+    rounds, state = memory
+    seen = observed(rows[None], masks[None], masks[None, :, 1])
+    starts = torch.tensor([[rounds % limit == 0]])
+    if isinstance(model, RowModel):  # a TensorDict would take most of the time
+        output, after = model.compute(seen["observation"], seen["acting"], starts, state[MEMORY])
+        state = {MEMORY: after}
+    else:
+        group = TensorDict(seen | state, [1, len(rows)])
+        answer = model(TensorDict({GROUP: group, "is_init": starts}, [1]))
+        output, state = answer[model.out_key], {key: answer["next", GROUP, key] for key in state}
+    return output[0].masked_fill(~masks, -np.inf).argmax(-1).tolist(), (rounds + 1, state)
+
+
+def actor_of(experiment: Experiment) -> Model:
+    return next(module for module in experiment.policy.modules() if isinstance(module, Model))
+
+
+class ExperimentPolicy:
+    env_interface = "parallel_env"
+
+    def __init__(self, experiment: Experiment, env_options: dict[str, Any]) -> None:
+        self.model, self.config = actor_of(experiment), experiment.model_config
+        self.limit, self.env_options = experiment.max_steps, env_options
+        self.memory: Memory = None
+
+    def reset(self) -> None:
+        self.memory = None
+
+    @torch.no_grad()
+    def act_in_round(self, rows: np.ndarray, masks: np.ndarray) -> Sequence[int]:
+        shown = torch.from_numpy(rows), torch.from_numpy(masks)
+        actions, self.memory = best_actions(
+            self.model, self.config, self.limit, *shown, self.memory
+        )
+        return actions
+
+
+def as_policy(experiment: Experiment) -> ExperimentPolicy:
+    """Make a policy that `compare` scores as it was trained: in rounds, with the task's view.
+
+    Args:
+        experiment: one on a `LeafcacheTask`, on the CPU. The policy takes its best legal action.
+    """
+    if not isinstance(experiment.task, LeafcacheTask):
+        raise InputError("the experiment's task is no LeafcacheTask")
+    options = experiment.task.config["env_options"]
+    pools = any(isinstance(module, Gnn) for module in experiment.policy.modules())
+    if pools and options.get("view", Options.view) != "cluster":
+        raise InputError('a GNN passes messages between the caches, so it needs view="cluster"')
+    return ExperimentPolicy(
+        experiment, {key: options[key] for key in ENV_OPTIONS if key in options}
+    )

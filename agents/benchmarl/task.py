@@ -1,0 +1,102 @@
+"""A scenario as a BenchMARL task."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import torch
+from benchmarl.environments import TaskClass
+from torchrl.data import Composite
+from torchrl.envs import EnvBase
+
+from leafcache.envs import InputError, load_scenario, parallel_env
+from leafcache.envs.interfaces.options import Options
+from leafcache.envs.scenarios.loading import Overrides, ScenarioLike
+
+from ..adapters.rounds import Rounds
+from ..learner import FOR_TRAINING
+from .batched import GROUP, BatchedRounds
+
+
+class LeafcacheTask(TaskClass):
+    """Pass one as the `task` of BenchMARL's `Experiment`. It plays the training split.
+
+    All caches form the group "caches". Each observes its rows, flat and standardised, and whether
+    it is "acting". There is a global state, and an action mask.
+
+    Args:
+        scenario: a task's or a preset's name, or whatever else `load_scenario` takes.
+        overrides: scenario keys to change.
+        env_options: those of `parallel_env`, such as `view` or `reward`, but not `columns`.
+        episode_limit: the rounds after which BenchMARL sees an episode cut off. The next goes on
+            with the same caches, until the scenario's requests end.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike,
+        overrides: Overrides = None,
+        env_options: Mapping[str, Any] | None = None,
+        episode_limit: int = 32,
+    ) -> None:
+        self.scenario, options = load_scenario(scenario, overrides), dict(env_options or {})
+        if "columns" in options:
+            raise InputError(
+                "a BenchMARL task standardises the view's columns, and takes no others"
+            )
+        Options(**options)
+        config = {"env_options": FOR_TRAINING | options, "episode_limit": episode_limit}
+        super().__init__(self.scenario.name, config)
+
+    def get_env_fun(
+        self, num_envs: int, continuous_actions: bool, seed: int | None, device: Any
+    ) -> Callable[[], EnvBase]:
+        if torch.device(device).type != "cpu":
+            raise InputError('leafcache simulates on the CPU; set sampling_device = "cpu"')
+        return partial(self._env, num_envs, seed)
+
+    def _env(self, count: int, seed: int | None) -> EnvBase:
+        options, limit = self.config["env_options"], self.config["episode_limit"]
+        clusters = (parallel_env(self.scenario, **options) for _ in range(count))
+        return BatchedRounds([Rounds(one, limit, "BenchMARL") for one in clusters], seed)
+
+    def supports_continuous_actions(self) -> bool:
+        return False
+
+    def supports_discrete_actions(self) -> bool:
+        return True
+
+    def has_render(self, env: EnvBase) -> bool:
+        return False
+
+    def max_steps(self, env: EnvBase) -> int:
+        return self.config["episode_limit"]
+
+    def group_map(self, env: EnvBase) -> dict[str, list[str]]:
+        return {GROUP: list(env.clusters[0].env.possible_agents)}
+
+    def observation_spec(self, env: EnvBase) -> Composite:
+        return _of_group(env, "observation", "acting")
+
+    def state_spec(self, env: EnvBase) -> Composite:
+        return Composite(state=env.full_observation_spec_unbatched["state"].clone())
+
+    def action_mask_spec(self, env: EnvBase) -> Composite:
+        return _of_group(env, "action_mask")
+
+    def info_spec(self, env: EnvBase) -> None:
+        return None
+
+    def action_spec(self, env: EnvBase) -> Composite:
+        return env.full_action_spec_unbatched
+
+    @staticmethod
+    def env_name() -> str:
+        return "leafcache"
+
+
+def _of_group(env: EnvBase, *keys: str) -> Composite:
+    group = env.full_observation_spec_unbatched[GROUP]
+    return Composite(
+        {GROUP: Composite({key: group[key].clone() for key in keys}, shape=group.shape)}
+    )

@@ -1,0 +1,54 @@
+"""Reading a saved policy. The code that runs is leafcache's, or what the caller names."""
+
+import os
+from pathlib import Path
+
+from leafcache.envs import InputError
+from leafcache.envs.helpers.files import read_json
+
+from ..learner import Learner, is_learner
+from ..naming import import_object, name_of
+from ..registry import FRAMEWORKS
+from .module_policy import ModulePolicy
+from .policy import ENVIRONMENT, FORMAT_VERSION, SHIPPED, Policy, read_tensors
+
+
+def load_policy(
+    folder: str | os.PathLike[str], learner: type[Learner] | str | None = None
+) -> Policy:
+    """Load a saved policy. No code is run from its files, nor any that only they name.
+
+    Args:
+        folder: a run folder, or the name of a policy that ships, such as "pretrained".
+        learner: the class or `module:object` of your own `Learner`, if one trained the policy.
+    """
+    path = SHIPPED[folder] if isinstance(folder, str) and folder in SHIPPED else Path(folder)
+    description = read_json(path / "policy.json", FORMAT_VERSION)
+    if (environment := description.get("environment")) != ENVIRONMENT:
+        raise InputError(f"the policy in {folder} is for {environment}, and this is {ENVIRONMENT}")
+    weights = read_tensors(path / "policy.safetensors")
+    fields = weights, description.get("env_options", {}), description.get("about", {})
+    try:
+        if "learner" not in description:
+            if learner is not None:
+                raise InputError(f"it has leafcache's own network, not that of {name_of(learner)}")
+            return Policy(*fields)
+        if not isinstance(settings := description.get("settings"), dict):
+            raise InputError("its settings are damaged")
+        kind = _named(learner, str(description["learner"]), folder)
+        return ModulePolicy(*fields, learner=kind, settings=settings | dict(fields[1]))
+    except InputError as error:
+        raise InputError(f"{folder}: {error}") from None
+
+
+def _named(given: type[Learner] | str | None, stored: str, folder: object) -> type[Learner]:
+    if given is None and stored not in FRAMEWORKS:
+        raise InputError(
+            f"it was trained by {stored!r:.80}, and a file may not choose code to run. Name the "
+            f"class yourself: MODULE:CLASS@{folder}, or load_policy(folder, learner)"
+        )
+    given = given or stored
+    kind = import_object(given) if isinstance(given, str) else given
+    if not is_learner(kind):
+        raise InputError(f"{name_of(given)} is no subclass of leafcache.agents.Learner")
+    return kind

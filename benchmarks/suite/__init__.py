@@ -1,0 +1,1 @@
+"""The evidence behind the suite, beyond what `leafcache bench` makes."""

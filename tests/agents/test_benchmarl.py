@@ -1,0 +1,113 @@
+"""BenchMARL really trains on leafcache, and what it trained is what is scored."""
+
+import numpy as np
+import pytest
+import torch
+from small import SMALL
+
+from leafcache.agents import load_policy
+from leafcache.envs import InputError, load_scenario, parallel_env
+from leafcache.train import compare, train
+
+pytestmark = pytest.mark.benchmarl
+pytest.importorskip("benchmarl", reason="needs BenchMARL; `make test-frameworks` installs it")
+
+from torchrl.envs import check_env_specs  # noqa: E402
+
+from leafcache.agents.benchmarl import LeafcacheTask, as_policy  # noqa: E402
+from leafcache.agents.benchmarl.learners import Ippo, Vdn  # noqa: E402
+
+SHORT = SMALL | {"workload.requests": 1_500, "workload.warmup": 500}
+SCENARIO = load_scenario("aging-small", SHORT)
+BRIEF = {"num_envs": 2, "episode_limit": 16, "updates": 1}
+
+
+def test_the_task_keeps_its_specs_and_pays_what_the_cluster_saved():
+    task = LeafcacheTask(
+        SCENARIO, env_options={"view": "own", "pay_filling": True}, episode_limit=9
+    )
+    check_env_specs(task.get_env_fun(3, False, 0, "cpu")())
+    batched = task.get_env_fun(1, False, 0, "cpu")()
+    played = batched.rollout(100, break_when_any_done=False)[0]
+    assert played["next", "done"].nonzero()[:, 0].tolist() == list(range(8, 100, 9))
+    assert not played["next", "terminated"].any()
+
+    plain = parallel_env(SCENARIO, view="own", split="train")
+    plain.reset(seed=int(np.random.default_rng(0).integers(2**63)))
+    for step in played:
+        assert step["caches", "acting"][:, 0].tolist() == list(plain.acting().values())
+        assert torch.equal(
+            step["caches", "observation"].any(-1), step["caches", "acting"][:, 0] > 0
+        )
+        actions = dict(zip(plain.agents, step["caches", "action"].tolist(), strict=True))
+        paid = list(plain.step(actions)[1].values())
+        assert step["next", "caches", "reward"][:, 0].tolist() == pytest.approx(paid)
+
+
+def test_the_model_gives_the_same_in_training_as_step_by_step():
+    learner = Ippo(SCENARIO, settings(Ippo))
+    learner.setup()
+    with torch.no_grad():
+        played = learner.experiment.test_env.rollout(
+            40, learner.experiment.policy, break_when_any_done=False
+        )
+        stepwise, stored = played["caches", "logits"], played.exclude(("caches", "_memory_rows"))
+        assert torch.allclose(
+            learner.model(stored.clone())["caches", "logits"], stepwise, atol=1e-5
+        )
+    idle = played["caches", "acting"][..., 0] == 0
+    before, after = played["caches", "_memory_rows"], played["next", "caches", "_memory_rows"]
+    assert idle.any() and torch.equal(before[idle], after[idle])
+    assert (before[~idle] != after[~idle]).any(-1).all()
+
+
+def settings(kind, **changes):
+    return {
+        "view": "own",
+        "candidates": 12,
+        "listing": "greedy",
+        **kind.defaults,
+        **BRIEF,
+        **changes,
+    }
+
+
+@pytest.mark.parametrize(
+    ("algo", "model"),
+    [("vdn", "rows"), ("qmix", "rows"), ("mappo", "rows"), ("ippo", "gru"), ("qmix", "mlp")],
+)
+def test_each_algorithm_trains_resumes_and_loads(tmp_path, algo, model, capsys):
+    name, hyperparameters = f"benchmarl-{algo}", BRIEF | {"model": model, "view": "own"}
+    scenario = load_scenario(SCENARIO, {"workload.requests": 600})
+    first = train(scenario, name, 400, out=tmp_path, hyperparameters=hyperparameters)
+    run = train(scenario, steps=900, out=tmp_path, resume=True)
+    assert 0 < first.curve[-1]["steps"] < run.curve[-1]["steps"] <= 900
+    assert any(
+        (array != first.policy.weights[key]).any() for key, array in run.last.weights.items()
+    )
+    loaded = load_policy(tmp_path).replay(scenario, scenario.episode(0, "validation"))
+    assert loaded.savings == run.curve[-1]["savings"] and not capsys.readouterr().out
+
+
+@pytest.mark.parametrize("algo", ["ippo", "vdn"])
+def test_on_the_marginal_reward_it_learns_to_beat_lru(algo):
+    hyperparameters = {"reward": "marginal", "gamma": 0, "episode_limit": 8, "learning_rate": 0.01}
+    hyperparameters["num_envs"] = 16
+    run = train(SCENARIO, f"benchmarl-{algo}", 11_000, hyperparameters=hyperparameters)
+    untrained = train(SCENARIO, f"benchmarl-{algo}", 0)
+    result = compare(SCENARIO, {"after": run, "before": untrained, "lru": "lru"}, 2)
+    assert result["after"]["savings"] > 1.1 * max(result[k]["savings"] for k in ("before", "lru"))
+
+
+def test_an_experiment_is_scored_as_its_learner_is():
+    learner = Vdn(SCENARIO, settings(Vdn))
+    learner.setup()
+    learner.learn(1_000)
+    weights = {name: tensor.numpy() for name, tensor in learner.model.state_dict().items()}
+    policy = train(SCENARIO, Vdn, 0, hyperparameters=BRIEF | {"view": "own"}).policy
+    policy.weights.update(weights)
+    result = compare(SCENARIO, {"experiment": as_policy(learner.experiment), "run": policy}, 2)
+    assert result["experiment"]["savings_by_seed"] == result["run"]["savings_by_seed"]
+    assert result["experiment"]["view"] == "own"
+    with pytest.raises(InputError, match="takes no others"):
+        LeafcacheTask(SCENARIO, env_options={"columns": ["sole_copy"]})

@@ -1,0 +1,223 @@
+"""`bench` on a suite of small tasks, against `train` and `compare` called by hand."""
+
+import csv
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from own_learners import Linear
+from scipy.stats import trim_mean
+
+from leafcache.envs import InputError, load_scenario
+from leafcache.envs.scenarios import loading
+from leafcache.train import Task, bench, compare, train
+from leafcache.train.cli import main
+from leafcache.train.suite import entries, plots
+from leafcache.train.sweeps import jobs
+from leafcache.train.tasks.suites import Suite, suites
+
+SCENARIO = """
+[cluster]
+leaves = {leaves}
+leaf_capacity = "15 items"
+[workload]
+kind = "aging"
+items = 400
+requests = 3000
+warmup = 1000
+"""
+TASKS = {  # the leaves, the view, the status, and what is trained on
+    "t-check": (2, "cluster", "check", "t-check"),
+    "t-own": (3, "own", "shown", "t-own"),
+    "t-wide": (3, "cluster", "open", "t-wide"),
+    "t-transfer": (4, "cluster", "shown", "t-wide"),
+}
+ROOM, BUDGET = 0.05, 6_000
+
+
+def fifo(name):
+    return compare(name, ["fifo"], 3)["fifo"]["savings_by_seed"]
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Calls `bench` on the suite `t`, whose rule is FIFO, with the cells in this process."""
+    for name, (leaves, *_) in TASKS.items():
+        (tmp_path / f"{name}.toml").write_text(SCENARIO.format(leaves=leaves))
+    monkeypatch.setattr(loading, "TASKS", tmp_path)
+    monkeypatch.setattr(entries, "SHIPPED", tmp_path)
+    tasks = {}
+    for name, (_, view, status, source) in TASKS.items():
+        rule = "fifo", {}, (saved := fifo(name)), [0.2] * 3
+        tasks[name] = Task(
+            name, "", view, BUDGET, source, status, *rule, "x", np.mean(saved) + ROOM
+        )
+    monkeypatch.setitem(suites(), "t", Suite("t", 3, 2, BUDGET // 2, tasks))
+    monkeypatch.setenv("LEAFCACHE_THREADS", "1")
+    monkeypatch.setattr(
+        "leafcache.train.sweeps.sweep.run_locally",
+        lambda todo, _: ((job, jobs.work(job.order(), job.trace)) for job in todo),
+    )
+    monkeypatch.setattr(plots, "picture", lambda *_: b"")
+    return lambda policies, **others: bench(policies, tmp_path / "out", suite="t", **others)
+
+
+def width(rows, mask):
+    return int(rows.shape[1] == 56)
+
+
+def test_scores_and_the_ranking_follow_from_the_savings(run, tmp_path):
+    result, scores = run("lru,lfu,lp-optimal"), []
+    for name, task in result.tasks.items():
+        lru, figures = compare(name, ["lru"], 3)["lru"]["savings_by_seed"], task["policies"]["lru"]
+        assert figures["savings_by_seed"] == lru and figures["savings"] == np.mean(lru)
+        assert figures["ratio_to_strongest"] == pytest.approx(np.sum(lru) / np.sum(fifo(name)))
+        assert figures["score_by_seed"] == pytest.approx(np.subtract(lru, fifo(name)) / ROOM)
+        assert task["policies"]["lp-optimal"]["kind"] == "yardstick"
+        scores += figures["score_by_seed"] * (name != "t-check")
+    ranked = {row["policy"]: row["iqm"] for row in result.ranking}
+    assert ranked.keys() == {"lru", "lfu", "strongest-rule"} and ranked["strongest-rule"] == 0
+    assert ranked["lru"] == pytest.approx(trim_mean(scores, 0.25))
+    assert list(ranked.values()) == sorted(ranked.values(), reverse=True)
+    chance = result.improvement["lru"]["strongest-rule"]["probability"]
+    assert chance == pytest.approx(np.mean((1 + np.sign(scores)) / 2))
+
+    stored = json.loads((tmp_path / "out" / "results.json").read_text())
+    assert stored == result.to_dict() and stored["comparable"] and stored["format_version"] == 1
+    assert len(list(csv.DictReader((tmp_path / "out" / "scores.csv").open()))) == 4 * 4 * 3
+
+
+@pytest.mark.parametrize("learner", [Linear, "predict"])
+def test_a_learner_gets_the_tasks_view_budget_and_training_scenario(run, learner):
+    result = run({"it": learner}, tasks="t-own,t-transfer")
+    for name, task in result.tasks.items():
+        _, view, _, source = TASKS[name]
+        alone = train(source, learner, seed=2)  # a task's name brings its view and budget
+        assert (alone.policy.view, alone.plan.steps, alone.plan.unit) == (view, BUDGET, "requests")
+        scenario, entry = load_scenario(name), task["policies"]["it"]
+        assert (
+            entry["savings_by_seed"][2] == alone.last.replay(scenario, scenario.episode(2)).savings
+        )
+        assert entry["curves"][2] == [[row["steps"], row["savings"]] for row in alone.curve]
+    assert "covers 2 of 4 tasks" in repr(result) and not result.to_dict()["comparable"]
+
+
+def test_nothing_enters_with_a_wider_view_than_the_task_has(run):
+    class Wide:
+        env_options = {"view": "cluster"}  # noqa: RUF012
+
+        def act(self, rows):
+            return 0
+
+    class Pooling:
+        def act(self, rows, state=None, episode_start=None):
+            return 0, "what another cache saw"
+
+    policies = {"rule": "drop-oldest", "saved": "pretrained", "wide": Wide, "pooling": Pooling}
+    result = run(policies | {"plain": width, "same": lambda rows: 1}, quick=True)
+    own, wide = result.tasks["t-own"], result.tasks["t-wide"]
+    assert own["left_out"].keys() == {"saved", "wide"} and not wide["left_out"]
+    assert own["policies"]["rule"]["rule"] == "drop-oldest@own"
+    assert own["policies"]["plain"]["savings"] == own["policies"]["same"]["savings"]
+    assert wide["policies"]["plain"]["savings"] == wide["policies"]["wide"]["savings"]
+    assert result.failures() == [
+        "pooling on t-own, seed 0: it needs the cluster view, and the task has the own view"
+    ]
+    assert {row["policy"] for row in result.ranking} == {"rule", "plain", "same", "strongest-rule"}
+
+
+def test_a_network_that_cannot_transfer_is_left_out_before_it_trains(run):
+    with pytest.raises(InputError, match=r"ippo fits no task.*a network for each of 3 caches"):
+        run("ippo", tasks="t-transfer")
+
+
+def test_a_second_call_runs_only_what_is_new(run):
+    assert run("lru").computed == 12 - 3  # two tasks share a scenario, and LRU has no view
+    again = run(["lru", width], quick=True)
+    assert (again.computed, again.reused) == (8, 6) and "Not comparable" in repr(again)
+
+
+def test_an_entry_is_ranked_among_the_shipped_results(run, tmp_path):
+    full = run(["lru", Linear], tasks="t-own")
+    (tmp_path / "out" / "entries.json").rename(tmp_path / "t-reference.json")
+
+    def shipped(policies, **others):
+        found = run(policies, tasks="t-own", **others).tasks["t-own"]["policies"]
+        return {
+            label: entry["savings_by_seed"] for label, entry in found.items() if entry["shipped"]
+        }
+
+    expected = {label: e["savings_by_seed"] for label, e in full.tasks["t-own"]["policies"].items()}
+    assert shipped("lfu") == expected
+    assert shipped("lru").keys() == {"strongest-rule", "Linear"}
+    assert shipped({"lru": "lfu"})["lru (shipped)"] == expected["lru"]
+    del expected["Linear"]  # it was trained on a larger budget than a quick run has
+    assert shipped("lfu", quick=True) == {label: saved[:2] for label, saved in expected.items()}
+
+
+@pytest.mark.parametrize(
+    ("policies", "arguments", "message"),
+    [
+        ("lru", {"tasks": "t-onw"}, "did you mean 't-own'"),
+        ("lru", {"tasks": []}, "no task to run"),
+        ("lur", {}, "did you mean 'lru'"),
+        ({"strongest-rule": "lru"}, {}, "is kept for each task's own"),
+        ("lru", {"hyperparameters": {"hidden": 4}}, "no learner to train"),
+        ("predict", {"hyperparameters": {"view": "own"}}, "each task fixes the view"),
+        ("predict", {"hyperparameters": {"hiden": 4}}, "did you mean 'predict.hidden'"),
+        ("qlru-delta", {"tasks": "t-own"}, "needs the cluster view"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_is_written(
+    run, tmp_path, policies, arguments, message
+):
+    with pytest.raises(InputError, match=message):
+        run(policies, **arguments)
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_sweeps_folder_is_left_alone(run, tmp_path):
+    (tmp_path / "out" / "sweep-cells").mkdir(parents=True)
+    with pytest.raises(InputError, match="holds no bench"):
+        run("lru")
+
+
+def test_the_command_prints_json_and_draws(tmp_path):
+    words = ["bench", "--quick", "--tasks", "v1-grid-shots", "--policies", "lru", "--json"]
+    done = CliRunner().invoke(main, [*words, "--out", str(tmp_path), "--workers", "1"])
+    result = json.loads(done.stdout)
+    assert done.exit_code == 0 and not result["comparable"]
+    policies = result["tasks"]["v1-grid-shots"]["policies"]
+    assert policies["lru"]["ratio_to_strongest"] < 1 and policies["item-ppo"]["shipped"]
+    assert all((tmp_path / f"{name}.png").stat().st_size > 9_000 for name in ("curves", "ranking"))
+
+
+SCRIPT = """
+import sys
+from leafcache.train import sweep
+from parts import Base
+
+class Mine(Base):
+    defaults = Base.defaults | {"length": int(sys.argv[1])}
+
+short = {"workload.requests": 2000, "workload.warmup": 500, "cluster.leaf_capacity": "15 items"}
+file = {"scenarios": ["paper"], "policies": [Mine, "parts:Base"], "seeds": 1}
+result = sweep(file | {"set": short | {"steps": 2000}}, "out", workers=1, allow_code=True)
+print(result.computed, result.failures(), len({row["savings"] for row in result.rows}))
+"""
+
+
+@pytest.mark.slow
+def test_a_scripts_class_reaches_the_workers_and_is_known_again_until_it_changes(tmp_path):
+    learners = sys.modules[Linear.__module__].__file__
+    (tmp_path / "parts.py").write_text(open(learners).read() + "Base = Linear\n")  # noqa: SIM115
+    (tmp_path / "script.py").write_text(SCRIPT)
+
+    def said(length):
+        command = [sys.executable, "script.py", str(length)]
+        return subprocess.check_output(command, cwd=tmp_path, text=True).strip()
+
+    assert [said(100), said(100), said(30)] == ["2 [] 1", "0 [] 1", "1 [] 2"]

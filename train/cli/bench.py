@@ -1,0 +1,35 @@
+"""`leafcache bench`."""
+
+from typing import Any
+
+import click
+
+from .. import defaults
+from . import options
+from .sweep import report
+
+
+@click.command()
+@click.option("--suite", default=defaults.SUITE, show_default=True, help="The suite's name.")
+@click.option("--tasks", metavar="A,B", help="Names from `leafcache list`.  [default: all]")
+@click.option(
+    "--policies",
+    metavar="A,B",
+    help="Names from `leafcache list`, run folders, or module:object.  "
+    f"[default: {','.join(defaults.BENCH_POLICIES)}]",
+)
+@click.option("--quick", is_flag=True, help="Fewer seeds and a smaller budget; not comparable.")
+@options.hyper_option
+@options.config_option
+@click.option(
+    "--out", type=click.Path(), required=True, help="A new folder, or a bench's to resume."
+)
+@options.ray_option
+@options.workers_option
+@options.json_option
+def bench(hyper: tuple[str, ...], config: str | None, as_json: bool, **settings: Any) -> None:
+    """Enter policies in the frozen suite, and rank them."""
+    from ..suite.bench import bench
+
+    hyperparameters = options.hyperparameters(config, hyper)
+    report(bench(hyperparameters=hyperparameters, progress=True, **settings), as_json)

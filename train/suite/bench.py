@@ -1,0 +1,121 @@
+"""`bench`: run a suite's protocol, and rank what ran among the shipped results."""
+
+import os
+from collections.abc import Mapping, Sequence
+from statistics import fmean
+from typing import Any
+
+from leafcache.envs import InputError
+from leafcache.envs.helpers.files import plain, write_json
+
+from .. import defaults
+from ..comparisons.contenders import Policies, is_named, labelled
+from ..results.provenance import versions
+from ..results.statistics import CONFIDENCE
+from ..sweeps.store import check_folder, open_store
+from ..sweeps.sweep import run_cells, worker_count
+from ..tasks.suites import Task
+from . import scoring
+from .entering import enter
+from .entries import RULE, Entries, Entry, entries_file, shipped
+from .protocol import Protocol
+from .results import Bench
+
+
+def bench(
+    policies: Policies | None,
+    out: str | os.PathLike[str],
+    *,
+    suite: str = defaults.SUITE,
+    tasks: str | Sequence[str] | None = None,
+    quick: bool = False,
+    hyperparameters: Mapping[str, Any] | None = None,
+    ray: str | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> Bench:
+    """Train and score policies on a frozen suite, and rank them among its reference results.
+
+    A cell that fails does not raise: it is listed in the result's `failures()`.
+
+    Args:
+        policies: as in `compare`: names, `module:object`, or your own `Learner`s, functions and
+            objects. None stands for `item-ppo`, `predict` and `lru`.
+        out: a folder that is new, empty, or an earlier `bench`'s, whose cells are reused.
+        suite: its name.
+        tasks: the names of some of its tasks; by default all.
+        quick: use fewer seeds and a smaller budget. The results are then not comparable.
+        hyperparameters: every learner's settings, on every task.
+        ray: the address of a Ray cluster, or "auto". By default the cells run on this machine.
+        workers: how many local processes to use; by default one for each core.
+        progress: show a progress bar on standard error.
+    """
+    workers, protocol = worker_count(workers, ray), Protocol.of(suite, tasks, quick)
+    given = labelled(defaults.BENCH_POLICIES if policies is None else policies)
+    if RULE in given:
+        raise InputError(f"the label {RULE} is kept for each task's own, which is always shown")
+    check_folder(out, "bench")
+    entrants, left_out = enter(protocol, given, hyperparameters or {})
+    with open_store(out, "bench") as store:
+        cells, reused = run_cells([one.job for one in entrants], store, ray, workers, progress)
+        ran: Entries = {task.name: {} for task in protocol.tasks}
+        failed = {task.name: dict[str, str]() for task in protocol.tasks}
+        for one in entrants:
+            if isinstance(entry := one.entry(cells), str):
+                failed[one.task.name][one.label] = entry
+            else:
+                ran[one.task.name][one.label] = entry
+        write_json(store.folder / "entries.json", entries_file(protocol, ran))
+
+        reference, results = shipped(protocol), {}
+        for task in protocol.tasks:
+            beside = _beside(reference[task.name], given, bool(hyperparameters))
+            results[task.name] = _figures(task, protocol, ran[task.name], beside)
+            results[task.name] |= {"left_out": left_out[task.name], "failed": failed[task.name]}
+        scores = scoring.rankable(results)
+        result = Bench(
+            suite=suite,
+            quick=quick,
+            caveat=protocol.caveat,
+            seeds=protocol.seeds,
+            confidence=CONFIDENCE,
+            policies=list(given),
+            tasks=plain(results),
+            ranking=plain(scoring.ranking(scores)),
+            profiles=plain(scoring.profiles(scores)),
+            improvement=plain(scoring.improvements(scores)),
+            computed=len(cells) - reused,
+            reused=reused,
+            versions=versions(),
+        )
+        result._write(store.folder)
+    return result
+
+
+def _beside(reference: dict[str, Entry], given: dict[str, Any], tuned: bool) -> dict[str, Entry]:
+    """A policy that ran as it is shipped takes the shipped one's place. Any other joins it."""
+    beside = {}
+    for label, entry in reference.items():
+        if label not in given:
+            beside[label] = entry
+        elif not is_named(given[label], label) or (tuned and entry["kind"] == "learner"):
+            beside[f"{label} (shipped)"] = entry
+    return beside
+
+
+def _figures(
+    task: Task, protocol: Protocol, ran: dict[str, Entry], beside: dict[str, Entry]
+) -> dict[str, Any]:
+    return {
+        "view": task.view,
+        "status": task.status,
+        "trained_on": task.trained_on,
+        "requests": protocol.requests(task),
+        "strongest_rule": task.rule,
+        "reference": task.reference,
+        "reference_ratio": task.reference_savings / fmean(task.rule_savings),
+        "policies": {
+            label: scoring.scored(entry, task) | {"shipped": label not in ran}
+            for label, entry in (beside | ran).items()
+        },
+    }

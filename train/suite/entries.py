@@ -1,0 +1,45 @@
+"""Results as they are kept and shipped: what each policy saved, before any score is made of it."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from leafcache.envs.helpers.files import read_json
+
+from ..results.provenance import versions
+from .protocol import Protocol
+
+FORMAT_VERSION = 1
+SHIPPED = Path(__file__).with_name("reference")  # each file is the `entries.json` of a `bench`
+RULE = "strongest-rule"  # the label of each task's own
+
+# A "learner" was trained under the protocol. How a "given" policy came about is unknown.
+Kind = Literal["rule", "learner", "given", "yardstick"]
+Entry = dict[str, Any]  # its "kind" and "savings_by_seed"; a learner's has "curves" too
+Entries = dict[str, dict[str, Entry]]  # by task and label
+
+
+def entries_file(protocol: Protocol, entries: Entries) -> dict[str, Any]:
+    about = {"suite": protocol.suite.name, "quick": protocol.quick, "versions": versions()}
+    return {"format_version": FORMAT_VERSION, **about, "tasks": entries}
+
+
+def shipped(protocol: Protocol) -> Entries:
+    """The reference results. What does not train has the same in a quick run, on fewer seeds."""
+    found: Entries = {
+        task.name: {RULE: {"kind": "rule", "rule": task.rule, "savings_by_seed": task.rule_savings}}
+        for task in protocol.tasks
+    }
+    for path in sorted(SHIPPED.glob(f"{protocol.suite.name}-*.json")):
+        file = read_json(path, FORMAT_VERSION)
+        for task, entries in found.items():
+            for label, entry in file["tasks"].get(task, {}).items():
+                if file["quick"] == protocol.quick or entry["kind"] != "learner":
+                    entries[label] = entry
+    seeds = len(protocol.seeds)
+    return {
+        task: {
+            label: entry | {"savings_by_seed": entry["savings_by_seed"][:seeds]}
+            for label, entry in entries.items()
+        }
+        for task, entries in found.items()
+    }

@@ -1,0 +1,51 @@
+"""The results in the layout that marl-eval reads (Gorsane et al., 2022)."""
+
+from typing import Any
+
+import numpy as np
+
+from ..tasks.suites import load_task
+from .bench_data import BenchData
+
+STEPS = 9  # marl-eval needs all runs at the same points, so the curves are read off at these
+
+
+def marl_eval_data(bench: BenchData) -> dict[str, Any]:
+    """It takes only a full grid, so this has the ranked policies, on the tasks that count."""
+    names = _names([row["policy"] for row in bench.ranking])
+    tasks = {
+        name: {
+            plain: {f"seed_{seed}": _run(name, task, label, seed) for seed in bench.seeds}
+            for label, plain in names.items()
+        }
+        for name, task in bench.tasks.items()
+        if task["status"] != "check"
+    }
+    return {f"leafcache-{bench.suite}" + "-quick" * bench.quick: tasks}
+
+
+def _run(name: str, task: dict[str, Any], label: str, seed: int) -> dict[str, Any]:
+    """Steps are on validation requests. What does not train has its test figures at each."""
+    entry, marks = task["policies"][label], np.linspace(0, task["requests"], STEPS)
+    final = entry["savings_by_seed"][seed], entry["score_by_seed"][seed]
+    savings, scores = np.full(STEPS, final[0]), np.full(STEPS, final[1])
+    if "curves" in entry:
+        source = load_task(load_task(name).trained_on)
+        savings = np.interp(marks, *np.transpose(entry["curves"][seed]))
+        scores = (savings - source.rule_validation[seed]) / source.room
+    steps = {
+        f"step_{index + 1}": {"step_count": int(mark), "savings": [saved], "score": [score]}
+        for index, (mark, saved, score) in enumerate(zip(marks, savings, scores, strict=True))
+    }
+    return steps | {"absolute_metrics": {"savings": [final[0]], "score": [final[1]]}}
+
+
+def _names(labels: list[str]) -> dict[str, str]:
+    """marl-eval refuses commas, and ignores case."""
+    names: dict[str, str] = {}
+    for label in labels:
+        name = label.replace(",", ";").lower()
+        while name in names.values():
+            name += "'"
+        names[label] = name
+    return names

@@ -1,0 +1,118 @@
+"""The pictures of `bench`: the ranking with its profiles, and the learning curves."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, PercentFormatter
+
+from ..report.drawing import INK, MUTED, legend, line_styles, picture, short
+from ..tasks.suites import load_task
+from .bench_data import BenchData
+from .entries import RULE
+
+LOWEST_SCORE, LOWEST_RATIO = -3.0, 0.7  # that the axes show: a failure would dwarf all else
+PANELS_ACROSS = 4
+
+Styles = dict[str, dict[str, Any]]
+
+
+def ranking_picture(bench: BenchData) -> bytes:
+    labels, styles = [row["policy"] for row in bench.ranking], _styles(bench)
+
+    def draw(figure: Figure) -> None:
+        _heading(figure, bench)
+        if not labels:
+            figure.text(0.5, 0.5, "A check counts in no ranking.", ha="center")
+            return
+        means, chances, shares = figure.subplots(1, 3, width_ratios=(1, 0.8, 1.2))
+        rows = [[row[key] for key in ("iqm", "low", "high")] for row in bench.ranking]
+        _intervals(means, labels, rows, styles)
+        means.set_yticks(range(len(labels)), [short(label, 28) for label in labels])
+        means.axvline(0, color=INK, linewidth=0.8)
+        means.set(title="Interquartile mean", xlabel="normalised score")
+        means.set_xlim(left=max(LOWEST_SCORE, means.get_xlim()[0]))
+        for place, (mean, *_) in enumerate(rows):
+            if mean < LOWEST_SCORE:
+                means.text(LOWEST_SCORE, place, f" ← {mean:.1f}", va="center", color=MUTED)
+
+        unknown = dict.fromkeys(("probability", "low", "high"), math.nan)
+        rows = [list(bench.improvement[label].get(RULE, unknown).values()) for label in labels]
+        _intervals(chances, labels, rows, styles)
+        chances.set_yticks(range(len(labels)), [])
+        chances.axvline(0.5, color=INK, linewidth=0.8)
+        chances.set(title="Probability of improvement", xlabel="over the strongest rule")
+        chances.set_xlim(-0.05, 1.05)
+        chances.xaxis.set_major_formatter(PercentFormatter(1))
+        legend(figure, _profiles(shares, bench, labels, styles), 6)
+
+    return picture(draw, (11, max(3.8, 1.8 + 0.26 * len(labels))), "png")
+
+
+def _intervals(axes: Axes, labels: list[str], rows: list[list[float]], styles: Styles) -> None:
+    for place, (label, (middle, low, high)) in enumerate(zip(labels, rows, strict=True)):
+        axes.hlines(place, low, high, color=styles[label]["color"], alpha=0.35, linewidth=7)
+        axes.plot(middle, place, "o", color=styles[label]["color"], markersize=4)
+    axes.set_ylim(len(labels) - 0.5, -0.5)
+
+
+def _profiles(axes: Axes, bench: BenchData, labels: list[str], styles: Styles) -> dict[str, Artist]:
+    thresholds, named = bench.profiles["thresholds"], dict[str, Artist]()
+    for label in labels:
+        profile, style = bench.profiles["policies"][label], styles[label]
+        [named[label]] = axes.plot(thresholds, profile["share"], **style)
+        band = profile["low"], profile["high"]
+        axes.fill_between(thresholds, *band, color=style["color"], alpha=0.15, linewidth=0)
+    axes.set(title="Performance profile", xlabel="normalised score", ylabel="runs above it")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    return named
+
+
+def curves_picture(bench: BenchData) -> bytes:
+    columns = min(PANELS_ACROSS, len(bench.tasks))
+    rows, styles = math.ceil(len(bench.tasks) / columns), _styles(bench)
+
+    def draw(figure: Figure) -> None:
+        _heading(figure, bench)
+        named: dict[str, Artist] = {}
+        for index, name in enumerate(bench.tasks):
+            named |= _curves(figure.add_subplot(rows, columns, index + 1), bench, name, styles)
+        figure.supylabel("validation savings over the strongest rule's")
+        legend(figure, named, 1 + columns)
+
+    return picture(draw, (max(6, 2.9 * columns), 2.3 * rows + 1.1), "png")
+
+
+def _curves(axes: Axes, bench: BenchData, name: str, styles: Styles) -> dict[str, Artist]:
+    """A line for each seed. Validation is on what a learner trains on."""
+    source = load_task(load_task(name).trained_on)
+    named: dict[str, Artist] = {RULE: axes.axhline(1, **styles[RULE])}
+    ends = [1.0]
+    for label, entry in bench.tasks[name]["policies"].items():
+        for seed, curve in enumerate(entry.get("curves", ())):
+            requests, savings = np.transpose(curve)
+            ratios = savings / source.rule_validation[seed]
+            [named[label]] = axes.plot(requests, ratios, linewidth=1, alpha=0.8, **styles[label])
+            ends.append(ratios[-1])
+    axes.set_ylim(max(LOWEST_RATIO, min(ends) - 0.05), max(ends) + 0.03)
+    axes.set_xlim(0, bench.tasks[name]["requests"])
+    where = "" if source.name == name else f" on {source.name}"
+    axes.set(title=name, xlabel=f"requests{where}")
+    axes.xaxis.set_major_formatter(EngFormatter())
+    axes.locator_params(axis="x", nbins=4)
+    return named
+
+
+def _styles(bench: BenchData) -> Styles:
+    """Learners get the first colours, as they are in both pictures."""
+    kinds = {k: e["kind"] for task in bench.tasks.values() for k, e in task["policies"].items()}
+    labels = sorted(kinds.keys() - {RULE}, key=lambda label: (kinds[label] != "learner", label))
+    return line_styles(labels) | {RULE: {"color": INK, "linestyle": "--"}}
+
+
+def _heading(figure: Figure, bench: BenchData) -> None:
+    text = f"Suite {bench.suite}. {bench.caveat or ''}"
+    figure.suptitle(text, x=0.01, ha="left", fontsize=8, wrap=True)

@@ -1,0 +1,124 @@
+"""The results of `bench`, as they are printed and stored."""
+
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from leafcache.envs.helpers.files import write_atomically, write_json
+from leafcache.envs.pictures.names import short
+
+from ..results.table import aligned, counted
+from .bench_data import BenchData
+from .entries import FORMAT_VERSION, RULE
+from .marl_eval import marl_eval_data
+
+SIGNS = {"better": "+", "worse": "-", "no clear difference": "="}
+
+
+@dataclass(frozen=True, repr=False)
+class Bench(BenchData):
+    """The results of `bench`. Print them for the tables; docs/suite.md explains every key.
+
+    Attributes:
+        suite: its name.
+        quick: whether this was a quick run.
+        caveat: why these results are not comparable with published ones, or None if they are.
+        seeds: each trains a learner, and picks the requests on which that run is scored.
+        confidence: of all intervals.
+        policies: the labels of those that this call entered. The others are shipped.
+        tasks: by name, what the task fixes, and under "policies" the figures of each.
+        ranking: the interquartile mean of the scores, best first.
+        profiles: the share of runs that score above each threshold.
+        improvement: by policy and rival, the chance that a run of the one beats one of the other.
+        computed: the cells that this call ran.
+        reused: those that it found kept.
+        versions: of the environment, Python, leafcache and its main libraries.
+    """
+
+    def failures(self) -> list[str]:
+        """A line for each policy that failed on a task."""
+        return [
+            f"{label} on {name}, {error}"
+            for name, task in self.tasks.items()
+            for label, error in task["failed"].items()
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `leafcache bench --json` prints."""
+        head = {"format_version": FORMAT_VERSION, "comparable": self.caveat is None}
+        return head | dataclasses.asdict(self)
+
+    def _write(self, folder: Path) -> None:
+        write_json(folder / "results.json", self.to_dict())
+        write_json(folder / "marl-eval.json", marl_eval_data(self))
+        from ..report.escaping import csv_text  # matplotlib is slow to import
+        from .plots import curves_picture, ranking_picture
+
+        write_atomically(folder / "scores.csv", csv_text(self._rows()))
+        write_atomically(folder / "ranking.png", ranking_picture(self))
+        write_atomically(folder / "curves.png", curves_picture(self))
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [
+            {"task": name, "policy": label, "kind": entry["kind"], "seed": seed}
+            | {"savings": entry["savings_by_seed"][seed], "score": entry["score_by_seed"][seed]}
+            | {"shipped": entry["shipped"], "quick": self.quick, "format_version": FORMAT_VERSION}
+            for name, task in self.tasks.items()
+            for label, entry in task["policies"].items()
+            for seed in self.seeds
+        ]
+
+    def __repr__(self) -> str:
+        title = f"Suite {self.suite}, {counted(len(self.seeds), 'seed')}. {self.caveat or ''}"
+        cells = f"{counted(self.computed, 'cell')} run, {self.reused:,} reused."
+        parts = [[title.strip()], self._by_task(), self._ranked(), [*self._notes(), cells]]
+        return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+    def _by_task(self) -> list[str]:
+        table = [["task", "view", "strongest rule", "reference", *map(short, self.policies)]]
+        for name, task in self.tasks.items():
+            ratios = [
+                f"{entry['ratio_to_strongest']:.3f} {SIGNS[entry['verdict']]}"
+                if (entry := task["policies"].get(label))
+                else ("failed" if label in task["failed"] else "left out")
+                for label in self.policies
+            ]
+            fixed = name, task["view"], task["strongest_rule"], f"{task['reference_ratio']:.3f}"
+            table.append([*fixed, *ratios])
+        return aligned(table, names=3, ends_in_text=False)
+
+    def _ranked(self) -> list[str]:
+        table = [["rank", "policy", "IQM", f"{self.confidence:.0%} interval", "beats the rule"]]
+        for place, row in enumerate(self.ranking, 1):
+            label = row["policy"]
+            chance = self.improvement[label].get(RULE, {}).get("probability")
+            table.append(
+                [
+                    str(place),
+                    short(label) + " *" * (label in self.policies),
+                    f"{row['iqm']:.2f}",
+                    f"{row['low']:.2f} to {row['high']:.2f}",
+                    "-" if chance is None else f"{chance:.0%}",
+                ]
+            )
+        return aligned(table, names=2, ends_in_text=False) if self.ranking else []
+
+    def _notes(self) -> list[str]:
+        notes = ["Savings over the strongest rule's: + better, - worse, = no clear difference."]
+        if self.ranking:
+            notes.append(
+                "IQM: of scores that are 0 at that rule and 1 at the reference. "
+                "* ran here; the others are shipped."
+            )
+        for label in self.policies:
+            entries = [t["policies"][label] for t in self.tasks.values() if label in t["policies"]]
+            reasons = [t["left_out"][label] for t in self.tasks.values() if label in t["left_out"]]
+            if reasons:
+                tasks = counted(len(reasons), "task")
+                notes.append(f"{label} is left out of {tasks}: {reasons[0]}.")
+            if any(entry["kind"] == "given" for entry in entries):
+                notes.append(f"{label} came ready, so no budget was checked.")
+            if any(curve[-1][0] == 0 for entry in entries for curve in entry.get("curves", ())):
+                notes.append(f"{label} stayed untrained, as its first stage exceeds the budget.")
+        return notes

@@ -1,0 +1,89 @@
+"""What a suite's file says. Nothing heavy is imported to list its tasks."""
+
+import functools
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Task:
+    """One task of a suite. Its name is also that of its scenario.
+
+    Attributes:
+        name: as `leafcache list` shows it.
+        summary: one line.
+        view: what its caches may know.
+        requests: how many a learner may simulate.
+        trained_on: the task whose scenario a learner trains on: this one, except for transfer.
+        status: "shown" if a policy is known to beat the strongest rule by 3%, "open" if none is,
+            or "check" if the right result is a tie. A check counts in no aggregate.
+        rule: the strongest rule with this view, which scores 0.
+        rule_settings: what that was tuned to.
+        rule_savings: what it saves on each test seed.
+        rule_validation: the same on each seed's validation requests.
+        reference: the policy or bound that scores 1.
+        reference_savings: what that saves, as a mean over the test seeds.
+    """
+
+    name: str
+    summary: str
+    view: str
+    requests: int
+    trained_on: str
+    status: Literal["shown", "open", "check"]
+    rule: str
+    rule_settings: Mapping[str, float] = field(repr=False)
+    rule_savings: list[float] = field(repr=False)
+    rule_validation: list[float] = field(repr=False)
+    reference: str
+    reference_savings: float = field(repr=False)
+
+    @property
+    def room(self) -> float:
+        """The savings that a score of 1 stands for, beyond the rule's."""
+        return self.reference_savings - sum(self.rule_savings) / len(self.rule_savings)
+
+
+@dataclass(frozen=True)
+class Suite:
+    """A run trains with a seed, and is scored on the test requests of the same seed."""
+
+    name: str
+    seeds: int
+    quick_seeds: int
+    quick_requests: int
+    tasks: dict[str, Task]
+
+
+@functools.cache
+def suites() -> dict[str, Suite]:
+    return {path.stem: _read(path) for path in sorted(Path(__file__).parent.glob("*.toml"))}
+
+
+def all_tasks() -> dict[str, Task]:
+    return {name: task for suite in suites().values() for name, task in suite.tasks.items()}
+
+
+def load_task(name: str) -> Task:
+    """Look up what a task fixes, such as the view to give an environment of its scenario.
+
+    Args:
+        name: one of those that `available()["tasks"]` lists.
+    """
+    if name not in (tasks := all_tasks()):
+        from leafcache.envs.errors import unknown  # which loads numba
+
+        raise unknown("task", name, tasks)
+    return tasks[name]
+
+
+def _read(path: Path) -> Suite:
+    file = tomllib.loads(path.read_text())
+    tasks = {
+        name: Task(name, **{"requests": file["requests"], "trained_on": name} | table)
+        for name, table in file["tasks"].items()
+    }
+    return Suite(path.stem, file["seeds"], file["quick"]["seeds"], file["quick"]["requests"], tasks)
