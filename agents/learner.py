@@ -56,7 +56,7 @@ class Learner(ABC):
     ) -> None:
         self.scenario, self.settings, self.steps = scenario, SimpleNamespace(**settings), steps
         self.rng = np.random.default_rng([seed, steps])
-        simulation = Simulation(scenario, split="train", **self.env_options)
+        simulation = Simulation(scenario, **self.env_options)  # only for its shapes
         self.agents, self.state_space = simulation.agents, simulation.state_space()
         self.observation_space = simulation.observation_space()
         self.action_space = simulation.action_space()

@@ -89,11 +89,11 @@ def test_each_algorithm_trains_resumes_and_loads(tmp_path, algo, model, capsys):
     assert loaded.savings == run.curve[-1]["savings"] and not capsys.readouterr().out
 
 
-@pytest.mark.parametrize("algo", ["ippo", "vdn"])
-def test_on_the_marginal_reward_it_learns_to_beat_lru(algo):
+@pytest.mark.parametrize(("algo", "budget"), [("ippo", 11_000), ("vdn", 30_000)])
+def test_on_the_marginal_reward_it_learns_to_beat_lru(algo, budget):
     hyperparameters = {"reward": "marginal", "gamma": 0, "episode_limit": 8, "learning_rate": 0.01}
     hyperparameters["num_envs"] = 16
-    run = train(SCENARIO, f"benchmarl-{algo}", 11_000, hyperparameters=hyperparameters)
+    run = train(SCENARIO, f"benchmarl-{algo}", budget, hyperparameters=hyperparameters)
     untrained = train(SCENARIO, f"benchmarl-{algo}", 0)
     result = compare(SCENARIO, {"after": run, "before": untrained, "lru": "lru"}, 2)
     assert result["after"]["savings"] > 1.1 * max(result[k]["savings"] for k in ("before", "lru"))

@@ -2,8 +2,10 @@
 
 import csv
 import json
+import runpy
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,11 +13,12 @@ from click.testing import CliRunner
 from own_learners import Linear
 from scipy.stats import trim_mean
 
-from leafcache.envs import InputError, load_scenario
+from leafcache.envs import InputError, InputWarning, load_scenario
 from leafcache.envs.scenarios import loading
 from leafcache.train import Task, bench, compare, train
 from leafcache.train.cli import main
 from leafcache.train.suite import entries, plots
+from leafcache.train.suite.protocol import Protocol
 from leafcache.train.sweeps import jobs
 from leafcache.train.tasks.suites import Suite, suites
 
@@ -75,7 +78,9 @@ def test_scores_and_the_ranking_follow_from_the_savings(run, tmp_path):
         lru, figures = compare(name, ["lru"], 3)["lru"]["savings_by_seed"], task["policies"]["lru"]
         assert figures["savings_by_seed"] == lru and figures["savings"] == np.mean(lru)
         assert figures["ratio_to_strongest"] == pytest.approx(np.sum(lru) / np.sum(fifo(name)))
-        assert figures["score_by_seed"] == pytest.approx(np.subtract(lru, fifo(name)) / ROOM)
+        assert figures["score_by_seed"] == pytest.approx(
+            np.subtract(lru, fifo(name)) / ROOM, abs=1e-6
+        )
         assert task["policies"]["lp-optimal"]["kind"] == "yardstick"
         scores += figures["score_by_seed"] * (name != "t-check")
     ranked = {row["policy"]: row["iqm"] for row in result.ranking}
@@ -127,6 +132,12 @@ def test_nothing_enters_with_a_wider_view_than_the_task_has(run):
         "pooling on t-own, seed 0: it needs the cluster view, and the task has the own view"
     ]
     assert {row["policy"] for row in result.ranking} == {"rule", "plain", "same", "strongest-rule"}
+
+
+def test_compare_shows_a_function_the_tasks_view_and_train_warns_that_it_does_not_transfer(run):
+    assert compare("t-own", [width], 1)["width"]["view"] == "own"
+    with pytest.warns(InputWarning, match="bench trains on t-wide"):
+        train("t-transfer", "predict", 0)
 
 
 def test_a_network_that_cannot_transfer_is_left_out_before_it_trains(run):
@@ -213,7 +224,7 @@ print(result.computed, result.failures(), len({row["savings"] for row in result.
 @pytest.mark.slow
 def test_a_scripts_class_reaches_the_workers_and_is_known_again_until_it_changes(tmp_path):
     learners = sys.modules[Linear.__module__].__file__
-    (tmp_path / "parts.py").write_text(open(learners).read() + "Base = Linear\n")  # noqa: SIM115
+    (tmp_path / "parts.py").write_text(Path(learners).read_text() + "Base = Linear\n")
     (tmp_path / "script.py").write_text(SCRIPT)
 
     def said(length):
@@ -221,3 +232,19 @@ def test_a_scripts_class_reaches_the_workers_and_is_known_again_until_it_changes
         return subprocess.check_output(command, cwd=tmp_path, text=True).strip()
 
     assert [said(100), said(100), said(30)] == ["2 [] 1", "0 [] 1", "1 [] 2"]
+
+
+@pytest.mark.slow
+def test_ray_gives_the_shipped_figures(tmp_path):
+    pytest.importorskip("ray")
+    loopback = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "loopback.py"))
+    command = [Path(sys.executable).with_name("leafcache"), "bench", "--quick", "--json"]
+    command += ["--tasks", "v1-sizes-aging", "--policies", "lru", "--out", tmp_path]
+    with loopback["loopback_ray"]() as cluster:
+        cluster.add_node(cpus=1)
+        command += ["--ray", cluster.address]
+        result = json.loads(subprocess.check_output(command, env=cluster.driver_environment))
+    expected = entries.shipped(Protocol.of("v1", None, True))["v1-sizes-aging"]["lru"]
+    found = result["tasks"]["v1-sizes-aging"]["policies"]["lru"]
+    assert found["savings_by_seed"] == pytest.approx(expected["savings_by_seed"])
+    assert result["computed"] == 2 and not found["shipped"]

@@ -14,6 +14,7 @@ from leafcache.envs import load_scenario
 from leafcache.train import available, load_task
 from leafcache.train.suite.entries import shipped
 from leafcache.train.suite.protocol import Protocol
+from leafcache.train.suite.scoring import scored
 
 # Of the requests of every test seed, and of one seed of each other split; and the mean size.
 PINNED = {
@@ -58,7 +59,7 @@ def test_the_protocol_never_changes():
         (dataclasses.replace(task, summary="").__dict__, load_scenario(task.name).episode().warmup)
         for task in TASKS
     ]
-    assert digest(json.dumps(fixed).encode()) == "e5931cb25990c628"
+    assert digest(json.dumps(fixed).encode()) == "30da3746558c85ea"
 
 
 @each_task
@@ -100,6 +101,13 @@ def test_the_shipped_results_bear_the_task_out(task):
         assert task.reference_savings / rule >= 1.03
         assert (task.reference == "lp-optimal") == (task.status == "open")
     assert task.status != "open" or best("learner") < 1.03
+
+
+def test_the_rule_itself_ties_exactly():
+    task = load_task("v1-sizes-aging")
+    figures = scored(shipped(Protocol.of("v1", None, False))[task.name]["age-greedy"], task)
+    assert figures["score_by_seed"].tolist() == [0] * 5
+    assert figures["verdict"] == "no clear difference"
 
 
 @pytest.mark.parametrize("quick", [False, True])

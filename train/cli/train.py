@@ -1,6 +1,8 @@
 """`leafcache train`."""
 
+import contextlib
 import json
+import sys
 from typing import Any
 
 import click
@@ -36,5 +38,6 @@ def train(
     from ..training.train import train
 
     hyperparameters = options.hyperparameters(config, hyper)
-    run = train(scenario, hyperparameters=hyperparameters, progress=True, **settings)
+    with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):  # a learner's prints
+        run = train(scenario, hyperparameters=hyperparameters, progress=True, **settings)
     click.echo(json.dumps(run.to_dict(), indent=2) if as_json else run)

@@ -24,6 +24,7 @@ from leafcache.envs.errors import unknown
 from leafcache.envs.scenarios.episode import Episode
 
 from ..registry import NETWORKS
+from ..tasks.suites import all_tasks
 from ..training.plan import Plan, starting_policy
 from ..training.seen_requests import warn_if_seen
 from ..training.train import Run, train
@@ -165,7 +166,8 @@ def resolve(
         play = partial(replay_solution, policy, scenario.workload.chunks)
         ready = Contender("baseline", play, {"note": note})
     else:
-        own = OwnPolicy(policy, label, scenario, view)
+        task = all_tasks().get(scenario.name)
+        own = OwnPolicy(policy, label, scenario, task.view if task else view)
         ready = Contender("own", own, own.details, is_foreign=True, plays_alone=True)
     return Entry(ready.kind, lambda: ready, ready.details.get("view"))
 

@@ -14,7 +14,7 @@ from ..tasks.suites import load_task
 from .bench_data import BenchData
 from .entries import RULE
 
-LOWEST_SCORE, LOWEST_RATIO = -3.0, 0.7  # that the axes show: a failure would dwarf all else
+LOWEST_SCORE = -3.0  # that the ranking shows: a failure would dwarf all else
 PANELS_ACROSS = 4
 
 Styles = dict[str, dict[str, Any]]
@@ -97,7 +97,7 @@ def _curves(axes: Axes, bench: BenchData, name: str, styles: Styles) -> dict[str
             ratios = savings / source.rule_validation[seed]
             [named[label]] = axes.plot(requests, ratios, linewidth=1, alpha=0.8, **styles[label])
             ends.append(ratios[-1])
-    axes.set_ylim(max(LOWEST_RATIO, min(ends) - 0.05), max(ends) + 0.03)
+    axes.set_ylim(min(ends) - 0.05, max(ends) + 0.03)
     axes.set_xlim(0, bench.tasks[name]["requests"])
     where = "" if source.name == name else f" on {source.name}"
     axes.set(title=name, xlabel=f"requests{where}")
@@ -108,8 +108,10 @@ def _curves(axes: Axes, bench: BenchData, name: str, styles: Styles) -> dict[str
 
 def _styles(bench: BenchData) -> Styles:
     """Learners get the first colours, as they are in both pictures."""
-    kinds = {k: e["kind"] for task in bench.tasks.values() for k, e in task["policies"].items()}
-    labels = sorted(kinds.keys() - {RULE}, key=lambda label: (kinds[label] != "learner", label))
+    entries = (entry for task in bench.tasks.values() for entry in task["policies"].items())
+    learners = sorted({label for label, entry in entries if "curves" in entry})
+    ranked = [row["policy"] for row in bench.ranking if row["policy"] != RULE]
+    labels = dict.fromkeys(learners + ranked)
     return line_styles(labels) | {RULE: {"color": INK, "linestyle": "--"}}
 
 

@@ -113,10 +113,10 @@ class Bench(BenchData):
             )
         for label in self.policies:
             entries = [t["policies"][label] for t in self.tasks.values() if label in t["policies"]]
-            reasons = [t["left_out"][label] for t in self.tasks.values() if label in t["left_out"]]
-            if reasons:
-                tasks = counted(len(reasons), "task")
-                notes.append(f"{label} is left out of {tasks}: {reasons[0]}.")
+            if missed := [name for name, task in self.tasks.items() if label in task["left_out"]]:
+                reason = self.tasks[missed[0]]["left_out"][label]
+                tasks = counted(len(missed), "task")
+                notes.append(f"{label} is left out of {tasks}. On {missed[0]}, {reason}.")
             if any(entry["kind"] == "given" for entry in entries):
                 notes.append(f"{label} came ready, so no budget was checked.")
             if any(curve[-1][0] == 0 for entry in entries for curve in entry.get("curves", ())):

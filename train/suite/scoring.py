@@ -16,6 +16,7 @@ from ..tasks.suites import Task
 from .entries import Entry
 
 THRESHOLDS = np.linspace(-3, 2, 101).round(2)  # of the performance profiles
+DIGITS = 8  # fewer than the rule's savings are stored with, so that a tie stays one
 
 Scores = dict[str, np.ndarray]  # by label: [task, seed]
 
@@ -24,14 +25,15 @@ def scored(entry: Entry, task: Task) -> Entry:
     """The entry, with how it stands to the strongest rule on the same requests."""
     savings = np.array(entry["savings_by_seed"])
     rule = np.array(task.rule_savings[: len(savings)])
-    difference = interval(savings - rule)
+    lead = (savings - rule).round(DIGITS) + 0.0  # which turns -0.0 into 0.0
+    difference = interval(lead)
     figures = {
         "savings": savings.mean(),
         "ratio_to_strongest": savings.mean() / rule.mean(),
         "difference_interval": difference,
         "verdict": verdict(difference),
-        "score": (savings - rule).mean() / task.room,
-        "score_by_seed": (savings - rule) / task.room,
+        "score": lead.mean() / task.room,
+        "score_by_seed": lead / task.room,
     }
     return figures | entry
 

@@ -53,8 +53,8 @@ def module_source(name: str) -> bytes | None:
 
 def pack_around(name: str) -> Files:
     """What an object of this imported module needs from its folder, unless that is installed."""
-    if (source := module_source(name)) is None:
-        return {}
+    if (source := module_source(name)) is None:  # a notebook may have imported anything
+        return pack(list(sys.modules), Path.cwd()) if name == "__main__" else {}
     file = Path(str(sys.modules[name].__file__)).absolute()
     if INSTALLED.intersection(file.parts) or name.partition(".")[0] in sys.stdlib_module_names:
         return {}

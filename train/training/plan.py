@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +12,7 @@ from leafcache.agents.naming import name_of
 from leafcache.agents.policies.loading import load_policy
 from leafcache.agents.policies.policy import Policy
 from leafcache.agents.registry import LEARNERS
-from leafcache.envs import InputError, Scenario
+from leafcache.envs import InputError, InputWarning, Scenario
 
 from .. import defaults
 from ..tasks.suites import all_tasks
@@ -47,6 +48,10 @@ class Plan:
         task, name = all_tasks().get(scenario.name), name_of(algo)
         if steps is not None and requests is not None:
             raise InputError("give the budget in steps or in requests, not in both")
+        if task and task.trained_on != task.name:
+            message = f"{task.name} is a task of transfer, for which bench trains on "
+            message += f"{task.trained_on}; this run trains on the scored scenario itself"
+            warnings.warn(message, InputWarning, stacklevel=1)
         if task and steps is None and requests is None:
             requests = task.requests
         unit, key = (learner.unit, "steps") if requests is None else ("requests", "requests")
