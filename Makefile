@@ -78,11 +78,11 @@ OLDEST := "pettingzoo==1.24.3" "numba==0.62.*"
 	touch $@
 
 # BenchMARL's torchvision would be built for CUDA, and marl-eval pins a pandas from before Python
-# 3.11. Neither is needed, so what is needed is listed here.
+# 3.11. Neither is needed, so what is needed is listed here. rliable fails with pandas 3.
 .venv/benchmarl/installed: .venv/installed-dev
 	$(LAYER)
 	$(@D)/bin/pip install --quiet --no-compile "torchrl>=0.11,<0.12" hydra-core \
-		colorama colorcet rliable seaborn
+		colorama colorcet rliable seaborn "pandas<3"
 	$(@D)/bin/pip install --quiet --no-deps "benchmarl>=1.5.2,<1.6" id-marl-eval
 	touch $@
 

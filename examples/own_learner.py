@@ -11,7 +11,8 @@ import sys
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
+from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
+from torch.nn.functional import poisson_nll_loss
 
 from leafcache.agents import Learner, standardise
 from leafcache.envs import gym_env
@@ -63,17 +64,14 @@ class KeepOrDrop(Learner):
 
     def learn(self, budget: int) -> dict[str, float]:
         rows, cost, share = self.play()
-        self.optimizer.param_groups[0]["lr"] = self.settings.learning_rate * (
-            1 - self.steps / budget
-        )
+        left = 1 - self.steps / budget
+        self.optimizer.param_groups[0]["lr"] = self.settings.learning_rate * left
         for _ in range(self.settings.epochs):
             for batch in torch.randperm(len(rows)).split(256):
                 outputs = self.model(rows[batch])
                 logits = outputs[:, [KEPT, DROPPED], [KEPT, DROPPED]]
-                loss = functional.poisson_nll_loss(outputs[..., DEMAND], cost[batch])
-                loss += functional.binary_cross_entropy_with_logits(
-                    logits, share[batch], cost[batch]
-                )
+                loss = poisson_nll_loss(outputs[..., DEMAND], cost[batch])
+                loss += cross_entropy(logits, share[batch], weight=cost[batch])
                 self.optimizer.zero_grad()
                 loss.backward()
                 self.optimizer.step()

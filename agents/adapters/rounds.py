@@ -39,7 +39,7 @@ class Rounds:
     def _see(self, observations: dict[str, Any], infos: dict[str, Any]) -> None:
         self.rows = np.array(list(observations.values()))
         self.masks = np.array([info["action_mask"] for info in infos.values()], bool)
-        self.acting = np.array([info["acting"] for info in infos.values()])
+        self.acting = np.array(list(self.env.acting().values()))
 
 
 def require_training_env(given: Any, interface: type, framework: str) -> None:

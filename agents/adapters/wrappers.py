@@ -42,24 +42,20 @@ class FlatRounds(BaseParallelWrapper):
         return self.observation_spaces[agent]
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[ByAgent, ByAgent]:
-        return _flat(*self.env.reset(seed, options))
+        return self._flat(*self.env.reset(seed, options))
 
     def step(self, actions: ByAgent) -> tuple[ByAgent, ...]:
         chosen = {agent: np.asarray(action).item() for agent, action in actions.items()}
         observations, *others, infos = self.env.step(chosen)
-        observations, infos = _flat(observations, infos)
+        observations, infos = self._flat(observations, infos)
         return observations, *others, infos
 
-
-def _flat(observations: ByAgent, infos: ByAgent) -> tuple[ByAgent, ByAgent]:
-    flat = {agent: rows.ravel() for agent, rows in observations.items()}
-    return flat, {agent: info | _for_agilerl(info) for agent, info in infos.items()}
-
-
-def _for_agilerl(info: dict[str, Any]) -> dict[str, Any]:
-    """Its IPPO fails on a mask that is an array."""
-    forced = np.array([np.nan if info["acting"] else 0.0])
-    return {"action_mask": info["action_mask"].tolist(), "env_defined_actions": forced}
+    def _flat(self, observations: ByAgent, infos: ByAgent) -> tuple[ByAgent, ByAgent]:
+        for agent, acts in self.env.acting().items():
+            info = infos[agent]
+            info["action_mask"] = info["action_mask"].tolist()  # AgileRL's IPPO fails on an array
+            info["env_defined_actions"] = np.array([np.nan if acts else 0.0])
+        return {agent: rows.ravel() for agent, rows in observations.items()}, infos
 
 
 def as_tianshou(turns: env) -> AECEnv:

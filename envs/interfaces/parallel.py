@@ -22,8 +22,7 @@ class parallel_env(MultiAgentEnv, ParallelEnv):
     A cache that must make room waits while requests go on being served. The round closes when a
     waiting cache is offered another item, or when all leaves wait. So a decision takes effect a few
     requests later than in `env`, and is made without knowing the others of its round. An agent with
-    nothing to decide sees zeros, and whatever it does is a no-op. `acting()` and each agent's
-    `info["acting"]` say who must decide.
+    nothing to decide sees zeros, and whatever it does is a no-op. `acting()` says who must decide.
     """
 
     metadata = METADATA
@@ -82,6 +81,7 @@ class parallel_env(MultiAgentEnv, ParallelEnv):
 
     def acting(self) -> ByAgent:
         """Whether each agent must decide in this round. Leave the others out of a policy's loss."""
+        # This is not in the infos: with any key beside the mask, TorchRL fails on the last ones.
         self.simulation.require_reset()
         return dict(zip(self.possible_agents, self._masks[:, 1] > 0, strict=True))
 
@@ -103,7 +103,7 @@ class parallel_env(MultiAgentEnv, ParallelEnv):
         observations, infos = {}, {}
         for index, agent in enumerate(self.possible_agents):
             observations[agent], mask = simulation.shown(index, (rows[index], self._masks[index]))
-            infos[agent] = {"action_mask": mask, "acting": mask[1] > 0}
+            infos[agent] = {"action_mask": mask}
             if self.keep_ledger:
                 infos[agent] |= simulation.entry(index)
         if simulation.over:  # final observations bring masks of their own

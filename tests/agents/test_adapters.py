@@ -21,7 +21,7 @@ def test_the_agents_that_act_are_those_whose_action_is_needed():
     _, infos = played.reset(seed=0)
     while played.agents:
         acting = [agent for agent, acts in played.acting().items() if acts]
-        assert acting == [agent for agent, info in infos.items() if info["acting"]]
+        assert acting == [agent for agent, info in infos.items() if info["action_mask"].sum() > 1]
         with pytest.raises(InputError, match=f"no action for {', '.join(acting)}, which"):
             played.step({})
         infos = played.step(dict.fromkeys(acting, 1))[-1]

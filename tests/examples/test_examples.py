@@ -57,7 +57,7 @@ def test_an_own_idea_is_compared_with_the_baselines(run, name, policy):
 
 
 def test_a_whole_algorithm_learns_from_the_shared_reward(run):
-    table = run("own_learner.py", "90000")
+    table = run("own_learner.py", "60000")
     assert savings(table, "KeepOrDrop") > 1.1 * savings(table, "lru")
 
 

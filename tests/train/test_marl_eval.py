@@ -21,8 +21,8 @@ def test_marl_eval_reads_the_file(tmp_path):
     raw = json.loads((tmp_path / "marl-eval.json").read_text())
     assert all(DiagnoseData(raw).check_data()["leafcache-v1"].values())
     data = processing.data_process_pipeline(raw, ["savings"])
-    assert plot_single_task(data, "leafcache-v1", "v1-grid-shots", "score", ["savings"])
     final, curves = processing.create_matrices_for_rliable(data, "leafcache-v1", ["savings"])
+    assert plot_single_task(data, "leafcache-v1", "v1-grid-shots", "score", ["savings"])
     assert performance_profiles(final, "score", ["savings"])
 
     scores = final["mean_score"]
