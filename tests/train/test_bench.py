@@ -20,6 +20,7 @@ from leafcache.train.cli import main
 from leafcache.train.suite import entries, plots
 from leafcache.train.suite.protocol import Protocol
 from leafcache.train.sweeps import jobs
+from leafcache.train.sweeps.user_code import Sealed
 from leafcache.train.tasks.suites import Suite, suites
 
 SCENARIO = """
@@ -232,6 +233,20 @@ def test_a_scripts_class_reaches_the_workers_and_is_known_again_until_it_changes
         return subprocess.check_output(command, cwd=tmp_path, text=True).strip()
 
     assert [said(100), said(100), said(30)] == ["2 [] 1", "0 [] 1", "1 [] 2"]
+
+
+def test_an_object_is_known_by_its_contents_and_not_by_the_id_drawn_for_its_class():
+    def sealed(run_id):
+        class Tracked:
+            pass
+
+        policy = Tracked()
+        policy.run_id = run_id
+        return Sealed.of(policy)
+
+    first, again, other = sealed("a" * 32), sealed("a" * 32), sealed("b" * 32)
+    assert first.pickled != again.pickled
+    assert first.identity == again.identity != other.identity
 
 
 @pytest.mark.slow

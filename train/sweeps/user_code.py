@@ -19,6 +19,9 @@ from leafcache.envs import InputError
 
 Files = dict[str, bytes]  # by path, from the sweep file's folder
 INSTALLED = {"site-packages", "dist-packages"}
+# cloudpickle draws an id for a class that no module holds. It is the last argument but a None of
+# the call that rebuilds the class, which tells it from a user's own 32 hex digits.
+CLASS_ID = re.compile(rb"\x8c [0-9a-f]{32}(?=\x94Nt\x94R)")
 
 
 @dataclass(frozen=True)
@@ -42,8 +45,8 @@ class Sealed:
 
     @property
     def identity(self) -> bytes:
-        """The bytes, less the id that each process draws for a class that no module holds."""
-        return re.sub(rb"\x8c [0-9a-f]{32}", b"", self.pickled)
+        """The bytes, less what differs from one process to the next."""
+        return CLASS_ID.sub(b"", self.pickled)
 
 
 def module_source(name: str) -> bytes | None:
