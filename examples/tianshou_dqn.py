@@ -2,6 +2,7 @@
 
 import sys
 
+import numpy as np
 import torch
 from tianshou.algorithm.modelfree.dqn import DQN, DiscreteQLearningPolicy
 from tianshou.algorithm.multiagent.marl import MultiAgentOffPolicyAlgorithm
@@ -30,8 +31,10 @@ def make() -> PettingZooEnv:
 
 if __name__ == "__main__":
     torch.manual_seed(0)
+    np.random.seed(0)  # noqa: NPY002  (Tianshou explores with it)
     steps, values, one = int(sys.argv[1]) if len(sys.argv) > 1 else 20_000, Values(40, 1), make()
-    policy = DiscreteQLearningPolicy(model=values, action_space=one.action_space, eps_training=0.3)
+    # One agent's policy among several is never told that it trains, so it ignores eps_training.
+    policy = DiscreteQLearningPolicy(model=values, action_space=one.action_space, eps_inference=0.3)
     dqn = DQN(policy=policy, optim=AdamOptimizerFactory(lr=0.01), gamma=0.0)
     shared = MultiAgentOffPolicyAlgorithm(algorithms=[dqn] * len(one.agents), env=one)
     buffer = VectorReplayBuffer(steps, 4)

@@ -110,9 +110,9 @@ def test_an_own_experiment_in_benchmarl_learns_and_is_scored(run):
 @needs("tianshou", "tianshou")
 def test_tianshou_learns_and_takes_no_masked_action(run, monkeypatch):
     monkeypatch.setattr(env, "step", checking(env.step, taken := []))
-    table = run("tianshou_dqn.py", "3000")
-    assert len(taken) >= 3000 and all(taken)
-    assert savings(table, "trained") > 1.1 * savings(table, "lru")
+    table = run("tianshou_dqn.py", "10000")
+    assert len(taken) >= 10000 and all(taken)
+    assert savings(table, "trained") > 1.5 * savings(table, "lru")
 
 
 @pytest.mark.tianshou_and_agilerl
