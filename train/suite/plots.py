@@ -15,6 +15,7 @@ from .bench_data import BenchData
 from .entries import RULE
 
 LOWEST_SCORE = -3.0  # that the ranking shows: a failure would dwarf all else
+MOST_ABOVE_BEST = 2.0  # and so would an interval from two seeds that disagree
 PANELS_ACROSS = 4
 
 Styles = dict[str, dict[str, Any]]
@@ -34,7 +35,8 @@ def ranking_picture(bench: BenchData) -> bytes:
         means.set_yticks(range(len(labels)), [short(label, 28) for label in labels])
         means.axvline(0, color=INK, linewidth=0.8)
         means.set(title="Interquartile mean", xlabel="normalised score")
-        means.set_xlim(left=max(LOWEST_SCORE, means.get_xlim()[0]))
+        left, right = means.get_xlim()
+        means.set_xlim(max(left, LOWEST_SCORE), min(right, rows[0][0] + MOST_ABOVE_BEST))
         for place, (mean, *_) in enumerate(rows):
             if mean < LOWEST_SCORE:
                 means.text(LOWEST_SCORE, place, f" ← {mean:.1f}", va="center", color=MUTED)

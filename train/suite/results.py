@@ -97,8 +97,8 @@ class Bench(BenchData):
                 [
                     str(place),
                     short(label) + " *" * (label in self.policies),
-                    f"{row['iqm']:.2f}",
-                    f"{row['low']:.2f} to {row['high']:.2f}",
+                    f"{row['iqm']:z.2f}",
+                    f"{row['low']:z.2f} to {row['high']:z.2f}",
                     "-" if chance is None else f"{chance:.0%}",
                 ]
             )
