@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, ClassVar, TypeGuard, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeGuard, TypeVar
 
 import numpy as np
 
-from leafcache.envs import Scenario
+from leafcache.envs import InputError, InputWarning, Scenario
 from leafcache.envs.interfaces.custom import Column
 from leafcache.envs.interfaces.simulation import Simulation
+
+from .devices import find_device
+from .naming import name_of
 
 if TYPE_CHECKING:
     from torch import Tensor, nn
@@ -20,6 +25,7 @@ if TYPE_CHECKING:
 Env = TypeVar("Env")
 ENV_OPTIONS = ("view", "candidates", "listing")  # those that change what a policy sees
 FOR_TRAINING = {"split": "train", "pay_filling": False, "final_observation": "last"}
+NOT_A_NUMBER = "the policy gives a legal row a score that is not a number"
 
 
 class Learner(ABC):
@@ -27,16 +33,17 @@ class Learner(ABC):
 
     leafcache makes the instances. It counts the requests that `learn` simulates, validates,
     and checkpoints every attribute that is a torch module or optimizer. To score the policy it
-    makes a fresh instance, gives `model` its weights, and calls `act`, but never `setup`.
+    makes a fresh instance, gives `model` its weights, and uses `scores` or `act`, but not `setup`.
 
     Args:
         scenario: what to train on, or to be scored on.
-        settings: `defaults` with any changes, and `view`, `candidates` and `listing`.
+        settings: `defaults` with any changes, and `view`, `candidates`, `listing` and `device`.
         seed: of `rng`.
         steps: the requests simulated so far, where a run is resumed.
 
     Attributes:
-        model: what `network` returned.
+        model: what `network` returned, on `device`.
+        device: where to train. It is the CPU when the policy is scored.
         rng: a numpy generator. torch's own is seeded too.
         agents: their names.
         observation_space: of each agent.
@@ -46,21 +53,54 @@ class Learner(ABC):
 
     defaults: ClassVar[Mapping[str, Any]] = {}
     """Your hyperparameters, which `--hyper` changes. They must fit in JSON."""
+    hyperparameter_types: ClassVar[Mapping[str, Any]] = {}
+    """For any of them, a type that pydantic checks. By default it is that of the default."""
     columns: ClassVar[Sequence[str | Column] | None] = None
     """The observation's columns, if not the view's."""
     in_rounds: ClassVar[bool] = False
     """Whether the policy plays in the rounds of `parallel_env`, and not in turns."""
+    step_unit: ClassVar[Literal["requests", "decisions"]] = "requests"
+    """What `--steps` counts. Decisions are for `learn` itself to add to `steps`."""
+    default_steps: ClassVar[int] = 1_000_000
+    """The budget, in that unit, where none is given and the scenario is no task."""
+    trace_passes: ClassVar[int] = 8
+    """On a trace, the default is at most so many steps for each request of the warm-up."""
+    keeps_last: ClassVar[bool] = True
+    """Whether a run in decisions keeps its last policy, and not the one that validated best."""
+    max_idle_calls: ClassVar[int] = 100
+    """A run ends after so many calls of `learn` in a row that simulate nothing."""
+    _takes_scorers: ClassVar[bool] = False  # whether a policy of leafcache's own form may be its
 
     def __init__(
         self, scenario: Scenario, settings: Mapping[str, Any], seed: int = 0, steps: int = 0
     ) -> None:
+        from torch import nn
+
         self.scenario, self.settings, self.steps = scenario, SimpleNamespace(**settings), steps
-        self.rng = np.random.default_rng([seed, steps])
+        self.rng = self._env_rng = np.random.default_rng([seed, steps])
         simulation = Simulation(scenario, **self.env_options)  # only for its shapes
         self.agents, self.state_space = simulation.agents, simulation.state_space()
         self.observation_space = simulation.observation_space()
         self.action_space = simulation.action_space()
+        self.device = device = find_device(settings.get("device"))
         self.model = self.network()
+        if not isinstance(self.model, nn.Module):
+            raise InputError(f"the network() of {name_of(self)} must return a torch module")
+        if device.type != "cpu":  # otherwise it stays where `network` put it
+            self.model.to(device)
+
+    @classmethod
+    def defaults_for(
+        cls, scenario: Scenario, given: Mapping[str, Any], requests: int | None
+    ) -> Mapping[str, Any]:
+        """Changes to `defaults` that depend on the run.
+
+        Args:
+            scenario: what it trains on.
+            given: the hyperparameters that were set, which win over the result.
+            requests: its budget, if that is in requests.
+        """
+        return {}
 
     @abstractmethod
     def network(self) -> nn.Module:
@@ -78,8 +118,22 @@ class Learner(ABC):
                 A call that ends beyond it is undone.
         """
 
+    def scores(self, rows: Tensor, mask: Tensor) -> Tensor:
+        """Optional, in place of `act`: a score for each row of a batch of decisions.
+
+        The legal row with the lowest goes. It must have no memory, and draw no random numbers. The
+        policy is then validated and scored without torch, and can be exported.
+
+        Args:
+            rows: the observations, as [decision, row, column].
+            mask: which rows are legal, as [decision, row]. The result has this shape.
+        """
+        raise NotImplementedError(f"{name_of(self)} does not define scores")
+
     def act(self, rows: Tensor, mask: Tensor, agent: int, memory: Any) -> tuple[int, Any]:
-        """Return an action and the cache's next memory. By default, `model` gives logits.
+        """Return an action and the cache's next memory.
+
+        By default the lowest of `scores` goes or, where there are none, `model` gives logits.
 
         Args:
             rows: the observation.
@@ -87,6 +141,11 @@ class Learner(ABC):
             agent: the number of the cache that must decide.
             memory: what this returned for the same cache last time; None at first.
         """
+        if _defines_scores(type(self)):
+            scores = checked_scores(self, rows[None], mask[None])[0].masked_fill(~mask, np.inf)
+            if scores.isnan().any():
+                raise InputError(NOT_A_NUMBER)
+            return int(scores.argmin()), None
         return int(self.model(rows).flatten().masked_fill(~mask, -np.inf).argmax()), None
 
     def act_in_round(self, rows: Tensor, masks: Tensor, memory: Any) -> tuple[Sequence[int], Any]:
@@ -120,13 +179,48 @@ class Learner(ABC):
             interface: `env`, `parallel_env`, `gym_env` or `vector_env`.
             options: any others, such as `reward`, `keep_ledger` or `num_envs`. Unless they say
                 otherwise, the filling is not paid for and the final observation is the last.
+                They may also widen the `view`, as for a teacher; scoring keeps to the learner's.
         """
-        made: Any = interface(self.scenario, **self.env_options, **FOR_TRAINING | options)
+        made: Any = interface(self.scenario, **self.env_options | FOR_TRAINING | options)
         for simulation in getattr(made, "simulations", None) or [made.simulation]:
             simulation.watch = None  # a run keeps its own record of what it has seen
-            simulation.seeds = np.random.default_rng(self.rng.integers(2**63))
+            simulation.seeds = np.random.default_rng(self._env_rng.integers(2**63))
         return made
 
 
 def is_learner(thing: object) -> TypeGuard[type[Learner]]:
     return inspect.isclass(thing) and issubclass(thing, Learner)
+
+
+def acts_by_scores(kind: type[Learner]) -> bool:
+    """Where a class has an `act` too, its `scores` may be a helper with any other meaning."""
+    inherited = kind.act is Learner.act and kind.act_in_round is Learner.act_in_round
+    return inherited and _defines_scores(kind)
+
+
+def checked_scores(learner: Learner, rows: Tensor, mask: Tensor) -> Tensor:
+    import torch
+
+    scores = type(learner).scores(learner, rows, mask)
+    if torch.is_tensor(scores) and scores.ndim == 3 and scores.shape[2] == 1:
+        scores = scores[..., 0]
+    if not torch.is_tensor(scores) or scores.shape != mask.shape:
+        found = f"shape {tuple(scores.shape)}" if torch.is_tensor(scores) else type(scores).__name__
+        raise InputError(
+            f"the scores() of {name_of(learner)} must return a tensor with the mask's shape, "
+            f"{tuple(mask.shape)}, not {found}"
+        )
+    return scores.float()
+
+
+@functools.lru_cache(maxsize=64)
+def _defines_scores(kind: type[Learner]) -> bool:
+    if kind.scores is Learner.scores or not callable(kind.scores):
+        return False
+    try:
+        inspect.signature(kind.scores).bind("self", "rows", "mask")
+    except TypeError:
+        message = f"the scores() of {name_of(kind)} does not take (rows, mask), so it is not used: "
+        warnings.warn(message + "the policy takes the model's highest logit", InputWarning, 1)
+        return False
+    return True

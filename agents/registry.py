@@ -1,14 +1,19 @@
 """Every learner. Adding one is one small file and one line here."""
 
-# name -> ("module:class" in learners/, summary)
+_OURS = "leafcache.agents.learners."
+
+# name -> ("module:class", summary)
 LEARNERS = {
-    "ppo": (".ppo:Ppo", "PPO with one network shared by all caches"),
-    "ippo": (".ippo:Ippo", "PPO with a network for each cache"),
-    "mappo": (".mappo:Mappo", "PPO with a centralised critic on the cluster's state"),
-    "dqn": (".dqn:Dqn", "Double deep Q-learning with one shared network"),
-    "predict": (".predict:Predict", "Learns future demand, then applies Local-Greedy's rule"),
-    "item-ppo": (".item_ppo:ItemPpo", "PPO on the realised shared reward, split by item"),
-    "es": (".es:Es", "Evolution strategies on the episode's shared return"),
+    "ppo": (_OURS + "ppo:Ppo", "PPO with one network shared by all caches"),
+    "ippo": (_OURS + "ippo:Ippo", "PPO with a network for each cache"),
+    "mappo": (_OURS + "mappo:Mappo", "PPO with a centralised critic on the cluster's state"),
+    "dqn": (_OURS + "dqn:Dqn", "Double deep Q-learning with one shared network"),
+    "predict": (
+        _OURS + "predict:Predict",
+        "Learns future demand, then applies Local-Greedy's rule",
+    ),
+    "item-ppo": (_OURS + "item_ppo:ItemPpo", "PPO on the realised shared reward, split by item"),
+    "es": (_OURS + "es:Es", "Evolution strategies on the episode's shared return"),
 }
 
 _BENCHMARL = "leafcache.agents.benchmarl.learners:"

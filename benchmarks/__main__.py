@@ -11,6 +11,7 @@ PARTS = (
     "networks",
     "stepping",
     "learning",
+    "own_learners",
     "starting",
     "solving",
     "reading",

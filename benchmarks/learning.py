@@ -5,6 +5,7 @@ from stable_baselines3 import PPO
 
 from leafcache.agents.learners.ppo import Ppo
 from leafcache.envs import load_scenario
+from leafcache.train.training.hyperparameters import hyperparameters_for
 
 from .timing import Row, best_of, row, seconds
 
@@ -12,7 +13,9 @@ from .timing import Row, best_of, row, seconds
 def measure() -> list[Row]:
     torch.set_num_threads(1)
     stock = PPO("MlpPolicy", "CartPole-v1", seed=0, device="cpu")
-    learner = Ppo(load_scenario("aging-small"), Ppo.Settings(), seed=0)
+    scenario = load_scenario("aging-small")
+    learner = Ppo(scenario, hyperparameters_for(Ppo, scenario, {}, "ppo"))
+    learner.setup()
     learner.learn(Ppo.default_steps)  # compiles, and staggers the clusters
 
     def ours() -> float:

@@ -3,6 +3,7 @@
 from .errors import InputError, InputWarning
 from .game.features import COLUMNS, OWN_COLUMNS
 from .game.history import TIME_CONSTANTS
+from .helpers.limits import require_memory
 from .interfaces.aec import env
 from .interfaces.custom import Decision, Step
 from .interfaces.gym import gym_env
@@ -32,6 +33,7 @@ __all__ = [
     "gym_env",
     "load_scenario",
     "parallel_env",
+    "require_memory",
     "vector_env",
 ]
 

@@ -4,7 +4,10 @@ from leafcache.envs import Step, env
 
 
 def spare_the_root(step: Step) -> float:
-    """Every request that leaves the cluster costs 1, whatever its size."""
+    """Every request that leaves the cluster costs 1, whatever its size.
+
+    To discount by step, also subtract a rate times `step.duration`, as "differential" does.
+    """
     return -step.misses
 
 

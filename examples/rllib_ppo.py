@@ -16,14 +16,16 @@ from ray.tune import register_env
 from leafcache.envs import parallel_env
 
 SHORT = {"workload.requests": 3_000, "workload.warmup": 1_000}
+REWARD, GAMMA = "differential", 0.99  # "marginal" and 0 learn faster, by hindsight
+TRAINING = {"reward": REWARD, "split": "train", "pay_filling": False, "final_observation": "last"}
 register_env("leafcache", lambda options: ParallelPettingZooEnv(parallel_env(**options)))
-options = {"scenario": "aging-small", "overrides": SHORT, "reward": "marginal", "split": "train"}
+options = {"scenario": "aging-small", "overrides": SHORT, **TRAINING}
 config = PPOConfig().environment("leafcache", env_config=options)
 config.multi_agent(policies={"leaf"}, policy_mapping_fn=lambda *_, **__: "leaf")
 config.env_runners(
     num_env_runners=0, env_to_module_connector=lambda *_: FlattenObservations(multi_agent=True)
 )
-config.training(gamma=0.0, train_batch_size_per_learner=600, minibatch_size=512, num_epochs=3)
+config.training(gamma=GAMMA, train_batch_size_per_learner=600, minibatch_size=512, num_epochs=3)
 
 with TemporaryDirectory() as home:
     # Without this file in the home folder, Ray asks the clouds' metadata servers where it runs.

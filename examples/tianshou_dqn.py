@@ -17,6 +17,8 @@ from leafcache.train import compare
 
 SHORT = {"cluster.leaves": 3, "cluster.leaf_capacity": "10 items"}  # fewer than the candidates
 SHORT |= {"workload.requests": 8_000, "workload.warmup": 2_000}
+REWARD, GAMMA = "differential", 0.99  # "marginal" and 0 learn faster, by hindsight
+TRAINING = {"reward": REWARD, "split": "train", "pay_filling": False, "final_observation": "last"}
 
 
 class Values(torch.nn.Linear):
@@ -26,7 +28,7 @@ class Values(torch.nn.Linear):
 
 
 def make() -> PettingZooEnv:
-    return PettingZooEnv(as_tianshou(env("aging-small", SHORT, reward="marginal", split="train")))
+    return PettingZooEnv(as_tianshou(env("aging-small", SHORT, **TRAINING)))
 
 
 if __name__ == "__main__":
@@ -35,7 +37,7 @@ if __name__ == "__main__":
     steps, values, one = int(sys.argv[1]) if len(sys.argv) > 1 else 20_000, Values(40, 1), make()
     # One agent's policy among several is never told that it trains, so it ignores eps_training.
     policy = DiscreteQLearningPolicy(model=values, action_space=one.action_space, eps_inference=0.3)
-    dqn = DQN(policy=policy, optim=AdamOptimizerFactory(lr=0.01), gamma=0.0)
+    dqn = DQN(policy=policy, optim=AdamOptimizerFactory(lr=0.01), gamma=GAMMA)
     shared = MultiAgentOffPolicyAlgorithm(algorithms=[dqn] * len(one.agents), env=one)
     buffer = VectorReplayBuffer(steps, 4)
     collector = Collector(shared, DummyVectorEnv([make] * 4), buffer, exploration_noise=True)

@@ -6,14 +6,17 @@ import torch
 from tensordict.nn import TensorDictModule
 from torchrl.envs import PettingZooWrapper
 from torchrl.modules import MaskedCategorical, ProbabilisticActor
+from torchrl.objectives.value.functional import reward2go
 
 from leafcache.envs import COLUMNS, parallel_env
 
 SHORT = {"workload.requests": 3_000, "workload.warmup": 1_000}
+REWARD, GAMMA = "differential", 0.99  # "marginal" and 0 learn faster, by hindsight
+TRAINING = {"reward": REWARD, "split": "train", "pay_filling": False, "final_observation": "last"}
 
 if __name__ == "__main__":
     torch.manual_seed(0)
-    cluster = parallel_env("aging-small", SHORT, reward="marginal", split="train")
+    cluster = parallel_env("aging-small", SHORT, **TRAINING)
     cluster = PettingZooWrapper(cluster, return_state=True, seed=0)
     score = torch.nn.Sequential(torch.nn.Linear(len(COLUMNS), 1), torch.nn.Flatten(-2))
     actor = ProbabilisticActor(
@@ -26,9 +29,10 @@ if __name__ == "__main__":
     for episode in range(int(sys.argv[1]) if len(sys.argv) > 1 else 20):
         with torch.no_grad():
             rounds = cluster.rollout(10_000, actor)
-        reward = rounds["next", "leaf", "reward"].squeeze(-1)
+        reward, done = rounds["next", "leaf", "reward"], rounds["next", "leaf", "done"]
+        returns = reward2go(reward, done, GAMMA, time_dim=0).squeeze(-1)
         log_chance = actor.get_dist(rounds).log_prob(rounds["leaf", "action"])
         optimiser.zero_grad()
-        (-log_chance * (reward - reward.mean())).mean().backward()
+        (-log_chance * (returns - returns.mean())).mean().backward()
         optimiser.step()
         print(f"episode {episode}: {len(rounds)} rounds, mean reward {reward.mean():.3f}")

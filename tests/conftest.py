@@ -1,9 +1,12 @@
+import os
 import signal
 from pathlib import Path
 
 import pytest
 
 from leafcache.envs.interfaces import played
+
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # some tests import ONNX Runtime before leafcache does
 
 
 @pytest.fixture(autouse=True)

@@ -8,7 +8,7 @@ from clusters import lists, random_cluster
 from twin import PLACES, Twin
 
 from leafcache.envs import COLUMNS, OWN_COLUMNS
-from leafcache.envs.interfaces.custom import labels
+from leafcache.envs.game.labels import labels
 
 PARENTS = [None, "agent", "lru"]
 HORIZON = 30

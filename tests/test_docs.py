@@ -14,6 +14,7 @@ from leafcache.train.cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DATA = ("toml", "yaml", "text", "json")
 
 
 def run_shell(script):
@@ -41,7 +42,7 @@ def test_the_snippets_run(page, tmp_path, monkeypatch):
     names = {"__name__": "__main__"}
     with contextlib.chdir(tmp_path):
         for language, code in re.findall(r"^```(\S*)\n(.*?)^```$", page.read_text(), re.M | re.S):
-            assert language in ("python", "sh", "toml", "text", "json", "{toctree}", "{eval-rst}")
+            assert language in ("python", "sh", *DATA, "{toctree}", "{eval-rst}")
             if language == "python":
                 exec(compile(code, page.name, "exec"), names)
             elif language == "sh":

@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import importlib
 import re
 import shutil
 import subprocess
@@ -84,6 +85,26 @@ def test_each_part_imports_only_those_that_the_manual_lists_above_it():
         and listed.index(part(other)) > listed.index(part(module))
     }
     assert upward == {("leafcache.envs.traces", "leafcache.envs.scenarios.inspection")}
+
+
+def public_names(*packages):
+    modules = (importlib.import_module(f"leafcache.{package}") for package in packages)
+    return {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
+
+
+def test_the_learners_use_only_the_public_names_of_envs():
+    paths = [
+        path for part in ("learners", "benchmarl") for path in ROOT.glob(f"agents/{part}/*.py")
+    ]
+    used = {name for path in [*paths, ROOT / "agents/scorer_learner.py"] for name in imports(path)}
+    assert {name for name in used if name.startswith("leafcache.envs")} <= public_names("envs")
+    assert "leafcache.envs.vector_env" in used
+
+
+def test_item_ppo_can_be_copied_out():
+    path = ROOT / "agents/learners/item_ppo.py"
+    ours = {name for name in imports(path) if name.startswith("leafcache")}
+    assert ours and ours <= public_names("envs", "agents")
 
 
 def test_playing_and_comparing_policies_loads_no_torch():

@@ -78,11 +78,12 @@ class Sb3Clusters(VecEnv):
 
 
 def _for_each_cluster(info: Info) -> list[Info]:
-    pairs = zip(info["action_mask"], info["agent"].tolist(), strict=True)
-    infos = [{"action_mask": mask, "agent": agent} for mask, agent in pairs]
-    if "items" in info:
-        for one, time, items in zip(infos, info["time"].tolist(), info["items"], strict=True):
-            one |= {"time": time, "items": items}
+    usual = zip(info["action_mask"], info["agent"].tolist(), info["duration"].tolist(), strict=True)
+    infos = [{"action_mask": m, "agent": agent, "duration": time} for m, agent, time in usual]
+    for key in info.keys() & {"time", "items", "critic_rows"}:
+        values = info[key].tolist() if key == "time" else info[key]
+        for one, value in zip(infos, values, strict=True):
+            one[key] = value
     return infos
 
 

@@ -11,7 +11,7 @@ from torchrl.envs import EnvBase
 
 from ..adapters.rounds import Rounds
 from ..learners.mappo import STATE_SPREAD
-from ..learners.networks import standardise
+from ..networks import standardise
 
 GROUP = "caches"
 ENDS = ("done", "terminated", "truncated")

@@ -7,19 +7,18 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from tempfile import TemporaryDirectory
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import torch
 from benchmarl.algorithms import IppoConfig, MappoConfig, QmixConfig, VdnConfig
 from benchmarl.experiment import Callback, Experiment, ExperimentConfig
 from benchmarl.models import GruConfig, MlpConfig
 from benchmarl.models.common import ModelConfig
+from pydantic import confloat
 from tensordict import TensorDictBase
 from torch import Tensor, nn
 from torchrl.data import Categorical, Composite, Unbounded
 from torchrl.modules import EGreedyModule
-
-from leafcache.envs.errors import unknown
 
 from ..learner import Learner
 from .batched import GROUP, observation_spec
@@ -28,7 +27,6 @@ from .policy import actor_of, best_actions
 from .task import LeafcacheTask
 
 ENDLESS = 10**12  # frames; it is `train` that ends a run
-MODELS = ("rows", "gru", "mlp")
 
 
 class Stages(Experiment):
@@ -58,18 +56,21 @@ class BenchmarlLearner(Learner):
     defaults: ClassVar[Mapping[str, Any]] = {
         "model": "rows",
         "hidden": 32,
-        "reward": "shared",
+        "reward": "differential",
         "gamma": 0.99,
         "learning_rate": 0.002,
         "num_envs": 12,
         "episode_limit": 32,
         "updates": 4,  # after each stretch of `episode_limit` rounds
     }
+    hyperparameter_types: ClassVar[Mapping[str, Any]] = {
+        "model": Literal["rows", "gru", "mlp"],
+        "gamma": confloat(ge=0, le=1),
+        "gae_lambda": confloat(ge=0, le=1),
+    }
 
     def model_config(self, name: str) -> ModelConfig:
         hidden = self.settings.hidden
-        if name not in MODELS:
-            raise unknown("model", name, MODELS)
         if name == "gru":
             return replace(GruConfig.get_from_yaml(), hidden_size=hidden, mlp_num_cells=[hidden])
         if name == "mlp":
@@ -125,6 +126,7 @@ class BenchmarlLearner(Learner):
         frames = settings.num_envs * settings.episode_limit
         return replace(
             ExperimentConfig.get_from_yaml(),
+            train_device=str(self.device),
             gamma=settings.gamma,
             lr=settings.learning_rate,
             max_n_frames=ENDLESS,
@@ -179,10 +181,15 @@ class Qmix(Vdn):
 
 class Ippo(BenchmarlLearner):
     algorithm = IppoConfig
-    defaults: ClassVar[Mapping[str, Any]] = {**BenchmarlLearner.defaults, "ent_coef": 0.001}
+    defaults: ClassVar[Mapping[str, Any]] = {
+        **BenchmarlLearner.defaults,
+        "ent_coef": 0.001,
+        "gae_lambda": 0.9,
+    }
 
     def algorithm_config(self) -> Any:
-        return replace(super().algorithm_config(), entropy_coef=self.settings.ent_coef)
+        own = {"entropy_coef": self.settings.ent_coef, "lmbda": self.settings.gae_lambda}
+        return replace(super().algorithm_config(), **own)
 
 
 class Mappo(Ippo):

@@ -37,6 +37,7 @@ class RowModel(Model):
         self.cell, self.value = GRUCell(2 * hidden, hidden), nn.Linear(hidden, 1)
         self.of_row, self.of_memory = nn.Linear(hidden, hidden), nn.Linear(hidden, hidden)
         self.score = nn.Sequential(nn.ReLU(), nn.Linear(hidden, 1, bias=False))
+        self.to(self.device)
 
     def _forward(self, tensordict: TensorDictBase) -> TensorDictBase:
         group = self.agent_group

@@ -12,7 +12,6 @@ from tensordict import TensorDict
 from torch import Tensor
 
 from leafcache.envs import InputError
-from leafcache.envs.interfaces.options import Options
 
 from ..learner import ENV_OPTIONS
 from .batched import GROUP, observed
@@ -76,7 +75,7 @@ def as_policy(experiment: Experiment) -> ExperimentPolicy:
         raise InputError("the experiment's task is no LeafcacheTask")
     options = experiment.task.config["env_options"]
     pools = any(isinstance(module, Gnn) for module in experiment.policy.modules())
-    if pools and options.get("view", Options.view) != "cluster":
+    if pools and options.get("view", "cluster") != "cluster":
         raise InputError('a GNN passes messages between the caches, so it needs view="cluster"')
     return ExperimentPolicy(
         experiment, {key: options[key] for key in ENV_OPTIONS if key in options}

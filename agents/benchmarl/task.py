@@ -1,6 +1,6 @@
 """A scenario as a BenchMARL task."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,8 +10,6 @@ from torchrl.data import Composite
 from torchrl.envs import EnvBase
 
 from leafcache.envs import InputError, load_scenario, parallel_env
-from leafcache.envs.interfaces.options import Options
-from leafcache.envs.scenarios.loading import Overrides, ScenarioLike
 
 from ..adapters.rounds import Rounds
 from ..learner import FOR_TRAINING
@@ -28,14 +26,15 @@ class LeafcacheTask(TaskClass):
         scenario: a task's or a preset's name, or whatever else `load_scenario` takes.
         overrides: scenario keys to change.
         env_options: those of `parallel_env`, such as `view` or `reward`, but not `columns`.
+            The reward is "differential" by default.
         episode_limit: the rounds after which BenchMARL sees an episode cut off. The next goes on
             with the same caches, until the scenario's requests end.
     """
 
     def __init__(
         self,
-        scenario: ScenarioLike,
-        overrides: Overrides = None,
+        scenario: Any,
+        overrides: Mapping[str, Any] | Sequence[str] | None = None,
         env_options: Mapping[str, Any] | None = None,
         episode_limit: int = 32,
     ) -> None:
@@ -44,8 +43,9 @@ class LeafcacheTask(TaskClass):
             raise InputError(
                 "a BenchMARL task standardises the view's columns, and takes no others"
             )
-        Options(**options)
-        config = {"env_options": FOR_TRAINING | options, "episode_limit": episode_limit}
+        filled: Any = FOR_TRAINING | {"reward": "differential"} | options
+        parallel_env(self.scenario, **filled)  # this checks them
+        config = {"env_options": filled, "episode_limit": episode_limit}
         super().__init__(self.scenario.name, config)
 
     def get_env_fun(

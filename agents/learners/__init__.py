@@ -1,1 +1,1 @@
-"""One file for each learning algorithm, and the torch networks that they train."""
+"""One file for each algorithm. They import only the public names of `leafcache.envs`."""

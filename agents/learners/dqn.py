@@ -1,30 +1,50 @@
 """Double deep Q-learning, with one network that acts for every cache."""
 
 import copy
-from typing import Any, cast
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, cast
 
 import numpy as np
 import torch
-from pydantic import Field
+from pydantic import PositiveInt, confloat
 from stable_baselines3.common.buffers import NStepReplayBuffer
 from stable_baselines3.common.utils import polyak_update
 from torch import Tensor, nn
 
-from leafcache.envs import Scenario
-from leafcache.envs.helpers.limits import require_memory
-from leafcache.envs.helpers.settings import Count, Number
+from leafcache.agents import policy_of
+from leafcache.envs import require_memory
 
-from ..policies.policy import Policy
-from .base import STAGGER_TIME_CONSTANT, RewardHyperparameters, ScorerLearner
-from .networks import MASKED, Critic, Scorer, legal
+from ..networks import MASKED, Critic, descend, legal
+from .step_rewards import STAGGER_TIME_CONSTANT, Share, StepRewardLearner
 
 
-class DqnHyperparameters(RewardHyperparameters):
-    buffer_size: Count = Field(default=100_000, ge=1)
-    n_steps: Count = Field(default=128, ge=1)  # in each cluster, between rounds of updates
-    gradient_steps: Count = Field(default=12, ge=1)
-    epsilon: Number = Field(default=0.2, le=1)  # the share of random actions; it falls to a tenth
-    tau: Number = Field(default=0.1, gt=0, le=1)  # how far the target moves after each update
+class QNetwork(nn.Module):
+    """Declining has the critic's value; evicting adds the request's worth less the victim's."""
+
+    def __init__(self, scorer: nn.Module, hidden: int, columns: int) -> None:
+        super().__init__()
+        self.scorer, self.critic = scorer, Critic(hidden, columns)
+
+    def forward(self, rows: Tensor) -> Tensor:
+        worth = self.scorer(rows).exp()
+        return torch.where(legal(rows), self.critic(rows) + worth[:, :1] - worth, MASKED)
+
+
+class Dqn(StepRewardLearner):
+    defaults: ClassVar[Mapping[str, Any]] = {
+        **StepRewardLearner.defaults,
+        "buffer_size": 100_000,
+        "n_steps": 128,  # in each cluster, between rounds of updates
+        "gradient_steps": 12,
+        "epsilon": 0.2,  # the share of random actions; it falls to a tenth
+        "tau": 0.1,  # how far the target moves after each update
+    }
+    hyperparameter_types: ClassVar[Mapping[str, Any]] = {
+        **StepRewardLearner.hyperparameter_types,
+        **dict.fromkeys(("buffer_size", "n_steps", "gradient_steps"), PositiveInt),
+        "epsilon": Share,
+        "tau": confloat(gt=0, le=1),
+    }
 
     @property
     def return_steps(self) -> int:
@@ -35,59 +55,42 @@ class DqnHyperparameters(RewardHyperparameters):
         """
         return max(1, round(1 / max(1e-3, 1 - self.discount) / 32))
 
-
-class QNetwork(nn.Module):
-    """Declining has the critic's value; evicting adds the request's worth less the victim's."""
-
-    def __init__(self, scorer: Scorer, hidden: int) -> None:
-        super().__init__()
-        self.scorer, self.critic = scorer, Critic(hidden, scorer.slope.shape[1])
-
-    def forward(self, rows: Tensor) -> Tensor:
-        worth = self.scorer(rows).exp()
-        return torch.where(legal(rows), self.critic(rows) + worth[:, :1] - worth, MASKED)
-
-
-class Dqn(ScorerLearner):
-    Settings = DqnHyperparameters
-    default_steps = 400_000
-
-    def __init__(self, scenario: Scenario, settings: Any, seed: int, steps: int = 0) -> None:
-        super().__init__(scenario, settings, seed, steps)
-        self.model = QNetwork(self.scorer, settings.hidden)
-        self.optimizer = torch.optim.Adam(self.model.parameters(), fused=True)
+    def setup(self) -> None:
+        settings = self.settings
+        self.q_network = QNetwork(self.model, settings.hidden, self.observation_space.shape[1])
+        self.optimizer = self.adam(self.q_network)
         self.target: nn.Module | None = None
         self.env = self.clusters()
         self.rows, _ = self.env.reset(
             seed=self.next_seed(), options={"stagger": STAGGER_TIME_CONSTANT}
         )
         require_memory(2 * self.rows[0].nbytes * settings.buffer_size, "dqn", "lower buffer_size")
-        spaces = self.env.single_observation_space, self.env.single_action_space
-        returns = {"gamma": settings.discount, "n_steps": settings.return_steps}
+        spaces = self.observation_space, self.action_space
+        returns: Any = {"gamma": self.discount, "n_steps": self.return_steps}
         self.buffer = NStepReplayBuffer(
-            settings.buffer_size, *spaces, "cpu", settings.num_envs, **returns
+            settings.buffer_size, *spaces, self.device, settings.num_envs, **returns
         )
         np.random.seed(self.next_seed())  # noqa: NPY002 - the buffer samples with the global generator
 
     def learn(self, budget: int) -> dict[str, float]:
         settings = self.settings
         if self.target is None:  # made late, so that it copies resumed or pretrained weights
-            self.target = copy.deepcopy(self.model)
+            self.target = copy.deepcopy(self.q_network)
         epsilon = settings.epsilon * max(0.1, 1 - 2 * self.steps / budget)
-        policy = self.policy()
+        scores = policy_of(self).compile(self.scenario)
         for _ in range(settings.n_steps):
-            self.explore(policy, epsilon)
-        losses = []
+            self.explore(scores, epsilon)
+        losses, rate = [], self.learning_rate(budget)
         for _ in range(settings.gradient_steps):
-            losses.append(self.descend(self.loss(self.target), budget))
-            polyak_update(self.model.parameters(), self.target.parameters(), settings.tau)
+            losses.append(descend(self.optimizer, self.loss(self.target), rate))
+            polyak_update(self.q_network.parameters(), self.target.parameters(), settings.tau)
         return {"td_loss": float(np.mean(losses))}
 
-    def explore(self, policy: Policy, epsilon: float) -> None:
-        rows = self.rows
-        at_random = self.seeds.random((len(rows), 1)) < epsilon
-        scores = np.where(at_random, self.seeds.random(rows.shape[:2]), policy.scores(rows))
-        actions = np.where(self.env.action_masks(), scores, np.inf).argmin(axis=1)
+    def explore(self, scores_of: Callable[..., np.ndarray], epsilon: float) -> None:
+        rows, masks = self.rows, self.env.action_masks()
+        at_random = self.rng.random((len(rows), 1)) < epsilon
+        scores = np.where(at_random, self.rng.random(masks.shape), scores_of(rows, masks))
+        actions = np.where(masks, scores, np.inf).argmin(axis=1)
         self.rows, rewards, _, truncated, info = self.env.step(actions)
         after = self.rows.copy() if truncated.any() else self.rows
         for index in np.flatnonzero(truncated):  # its rows show the next episode already
@@ -100,16 +103,16 @@ class Dqn(ScorerLearner):
         batch = self.buffer.sample(self.settings.batch_size)
         rewards = self.buffer.rewards[: self.buffer.size()]
         wanted, scale = batch.rewards, float(np.abs(rewards).mean()) or 1.0
-        if gamma := self.settings.discount:
+        if gamma := self.discount:
             # Less the mean reward, which adds the same to every value and would take most learning.
-            steps, discounts = self.settings.return_steps, cast(Tensor, batch.discounts)
+            steps, discounts = self.return_steps, cast(Tensor, batch.discounts)
             weight = (1 - discounts) / (1 - gamma) if gamma < 1 else steps
             wanted = (wanted - float(rewards.mean()) * weight) / (scale * steps**0.5)
             with torch.no_grad():
-                best = self.model(batch.next_observations).argmax(dim=1, keepdim=True)
+                best = self.q_network(batch.next_observations).argmax(dim=1, keepdim=True)
                 wanted += discounts * target(batch.next_observations).gather(1, best)
         else:
             wanted = wanted / scale
         return nn.functional.mse_loss(
-            self.model(batch.observations).gather(1, batch.actions), wanted
+            self.q_network(batch.observations).gather(1, batch.actions), wanted
         )

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from leafcache.envs import vector_env
 
-from .networks import Critic
+from ..networks import Critic
 from .ppo import Ppo
 
 STATE_SPREAD = 5.0  # the state holds logarithms of up to about 12
@@ -15,7 +15,7 @@ STATE_SPREAD = 5.0  # the state holds logarithms of up to about 12
 
 class Mappo(Ppo):
     def extra_width(self) -> int:
-        return self.simulation.state_space().shape[0]
+        return self.state_space.shape[0]
 
     def extras(self, clusters: vector_env, info: dict[str, Any]) -> np.ndarray:
         return clusters.state()
@@ -24,4 +24,5 @@ class Mappo(Ppo):
         return None, extras / STATE_SPREAD
 
     def critic(self) -> Critic:
-        return Critic(self.settings.hidden, self.simulation.width, context=self.extra_width())
+        columns = self.observation_space.shape[1]
+        return Critic(self.settings.hidden, columns, context=self.extra_width())

@@ -1,59 +1,63 @@
 """stable-baselines3's PPO, with one network that acts for every cache."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
 from gymnasium.spaces import Box
-from pydantic import Field
+from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt, conint
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.policies import BasePolicy
 from torch import Tensor
 
-from leafcache.envs import Scenario, vector_env
-from leafcache.envs.game.features import FREES
-from leafcache.envs.helpers.limits import require_memory
-from leafcache.envs.helpers.settings import Count, Number
+from leafcache.agents import policy_of
+from leafcache.envs import require_memory, vector_env
 
 from ..adapters.sb3 import Sb3Clusters
-from .base import STAGGER_TIME_CONSTANT, RewardHyperparameters, ScorerLearner
-from .networks import MASKED, Critic, legal
+from ..networks import MASKED, Critic, legal
+from ..policies.scoring import FREES
 from .rollouts import BatchedPPO, UncopiedBuffer
+from .step_rewards import STAGGER_TIME_CONSTANT, Share, StepRewardLearner
 
 
-class PpoHyperparameters(RewardHyperparameters):
-    n_steps: Count = Field(default=256, ge=2, le=1 << 16)
-    n_epochs: Count = Field(default=3, ge=1)
-    ent_coef: Number = 0.01
-    clip_range: Number = Field(default=0.2, gt=0)
-    gae_lambda: Number = Field(default=0.95, le=1)
-
-
-class Ppo(ScorerLearner):
+class Ppo(StepRewardLearner):
     """Variants add to each observation what only training needs: `extras`, which `unpack` reads."""
 
-    Settings = PpoHyperparameters
-    default_steps = 400_000
+    defaults: ClassVar[Mapping[str, Any]] = {
+        **StepRewardLearner.defaults,
+        "n_steps": 256,
+        "n_epochs": 3,
+        "ent_coef": 0.01,
+        "clip_range": 0.2,
+        "gae_lambda": 0.95,
+    }
+    hyperparameter_types: ClassVar[Mapping[str, Any]] = {
+        **StepRewardLearner.hyperparameter_types,
+        "n_steps": conint(ge=2, le=1 << 16),
+        "n_epochs": PositiveInt,
+        "ent_coef": NonNegativeFloat,
+        "clip_range": PositiveFloat,
+        "gae_lambda": Share,
+    }
 
-    def __init__(self, scenario: Scenario, settings: Any, seed: int, steps: int = 0) -> None:
-        super().__init__(scenario, settings, seed, steps)
-        clusters = WithExtras(self.clusters(), self)
+    def setup(self) -> None:
+        settings, clusters = self.settings, WithExtras(self.clusters(), self)
         rollout = settings.n_steps * settings.num_envs * clusters.width
         require_memory(8 * rollout, "a rollout", "lower n_steps or num_envs")
         clusters.set_options({"stagger": STAGGER_TIME_CONSTANT})
         self.ppo = BatchedPPO(
             ActorCritic,  # type: ignore[arg-type]
             clusters,
-            gamma=settings.discount,
+            gamma=self.discount,
             policy_kwargs={"learner": self},
             rollout_buffer_class=UncopiedBuffer,
             seed=self.next_seed(),
-            device="cpu",
+            device=self.device,
             **{name: getattr(settings, name) for name in PASSED_ON},
         )
         self.ppo.set_logger(Logger(None, []))
-        self.model, self.optimizer = self.ppo.policy, self.ppo.policy.optimizer
+        self.actor_critic, self.optimizer = self.ppo.policy, self.ppo.policy.optimizer
 
     def extra_width(self) -> int:
         return 0
@@ -66,7 +70,8 @@ class Ppo(ScorerLearner):
         return None, None
 
     def critic(self) -> Critic:
-        return Critic(self.settings.hidden, self.simulation.width, self.networks())
+        networks = len(self.agents) if self.network_for_each_cache else 1
+        return Critic(self.settings.hidden, self.observation_space.shape[1], networks)
 
     def learn(self, budget: int) -> dict[str, float]:
         rate, rollout = self.learning_rate(budget), self.settings.n_steps * self.settings.num_envs
@@ -87,7 +92,7 @@ class WithExtras(Sb3Clusters):
     def __init__(self, clusters: vector_env, learner: Ppo) -> None:
         super().__init__(clusters)
         self.extras = learner.extras
-        self.width = learner.simulation.choices * learner.simulation.width + learner.extra_width()
+        self.width = int(np.prod(learner.observation_space.shape)) + learner.extra_width()
         self.observation_space = Box(-np.inf, np.inf, (self.width,), np.float32)
 
     def observation(self, rows: np.ndarray, info: dict[str, Any]) -> np.ndarray:
@@ -107,12 +112,12 @@ class ActorCritic(BasePolicy):
         self, observation_space: Any, action_space: Any, schedule: Any, learner: Ppo, use_sde: bool
     ) -> None:
         super().__init__(observation_space, action_space)
-        self.scorer, self.critic, self.unpack = learner.scorer, learner.critic(), learner.unpack
-        self.shape = (int(action_space.n), learner.simulation.width)
-        self.rng, self.exported = learner.seeds, learner.policy
+        self.scorer, self.critic, self.unpack = learner.model, learner.critic(), learner.unpack
+        self.shape, self.learner = learner.observation_space.shape, learner
         self.register_buffer("return_scale", torch.zeros(()))
         self.log_sharpness = torch.nn.Parameter(torch.ones(()))
-        self.optimizer = torch.optim.Adam(self.parameters(), schedule(1), eps=1e-5, fused=True)
+        self.optimizer = learner.adam(self)
+        self.optimizer.param_groups[0]["eps"] = 1e-5
 
     def parts(self, observations: Tensor) -> tuple[Tensor, Tensor | None, Tensor | None]:
         width = self.shape[0] * self.shape[1]
@@ -122,22 +127,23 @@ class ActorCritic(BasePolicy):
 
     def sampler(self) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
         """Gives actions, drawn by the Gumbel-max trick with the present weights, and logits."""
-        policy, sharpness = self.exported(), self.log_sharpness.exp().item()
+        learner, sharpness = self.learner, self.log_sharpness.exp().item()
+        scores = policy_of(learner).compile(learner.scenario)
 
         def draw(observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             rows, agent, _ = self.parts(torch.from_numpy(observations))
-            logits = -sharpness * policy.scores(rows.numpy(), 0 if agent is None else agent.numpy())
-            logits = np.where(rows.numpy()[..., FREES] > 0, logits, MASKED)
-            return (logits + self.rng.gumbel(size=logits.shape)).argmax(axis=1), logits
+            masks, agents = rows.numpy()[..., FREES] > 0, 0 if agent is None else agent.numpy()
+            logits = np.where(masks, -sharpness * scores(rows.numpy(), masks, agents), MASKED)
+            return (logits + learner.rng.gumbel(size=logits.shape)).argmax(axis=1), logits
 
         return draw
 
     def judge(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         """The log-probability of each action, and the value."""
         rows, agent, context = self.parts(observations)
-        logits = torch.where(
-            legal(rows), -self.log_sharpness.exp() * self.scorer(rows, agent), MASKED
-        )
+        mask = legal(rows)
+        scores = self.learner.scores(rows, mask) if agent is None else self.scorer(rows, agent)
+        logits = torch.where(mask, -self.log_sharpness.exp() * scores, MASKED)
         return logits.log_softmax(dim=1), self.critic(rows, agent, context)
 
     def evaluate_actions(self, observations: Tensor, actions: Tensor) -> tuple[Tensor, ...]:

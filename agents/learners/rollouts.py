@@ -12,7 +12,7 @@ class UncopiedBuffer(RolloutBuffer):
     """A minibatch is a fresh array already, so torch need not copy it again."""
 
     def to_torch(self, array: np.ndarray, copy: bool = True) -> torch.Tensor:
-        return torch.from_numpy(array)
+        return torch.from_numpy(array).to(self.device)
 
 
 class BatchedPPO(PPO):
@@ -40,19 +40,21 @@ class BatchedPPO(PPO):
         self.num_timesteps += n_rollout_steps * env.num_envs
         buffer.pos, buffer.full = n_rollout_steps, True
 
+        def values_of(observations: Any) -> torch.Tensor:
+            return policy.predict_values(buffer.to_torch(np.asarray(observations))).cpu()
+
         with torch.no_grad():
             actions = torch.from_numpy(buffer.actions).long()
             buffer.log_probs[:] = torch.from_numpy(logits).log_softmax(2).gather(2, actions)[..., 0]
             observations = torch.from_numpy(buffer.observations).flatten(0, 1)
-            values = torch.cat([policy.predict_values(part) for part in observations.split(1024)])
+            values = torch.cat([values_of(part) for part in observations.split(1024)])
             buffer.values[:] = values.numpy().reshape(buffer.values.shape)
-            last_values = policy.predict_values(torch.from_numpy(np.asarray(self._last_obs)))
+            last_values = values_of(self._last_obs)
             if not policy.return_scale:  # set once, so that the critic's target holds still
                 policy.return_scale += np.abs(buffer.rewards).mean() / max(1e-3, 1 - self.gamma)
             buffer.rewards /= float(policy.return_scale) or 1.0
             # Episodes are only ever cut off, so what would have followed still counts.
             for place, final in cut_off.items():
-                value = policy.predict_values(torch.from_numpy(final[None])).item()
-                buffer.rewards[place] += self.gamma * value
+                buffer.rewards[place] += self.gamma * values_of(final[None]).item()
         buffer.compute_returns_and_advantage(last_values, self._last_episode_starts)
         return True

@@ -8,9 +8,8 @@ import dataclasses
 
 import numpy as np
 
+from leafcache.agents import Policy
 from leafcache.envs import COLUMNS, Scenario
-
-from ..policies.policy import Policy
 
 # The columns on which the slope is searched, each with the step that probes it.
 PROBES = {

@@ -10,7 +10,7 @@ from ..learner import Learner, is_learner
 from ..naming import import_object, name_of
 from ..registry import FRAMEWORKS
 from .module_policy import ModulePolicy
-from .policy import ENVIRONMENT, FORMAT_VERSION, SHIPPED, Policy, read_tensors
+from .policy import FORMAT_VERSION, SHIPPED, Policy, check_environment, read_tensors
 
 
 def load_policy(
@@ -19,18 +19,24 @@ def load_policy(
     """Load a saved policy. No code is run from its files, nor any that only they name.
 
     Args:
-        folder: a run folder, or the name of a policy that ships, such as "pretrained".
+        folder: a run folder, an ONNX file from `Policy.export`, or the name of a policy that
+            ships, such as "pretrained".
         learner: the class or `module:object` of your own `Learner`, if one trained the policy.
     """
     path = SHIPPED[folder] if isinstance(folder, str) and folder in SHIPPED else Path(folder)
+    if is_onnx(path):
+        from .onnx_policy import load_onnx  # onnx is slow to import
+
+        if learner is not None:
+            raise InputError(f"{folder} is an ONNX file, which holds no weights for a learner")
+        return load_onnx(path)
     description = read_json(path / "policy.json", FORMAT_VERSION)
-    if (environment := description.get("environment")) != ENVIRONMENT:
-        raise InputError(f"the policy in {folder} is for {environment}, and this is {ENVIRONMENT}")
+    check_environment(description, f"the policy in {folder}")
     weights = read_tensors(path / "policy.safetensors")
     fields = weights, description.get("env_options", {}), description.get("about", {})
     try:
         if "learner" not in description:
-            if learner is not None:
+            if learner is not None and not _named(learner, "", folder)._takes_scorers:
                 raise InputError(f"it has leafcache's own network, not that of {name_of(learner)}")
             return Policy(*fields)
         if not isinstance(settings := description.get("settings"), dict):
@@ -39,6 +45,15 @@ def load_policy(
         return ModulePolicy(*fields, learner=kind, settings=settings | dict(fields[1]))
     except InputError as error:
         raise InputError(f"{folder}: {error}") from None
+
+
+def is_onnx(path: Path) -> bool:
+    return path.suffix.lower() == ".onnx" and not path.is_dir()
+
+
+def is_saved(path: Path) -> bool:
+    """Whether `load_policy` is the way to open this."""
+    return path.is_dir() or (is_onnx(path) and path.exists())
 
 
 def _named(given: type[Learner] | str | None, stored: str, folder: object) -> type[Learner]:

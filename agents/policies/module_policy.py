@@ -1,22 +1,34 @@
 """The policy of a researcher's own `Learner`: any torch module's weights, and the class to act."""
 
+import contextlib
 import time
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from leafcache.envs import InputError, Scenario
+from leafcache.envs import InputError, InputWarning, Scenario
 from leafcache.envs.core.outcome import Outcome
+from leafcache.envs.game.features import columns_of
 from leafcache.envs.interfaces.simulation import Simulation
+from leafcache.envs.jit.record import Record
 from leafcache.envs.scenarios.episode import Episode
+from leafcache.envs.scenarios.loading import ScenarioLike, load_scenario
+from leafcache.envs.scenarios.withholding import withholding
 
-from ..learner import Learner
+from ..devices import device_of, generators_restored, seed_generators
+from ..learner import Learner, acts_by_scores, checked_scores
 from ..naming import name_of
-from .playing import play_in_rounds, play_in_turns
+from .player import Scores
+from .playing import network_of, outcome_of, play_by_scores, play_in_rounds, play_in_turns
 from .policy import Policy
 from .tensors import load_arrays, one_torch_thread
+
+if TYPE_CHECKING:
+    from ..inference.graph import Graph
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,14 +46,16 @@ class ModulePolicy(Policy):
         return 1
 
     def scores(self, rows: np.ndarray, agent: int | np.ndarray = 0) -> np.ndarray:
-        raise InputError(f"{name_of(self.learner)} has its own network; use actor(scenario).act")
+        raise InputError(
+            f"{name_of(self.learner)} has its own network; use compile(scenario), "
+            "or actor(scenario).act"
+        )
 
     def actor(self, scenario: Scenario, seed: int = 0) -> Learner:
         """A fresh instance of the learner for `scenario`, whose `model` has these weights."""
-        import torch
-
-        with torch.random.fork_rng(devices=[]):
-            actor = self.learner(scenario, {**self.learner.defaults, **self.settings}, seed)
+        settings = {**self.learner.defaults, **self.settings, "device": "cpu"}
+        with generators_restored(), withholding():
+            actor = self.learner(scenario, settings, seed)
         load_arrays(actor.model, self.weights)
         actor.model.eval()
         return actor
@@ -49,33 +63,111 @@ class ModulePolicy(Policy):
     def simulation(self, scenario: Scenario) -> Simulation:
         return Simulation(scenario, **self.actor(scenario).env_options)
 
-    def replay(self, scenario: Scenario, episode: Episode) -> Outcome:
-        """An `act` that draws lots gets the same ones each time, and takes none from training."""
-        import torch
+    def warn_if_slow(self, scenario: Scenario) -> None:
+        """Say now what a replay would, as a worker's warnings are not shown."""
+        if acts_by_scores(self.learner):
+            self._graph(self.actor(scenario))
 
-        actor, memories = self.actor(scenario, episode.seed), dict[int | None, Any]()
+    def replay(self, scenario: Scenario, episode: Episode) -> Outcome:
+        if acts_by_scores(self.learner) and (graph := self._graph(actor := self.actor(scenario))):
+            simulation = Simulation(scenario, **actor.env_options)
+            return play_by_scores(graph, simulation, episode, actor.in_rounds)
+        actor = self.actor(scenario, episode.seed)
+        memories, device = dict[int | None, Any](), device_of(actor.model)
 
         def act(rows: np.ndarray, mask: np.ndarray, agent: int) -> int:
-            shown = torch.from_numpy(rows), torch.from_numpy(mask.view(bool))
+            shown = _tensors(rows, mask, device)
             action, memories[agent] = actor.act(*shown, agent, memories.get(agent))
             return action
 
         def act_in_round(rows: np.ndarray, masks: np.ndarray) -> Any:
-            shown = torch.from_numpy(rows), torch.from_numpy(masks.view(bool))
+            shown = _tensors(rows, masks, device)
             actions, memories[None] = actor.act_in_round(*shown, memories.get(None))
             return actions
 
         start, stage = time.perf_counter(), (scenario, actor.env_options, episode)
-        with one_torch_thread(), torch.no_grad(), torch.random.fork_rng(devices=[]):
-            torch.manual_seed(int(actor.rng.integers(2**31)))
+        with _acting(actor):
             if actor.in_rounds:
-                simulation = play_in_rounds(act_in_round, *stage)
-            else:
-                simulation = play_in_turns(act, *stage)
-        if simulation.saw_cluster:
-            raise InputError('a column that calls past() needs view="cluster"')
-        return simulation.feed.outcome(time.perf_counter() - start)
+                return outcome_of(play_in_rounds(act_in_round, *stage), start)
+            return outcome_of(play_in_turns(act, *stage), start)
+
+    def _network(self, simulation: Simulation) -> Record | Scores:
+        actor = self._scoring_actor(simulation.scenario)
+        if actor.action_space.n != simulation.choices:
+            raise InputError("the environment lists another number of candidates than the policy")
+        graph = self._graph(actor)
+        return network_of(graph, simulation) if graph else _in_torch(actor)
+
+    def compile(self, scenario: ScenarioLike) -> Scores:
+        actor = self._scoring_actor(load_scenario(scenario))
+        graph = self._graph(actor)
+        return graph.quickest(*actor.observation_space.shape) if graph else _in_torch(actor)
+
+    def _as_onnx(self, scenario: Scenario) -> tuple[Any, dict[str, Any]]:
+        actor = self._scoring_actor(scenario)
+        options = {"columns": columns_of(self.view)} | actor.env_options
+        if any(map(callable, options["columns"])):
+            raise InputError(
+                f"{name_of(self.learner)} has functions as columns, and a file has no code"
+            )
+        if isinstance(graph := self._traced(actor), str):
+            raise InputError(graph)
+        return graph.model, options | {"in_rounds": bool(actor.in_rounds)}
+
+    def _scoring_actor(self, scenario: Scenario) -> Learner:
+        if not acts_by_scores(self.learner):
+            raise InputError(f"{name_of(self.learner)} must define scores(rows, mask), and no act")
+        return self.actor(scenario)
+
+    def _graph(self, actor: Learner) -> "Graph | None":
+        if not isinstance(graph := self._traced(actor), str):
+            return graph
+        message = f"{graph}. It is run by torch, which is many times slower"
+        warnings.warn(message, InputWarning, stacklevel=1)
+        return None
+
+    def _traced(self, actor: Learner) -> "Graph | str":
+        """The graph, or why there is none."""
+        from ..inference.tracing import NotExportable, Scoring, trace
+
+        scoring = Scoring(actor.model, partial(checked_scores, actor))
+        device, any_choices = device_of(actor.model), self.env_options.get("candidates") == "all"
+        try:
+            with _acting(actor):
+                return trace(scoring, actor.observation_space.shape, device, any_choices)
+        except NotExportable as error:
+            return f"the scores() of {name_of(self.learner)} cannot be exported: {error}"
 
     def _description(self) -> dict[str, Any]:
         own = {"learner": name_of(self.learner), "settings": dict(self.settings)}
         return super()._description() | own
+
+
+@contextlib.contextmanager
+def _acting(actor: Learner) -> Iterator[None]:
+    """An actor that draws random numbers gets the same each time, and takes none from training."""
+    import torch
+
+    with one_torch_thread(), torch.no_grad(), generators_restored(), withholding():
+        seed_generators(int(actor.rng.integers(2**31)), device_of(actor.model))
+        yield
+
+
+def _in_torch(actor: Learner) -> Scores:
+    import torch
+
+    device = device_of(actor.model)
+
+    @torch.no_grad()
+    def scores(rows: np.ndarray, masks: np.ndarray, agents: Any = 0) -> np.ndarray:
+        shown = _tensors(np.array(rows, np.float32), np.array(masks, bool), device)
+        return checked_scores(actor, *shown).float().cpu().numpy()
+
+    return scores
+
+
+def _tensors(rows: np.ndarray, masks: np.ndarray, device: Any) -> tuple[Any, Any]:
+    import torch
+
+    shown = torch.from_numpy(rows), torch.from_numpy(masks.view(bool))
+    return shown if device.type == "cpu" else (shown[0].to(device), shown[1].to(device))

@@ -1,13 +1,23 @@
-"""Playing an episode with a policy in Python: in turns, or in rounds."""
+"""Playing an episode: with a policy in Python, in turns or in rounds; or by a graph's scores."""
 
+from __future__ import annotations
+
+import time
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from leafcache.envs import Scenario, parallel_env
+from leafcache.envs import InputError, Scenario, parallel_env
+from leafcache.envs.core.outcome import Outcome
 from leafcache.envs.interfaces.simulation import Simulation
+from leafcache.envs.jit.record import Record
 from leafcache.envs.scenarios.episode import Episode
+
+from .player import Player, Scores, lowest_legal
+
+if TYPE_CHECKING:
+    from ..inference.graph import Graph
 
 Act = Callable[[np.ndarray, np.ndarray, int], Any]  # of the rows, the mask and the agent
 ActInRound = Callable[[np.ndarray, np.ndarray], Sequence[Any]]  # of all agents' rows and masks
@@ -36,3 +46,36 @@ def play_in_rounds(
         actions = act(np.array(list(observations.values())), masks)
         observations, *_, infos = rounds.step(dict(zip(rounds.agents, actions, strict=True)))
     return rounds.simulation
+
+
+def play_by_scores(
+    graph: Graph, simulation: Simulation, episode: Episode, in_rounds: bool
+) -> Outcome:
+    if not (in_rounds or simulation.computes_columns):
+        simulation.start(episode)
+        return Player(simulation, network_of(graph, simulation)).run()
+    scores = graph.quickest(simulation.choices, len(simulation.column_names))
+
+    def act(rows: np.ndarray, mask: np.ndarray, agent: int) -> int:
+        return lowest_legal(scores(rows[None], mask[None], agent), mask[None])[0]
+
+    def act_in_round(rows: np.ndarray, masks: np.ndarray) -> Any:
+        actions, acting = np.zeros(len(rows), int), np.flatnonzero(masks[:, 1])
+        actions[acting] = lowest_legal(scores(rows[acting], masks[acting], acting), masks[acting])
+        return actions
+
+    stage = simulation.scenario, vars(simulation.options), episode
+    start = time.perf_counter()
+    played = play_in_rounds(act_in_round, *stage) if in_rounds else play_in_turns(act, *stage)
+    return outcome_of(played, start)
+
+
+def network_of(graph: Graph, simulation: Simulation) -> Record | Scores:
+    """For a `Player`."""
+    return graph.compiled(simulation.choices, simulation.width, simulation.picked) or graph.scores
+
+
+def outcome_of(simulation: Simulation, start: float) -> Outcome:
+    if simulation.saw_cluster:
+        raise InputError('a column that calls past() needs view="cluster"')
+    return simulation.feed.outcome(time.perf_counter() - start)

@@ -9,16 +9,20 @@ from typing import Any
 import numpy as np
 import safetensors.numpy
 
-from leafcache.envs import InputError, Scenario
+from leafcache.envs import InputError, Scenario, gym_env
 from leafcache.envs.core.outcome import Outcome
 from leafcache.envs.game.features import columns_of
 from leafcache.envs.helpers.files import output_folder, write_atomically, write_json
 from leafcache.envs.interfaces.options import VERSION, Options
 from leafcache.envs.interfaces.simulation import Simulation
+from leafcache.envs.jit.record import Record
 from leafcache.envs.scenarios.episode import Episode
+from leafcache.envs.scenarios.loading import ScenarioLike, load_scenario
 
 from ..learner import ENV_OPTIONS
-from .player import Player
+from .player import Player, Scores
+from .rollout import Collector, Keep, Rollout, Sampling
+from .scorer_network import ScorerNetwork
 from .scoring import CEILING, FLOOR, LAYERS, LEAVES, OWN_WORTH, PEER_WORTH, shapes
 
 FORMAT_VERSION = 1
@@ -107,7 +111,81 @@ class Policy:
         """Play an `episode` of `scenario` in compiled code."""
         simulation = self.simulation(scenario)
         simulation.start(episode)
-        return Player(simulation, self.weights).run()
+        return Player(simulation, self._network(simulation)).run()
+
+    def _network(self, simulation: Simulation) -> Record | Scores:
+        return ScorerNetwork(simulation, self.weights)
+
+    def compile(self, scenario: ScenarioLike) -> Scores:
+        """A function from a batch of rows and masks to their scores, in numpy and without torch.
+
+        Args:
+            scenario: from which the rows will come.
+        """
+        self.simulation(load_scenario(scenario))
+        return lambda rows, masks, agents=0: self.scores(rows, agents)
+
+    def collect(
+        self,
+        env: gym_env,
+        seed: int | None = None,
+        temperature: float = 1.0,
+        keep: Keep = "all",
+        limit: float = 100_000,
+        balance_request: bool = False,
+    ) -> Rollout:
+        """Play a whole episode for training, in compiled code, and return its decisions.
+
+        Args:
+            env: a `gym_env` with the policy's view and columns. Its `ledger()` is then whole.
+            seed: as in its `reset`.
+            temperature: a row is dropped with a probability in proportion to
+                exp(-score / temperature). At 0 the lowest goes.
+            keep: which rows of a decision to return. "all"; "pair": the one that was dropped, and
+                another that is drawn likewise, if they differ; or "sample": the request's, and two
+                candidates' at random.
+            limit: the most decisions to return. They are drawn evenly from the whole episode.
+            balance_request: raise the request's weight until the odds of declining are those of
+                its row against the weakest candidate's, however many candidates there are.
+        """
+        how = Sampling(temperature, keep, limit, balance_request)
+        if not isinstance(env, gym_env):
+            raise InputError(f"collect takes a leafcache gym_env, not {env!r:.60}")
+        simulation = env.simulation
+        if simulation.runs_python:
+            raise InputError("collect takes no functions as columns or reward; use vector_env")
+        own = self.simulation(simulation.scenario)
+        if (own.options.view, own.column_names) != (env.view, simulation.column_names):
+            raise InputError("the environment has another view or other columns than the policy")
+        network = self._network(simulation)
+        simulation.reset(seed)
+        return Collector(simulation, network, how).rollout()
+
+    def export(
+        self,
+        path: str | os.PathLike[str],
+        scenario: ScenarioLike | None = None,
+        overwrite: bool = False,
+    ) -> None:
+        """Write the policy as an ONNX file, which is scored without the code of its learner.
+
+        Args:
+            path: the file, whose name must end in ".onnx".
+            scenario: what a learner's own network is built for. By default "paper".
+            overwrite: replace the file if it exists.
+        """
+        from .onnx_files import check_target, write_onnx  # onnx is slow to import
+
+        target = check_target(path, overwrite)
+        model, described = self._as_onnx(load_scenario("paper" if scenario is None else scenario))
+        write_onnx(target, model, {"environment": ENVIRONMENT, "about": self.about} | described)
+
+    def _as_onnx(self, scenario: Scenario) -> tuple[Any, dict[str, Any]]:
+        """The model, and how it plays."""
+        from .scorer_graph import scorer_graph
+
+        options = {name: self.env_options.get(name, getattr(Options, name)) for name in ENV_OPTIONS}
+        return scorer_graph(self.weights), options | {"columns": columns_of(self.view)}
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write the policy to `folder`, which must be new or empty unless `overwrite` is set."""
@@ -118,6 +196,11 @@ class Policy:
     def _description(self) -> dict[str, Any]:
         description = {"format_version": FORMAT_VERSION, "environment": ENVIRONMENT}
         return description | {"env_options": dict(self.env_options), "about": dict(self.about)}
+
+
+def check_environment(description: Mapping[str, Any], what: str) -> None:
+    if (environment := description.get("environment")) != ENVIRONMENT:
+        raise InputError(f"{what} is for {environment}, and this is {ENVIRONMENT}")
 
 
 def read_tensors(path: Path) -> dict[str, np.ndarray]:

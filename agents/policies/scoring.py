@@ -17,6 +17,7 @@ CEILING = 30.0  # on `own` and `others`, so that their exponentials stay finite
 
 OWN_WORTH, PEER_WORTH, LEAVES = map(COLUMNS.index, ("own_worth", "peer_worth", "leaves"))
 IS_REQUEST = COLUMNS.index("is_request")
+FREES = COLUMNS.index("frees")  # above 0 exactly in the rows that hold an item
 
 
 def shapes(networks: int, hidden: int, columns: int = len(COLUMNS)) -> dict[str, tuple[int, ...]]:

@@ -54,6 +54,29 @@ def load_arrays(part: Module | Optimizer, arrays: Mapping[str, np.ndarray]) -> N
         raise InputError(f"the stored weights do not fit the network: {reason:.300}") from None
 
 
+def state_of(learner: object) -> Arrays:
+    """What a checkpoint holds: each of its attributes that is a module or an optimizer."""
+    parts = _parts(learner).items()
+    return {
+        f"{name}/{key}": array for name, part in parts for key, array in arrays_of(part).items()
+    }
+
+
+def restore(learner: object, state: Arrays) -> None:
+    """Undo `state_of`, on whichever device each part is."""
+    for name, part in _parts(learner).items():
+        own = [key for key in state if key.startswith(f"{name}/")]
+        if own or name == "model":  # any other part may be newer than the state
+            load_arrays(part, {key[len(name) + 1 :]: state[key] for key in own})
+
+
+def _parts(learner: object) -> dict[str, Module | Optimizer]:
+    import torch
+
+    kinds = torch.nn.Module | torch.optim.Optimizer
+    return {name: part for name, part in vars(learner).items() if isinstance(part, kinds)}
+
+
 @contextlib.contextmanager
 def one_torch_thread() -> Iterator[None]:
     """The networks are too small to gain from more, and sums then do not depend on the cores."""

@@ -12,8 +12,8 @@ from leafcache.envs import COLUMNS, InputError, InputWarning
 from leafcache.envs.game.history import RECENT_COLUMNS
 from leafcache.envs.helpers.files import output_folder
 
-from ..learners.networks import SPREAD, Scorer
 from ..learners.predict import poisson_loss
+from ..networks import SPREAD, Scorer
 from ..policies.loading import load_policy
 from ..policies.policy import Policy
 from .examples import PARTS, examples_of

@@ -14,8 +14,8 @@ from leafcache.envs.interfaces.simulation import Simulation, default_horizon
 from leafcache.envs.jit.compiling import compiled
 from leafcache.envs.jit.record import compiled_method
 
-from ..learners.diary import ROWS_KEPT, Diarist, Sequel
-from ..learners.networks import Scorer
+from ..networks import Scorer
+from ..online.diary import ROWS_KEPT, Diarist, Sequel
 from .scenario_mix import is_familiar
 
 ROWS = 4_500  # of a scenario, at most

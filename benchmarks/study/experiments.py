@@ -49,6 +49,7 @@ ABLATED = ("aging-small", "MovieTweetings")
 ABLATIONS = {
     "the defaults": {},
     "shared reward": {"reward": "shared"},
+    "differential reward": {"reward": "differential"},
     "local view": {"view": "local"},
     "random candidates": {"listing": "random"},
 }

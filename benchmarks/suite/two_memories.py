@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from leafcache.agents.policies.player import Player
-from leafcache.agents.policies.scoring import LEAVES, OWN_WORTH, PEER_WORTH, shapes
+from leafcache.agents.policies.scoring import LEAVES, OWN_WORTH, PEER_WORTH
 from leafcache.envs import OWN_COLUMNS, TIME_CONSTANTS, Scenario, load_scenario
 from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.envs.jit.compiling import kernel
+from leafcache.envs.jit.record import Record
 from leafcache.envs.scenarios.episode import Episode
 from leafcache.train import Task
 
@@ -59,8 +60,7 @@ class TwoMemories(Player):
     sees_served: bool
 
     def __init__(self, simulation: Simulation, point: Point) -> None:
-        unused = shapes(1, 4, simulation.width)
-        super().__init__(simulation, {k: np.zeros(v, np.float32) for k, v in unused.items()})
+        super().__init__(simulation, Record())
         self.short, self.long, self.beta = point.short, point.long, point.beta / 10
         self.long_weight, self.own = 2.0**point.long_weight, 2.0**point.own
         self.others, self.prior = 2.0**point.others, USUAL_PRIOR * 2.0**point.prior
@@ -75,7 +75,7 @@ class TwoMemories(Player):
         )
 
     @kernel
-    def score(self, network: int, rows: int) -> None:
+    def score(self, rows: int) -> None:
         leaves = np.exp(self.rows[0, LEAVES])
         for index in range(rows):
             row = self.rows[index]

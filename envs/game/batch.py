@@ -9,7 +9,7 @@ from ..core.cluster import NOBODY
 from ..jit.compiling import kernel
 from ..jit.record import Record, compiled_method
 from ..jit.record_type import record_at
-from .features import ALL_BLOCKS, BLOCK, OWN_COLUMNS
+from .features import ALL_BLOCKS, BLOCK, OWN_COLUMNS, WIDTH
 from .game import Game
 
 GROUP = 4  # games; what more would prefetch is pushed out of the processor's caches before its use
@@ -21,20 +21,27 @@ class GameBatch(Record):
     actions: np.ndarray
     asked: np.ndarray  # agents; NOBODY where a game needs Python, for more requests or episodes
     rewards: np.ndarray
+    durations: np.ndarray
+    times: np.ndarray  # these two are kept only for the ledger, and are otherwise empty
+    labels: np.ndarray
+    critic_rows: np.ndarray  # empty unless they are asked for
     picked: np.ndarray  # the columns that are shown; empty for all
     blocks: int  # that hold them
     wide_rows: np.ndarray  # [a thread's first game] -> an observation before columns are picked
 
-    def __init__(self, games: list[Game], picked: np.ndarray) -> None:
+    def __init__(self, games: list[Game], picked: np.ndarray, with_critic_rows: bool) -> None:
         self.picked = picked
         self.blocks = sum(1 << block for block in set((picked // BLOCK).tolist())) or ALL_BLOCKS
         choices = 1 + games[0].rule.candidates.slots.shape[1]
         self.wide_rows = np.zeros((len(games), choices, len(OWN_COLUMNS)), np.float32)
         self.first, self.games = games[0], games
-        self.addresses, self.actions, self.asked = (
-            np.zeros(len(games), np.int64) for _ in range(3)
+        self.addresses, self.actions, self.asked, self.durations = (
+            np.zeros(len(games), np.int64) for _ in range(4)
         )
-        self.rewards = np.zeros(len(games))
+        self.rewards, ledgers = np.zeros(len(games)), len(games) * self.first.rule.books.kept
+        self.times = np.zeros(ledgers, np.int64)
+        self.labels = np.zeros((ledgers, choices), np.uint64)
+        self.critic_rows = np.zeros((len(games) * with_critic_rows, choices, WIDTH), np.float32)
         for index, game in enumerate(games):
             self.replace(index, game)
 
@@ -103,6 +110,12 @@ class GameBatch(Record):
     def observe(self, index: int, rows: np.ndarray, mask: np.ndarray, wide: np.ndarray) -> None:
         game = self.game(index)
         self.rewards[index] = game.collect()
+        self.durations[index] = game.duration
+        if len(self.times):
+            self.times[index] = game.cluster.now
+            game.write_labels(game.asked, self.labels[index])
+        if len(self.critic_rows):
+            game.write_critic_rows(game.asked, self.critic_rows[index])
         if len(self.picked) == 0:
             game.features.observe(game.asked, rows, mask, ALL_BLOCKS)
             return

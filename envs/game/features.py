@@ -24,7 +24,7 @@ COLUMNS = (
 )
 OWN_COLUMNS = COLUMNS + DEALINGS_COLUMNS
 WIDTH = len(COLUMNS)
-FREES = COLUMNS.index("frees")  # above 0 exactly in the rows that hold an item
+FREES = COLUMNS.index("frees")
 COMMON = (*COLUMNS[COLUMNS.index("elapsed") :], "centrality")  # alike in all rows of a decision
 CLUSTER_WIDE = (*COLUMNS[:8], *COLUMNS[16:20])  # blank in the other views
 BOUND = 64.0  # no logarithm of a time, a count or a ratio of sizes reaches this
@@ -58,14 +58,13 @@ class Features(Record):
             self.usual_worths["value"][is_held, copies, :4] = not is_held, *worths
 
     @kernel
-    def item_of(self, cache: int, row: int) -> int:
-        """The item that a row of the cache's observation describes, or NOBODY."""
-        if self.rule.waiting[cache] == NOBODY or row > self.rule.candidates.length[cache]:
-            return NOBODY
-        return self.listed(cache, row)
+    def row_count(self, cache: int) -> int:
+        """The rows of the cache's observation that describe an item."""
+        return 0 if self.rule.waiting[cache] == NOBODY else 1 + self.rule.candidates.length[cache]
 
     @kernel
     def listed(self, cache: int, row: int) -> int:
+        """The item in one of those rows."""
         if row == 0:
             return self.rule.waiting[cache]
         return self.cluster.item_in[cache, self.rule.candidates.slots[cache, row - 1]]
@@ -87,8 +86,7 @@ class Features(Record):
     @kernel
     def observe(self, cache: int, rows: np.ndarray, mask: np.ndarray, blocks: int) -> None:
         """Write the mask, and at least those `blocks` of the columns."""
-        candidates = self.rule.candidates
-        count = 0 if self.rule.waiting[cache] == NOBODY else 1 + candidates.length[cache]
+        count = self.row_count(cache)
         self.describe(cache, count, False, rows, blocks)
         for row in range(len(rows)):
             mask[row] = row < max(1, count)

@@ -11,6 +11,7 @@ from ..scenarios.episode import Episode
 from .agent_rule import AgentRule
 from .features import ALL_BLOCKS, WIDTH, Features
 from .hindsight import Hindsight
+from .labels import label, salts
 
 STATE_WIDTH = 3 + WIDTH  # for each cache
 LOOK_AHEAD = 4
@@ -31,12 +32,19 @@ class Game(Record):
     asked: int  # the cache whose turn it is
     marginal: bool  # which reward is paid
     individual: bool
+    differential: bool
+    fixed_rate: float  # of the differential reward; NaN for the running mean
+    earlier_saved: float  # in the environment's earlier episodes, in the reward's unit
+    earlier_requests: int
     reward_scale: float
+    paid_until: int  # the requests that the rewards so far have covered
+    duration: int  # those that the latest one did
     paid: float  # the part of the cluster's savings that has been paid out as reward
     paid_each: np.ndarray  # [cache] -> the same, of its own savings
     actor: int  # the cache that acted last, until it has been paid
     owed: float  # the marginal reward of the last action
     advances: np.ndarray  # [cache] -> what was paid for victims that declining would yet spare
+    salt: np.ndarray  # of the items' labels
 
     def __init__(
         self,
@@ -59,7 +67,17 @@ class Game(Record):
         self.cursor, self.asked, self.marginal = 0, NOBODY, bool(horizon)
         self.reward_scale, self.paid, self.owed = self.cluster.unit / size_unit, 0.0, 0.0
         self.individual, self.actor = individual, NOBODY
-        self.paid_each = zeros(len(rule.waiting), float)
+        self.paid_each, self.salt = zeros(len(rule.waiting), float), packed(salts(episode.seed))
+        self.differential, self.fixed_rate, self.earlier_saved = False, np.nan, 0.0
+        self.earlier_requests = self.paid_until = self.duration = 0
+
+    def pay_differential(self, rate: float | None, previous: "Game | None") -> None:
+        """With no `rate`, the running mean goes on from the `previous` episode's."""
+        self.differential, self.fixed_rate = True, np.nan if rate is None else float(rate)
+        if previous:
+            saved = previous.cluster.saved * previous.reward_scale
+            self.earlier_saved = previous.earlier_saved + saved
+            self.earlier_requests = previous.earlier_requests + previous.cluster.now
 
     def load(self, leaves: np.ndarray, items: np.ndarray) -> None:
         """Take the next run of requests in hand."""
@@ -67,14 +85,15 @@ class Game(Record):
         self.leaves[:], self.items[:], self.cursor = leaves, items, 0
 
     @compiled_method
-    def step(self, action: int, rows: np.ndarray, mask: np.ndarray) -> tuple[int, float]:
+    def step(self, action: int, rows: np.ndarray, mask: np.ndarray) -> tuple[int, float, int]:
         """Act for the cache that was asked, if any, and go on to the next decision.
 
-        Returns the agent that is asked, and the reward; that waits if the run ends first.
+        Returns the agent that is asked, the reward and the duration, which wait if the run ends.
         """
         self.take_turn(action)
         self.observe(rows, mask)
-        return self.agent(), self.collect() if self.asked != NOBODY else 0.0
+        reward = self.collect() if self.asked != NOBODY else 0.0
+        return self.agent(), reward, self.duration
 
     @kernel
     def agent(self) -> int:
@@ -148,13 +167,23 @@ class Game(Record):
 
     @compiled_method
     def collect(self) -> float:
-        """The reward since the last call."""
+        """The reward since the last call. It sets `duration`."""
+        self.duration, self.paid_until = self.cluster.now - self.paid_until, self.cluster.now
         shared = (self.cluster.saved - self.paid) * self.reward_scale
         reward = self.owed if self.marginal else shared
         if self.individual:
             reward = 0.0 if self.actor == NOBODY else self.pay(self.actor)
+        if self.differential:
+            reward -= self.reward_rate() * self.duration
         self.paid, self.owed, self.actor = self.cluster.saved, 0.0, NOBODY
         return reward
+
+    @kernel
+    def reward_rate(self) -> float:
+        if not np.isnan(self.fixed_rate):
+            return self.fixed_rate
+        saved = self.earlier_saved + self.cluster.saved * self.reward_scale
+        return saved / max(1, self.earlier_requests + self.cluster.now)
 
     @kernel
     def pay(self, cache: int) -> float:
@@ -207,10 +236,23 @@ class Game(Record):
         self.marginal = marginal
 
     @compiled_method
-    def write_items(self, cache: int, items: np.ndarray) -> None:
-        """The item in each row of the cache's observation, or NOBODY."""
-        for row in range(len(items)):
-            items[row] = self.features.item_of(cache, row)
+    def write_labels(self, cache: int, labels: np.ndarray) -> None:
+        """The label of the item in each row of the cache's observation, or 0."""
+        count = self.features.row_count(cache)
+        for row in range(len(labels)):
+            labels[row] = self.label_of(cache, row) if row < count else np.uint64(0)
+
+    @kernel
+    def label_of(self, cache: int, row: int) -> np.uint64:
+        return label(np.uint64(self.features.listed(cache, row)), self.salt)
+
+    @compiled_method
+    def write_critic_rows(self, cache: int, rows: np.ndarray) -> None:
+        """The cache's observation in the cluster's view."""
+        count = self.features.row_count(cache)
+        self.features.describe(cache, count, True, rows, ALL_BLOCKS)
+        if count < len(rows):
+            rows[count:] = 0
 
     @compiled_method
     def write_state(self, state: np.ndarray) -> None:

@@ -37,7 +37,13 @@ def _machine_memory() -> int:
 
 
 def require_memory(size: float, purpose: str, advice: str) -> None:
-    """Refuse a job that needs `size` bytes if they are more than the limit."""
+    """Raise an `InputError` for a job that needs more than `LEAFCACHE_MEMORY_GB` allows.
+
+    Args:
+        size: the bytes that it needs.
+        purpose: what the message calls the job.
+        advice: how to make it smaller.
+    """
     if size > (limit := memory_limit()):
         raise InputError(
             f"{purpose} needs about {size / 1e9:,.1f} GB of memory, and the limit is "

@@ -7,7 +7,7 @@ import numpy as np
 from pettingzoo import AECEnv
 
 from ..helpers.keywords import explained_fields
-from .base_env import METADATA, MultiAgentEnv
+from .base_env import METADATA, FirstInfo, MultiAgentEnv
 from .simulation import Observation
 
 
@@ -48,7 +48,7 @@ class env(MultiAgentEnv, AECEnv):
         self.truncations = dict.fromkeys(self.agents, False)
         self._idle_mask = self.simulation.idle()[1]
         self.infos: dict[str, dict[str, Any]] = {
-            agent: {"action_mask": self._idle_mask} for agent in self.agents
+            agent: FirstInfo(action_mask=self._idle_mask) for agent in self.agents
         }
         self._ask(*self.simulation.first_turn())
 
@@ -73,19 +73,20 @@ class env(MultiAgentEnv, AECEnv):
             if reward:
                 for name in cumulative:
                     cumulative[name] += reward
-        self.infos[agent] = {"action_mask": self._idle_mask}
+        idle = {"action_mask": self._idle_mask, "duration": simulation.duration}
+        self.infos = {name: idle.copy() for name in self.agents}
         self._ask(asked, observation)
         if simulation.over:
             self.truncations = dict.fromkeys(self.agents, True)
-            summary = simulation.summary() | simulation.entry(asked)
-            self.infos = {
-                name: {"action_mask": self._seen(name)[1]} | summary for name in self.agents
-            }
+            summary = simulation.summary()
+            for index, name in enumerate(self.agents):
+                seen = {"action_mask": self._seen(name)[1]} | simulation.entry(index)
+                self.infos[name] |= seen | summary
 
     def _ask(self, agent: int, observation: Observation) -> None:
         self.agent_selection = self._asked = self.possible_agents[agent]
         self._rows, self._mask = observation
-        self.infos[self._asked] = {"action_mask": self._mask} | self.simulation.entry(agent)
+        self.infos[self._asked].update(self.simulation.entry(agent), action_mask=self._mask)
 
     def _seen(self, agent: str) -> Observation:
         if agent == self._asked:

@@ -31,7 +31,12 @@ class BaseEnv(Options):
         simulation.interface = self._interface
         simulation.watch = Watch(simulation.options, self._interface == "parallel_env")
         self.scenario, self.columns = simulation.scenario, simulation.column_names
+        self._simulation = simulation
         return simulation
+
+    def cluster_bytes(self) -> float:
+        """Roughly the memory that one cluster takes by the end of its episode."""
+        return self._simulation.cluster_bytes()
 
 
 @dataclass(eq=False, repr=False)
@@ -60,6 +65,19 @@ class OneClusterEnv(BaseEnv):
     def render(self) -> Any:
         """The cluster as text or as an RGB array, as `render_mode` says."""
         return self.simulation.render()
+
+
+class FirstInfo(dict[str, Any]):
+    """An agent's info before the first step, whose "duration" reads as 0 but is no key.
+
+    TorchRL's wrapper would take any key beside the mask to be all that a later info can have, and
+    fail on the last ones.
+    """
+
+    def __missing__(self, key: str) -> int:
+        if key != "duration":
+            raise KeyError(key)
+        return 0
 
 
 class MultiAgentEnv(OneClusterEnv):

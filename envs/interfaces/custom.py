@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
 
 import numpy as np
 
-from ..core.rng import scramble
 from ..errors import unknown
 from ..game.features import OWN_COLUMNS
+from ..game.labels import labels
 from ..scenarios.episode import Episode
 from ..workloads.base import Requests
 
@@ -68,17 +67,11 @@ class Step:
     parent_hits: int
     misses: int
 
+    @property
+    def duration(self) -> int:
+        """The requests served, as in `info["duration"]`."""
+        return self.local_hits + self.peer_hits + self.parent_hits + self.misses
+
 
 Column = Callable[[Decision], np.ndarray | Sequence[float] | float]
 Reward = Callable[[Step], float]
-
-
-def labels(items: np.ndarray, episode: Episode) -> np.ndarray:
-    """A label for each item, which says nothing of any item's in another seed or split."""
-    outer, inner = _salts(episode.seed)
-    return np.asarray(scramble(scramble(items.astype(np.uint64) + inner) ^ outer))
-
-
-@lru_cache(maxsize=1024)
-def _salts(seed: int) -> np.ndarray:
-    return np.random.SeedSequence(seed).generate_state(2, np.uint64)

@@ -39,19 +39,19 @@ class gym_env(OneClusterEnv, gymnasium.Env):
         self._start(seed, options)
         super().reset(seed=None if seed is None else int(seed))
         self._asked, (rows, self._mask) = self.simulation.first_turn()
-        return rows, {"action_mask": self._mask, "agent": self._asked} | self.simulation.entry(
-            self._asked
-        )
+        return rows, self._info()
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """Carry out `action`: 0 declines the item, and k evicts candidate k."""
         self._asked, reward, (rows, self._mask) = self.simulation.step(action)
-        info = {"action_mask": self._mask, "agent": self._asked}
-        if self.keep_ledger:
-            info |= self.simulation.entry(self._asked)
         if self.simulation.over:
-            return rows, reward, False, True, info | self.simulation.summary()
-        return rows, reward, False, False, info
+            return rows, reward, False, True, self._info() | self.simulation.summary()
+        return rows, reward, False, False, self._info()
+
+    def _info(self) -> dict[str, Any]:
+        simulation = self.simulation
+        info = {"action_mask": self._mask, "agent": self._asked, "duration": simulation.duration}
+        return info | simulation.entry(self._asked) if simulation.has_entries else info
 
     def action_masks(self) -> np.ndarray:
         """The legal actions."""

@@ -15,6 +15,7 @@ from ..scenarios.scenario import SPLITS, Split
 from .custom import Column, Reward
 
 VERSION = 0  # of the dynamics, the columns and the rewards
+REWARDS = ("shared", "differential", "marginal", "individual")
 RENDER_MODES = ("ansi", "rgb_array")
 
 
@@ -23,13 +24,21 @@ RENDER_MODES = ("ansi", "rgb_array")
 class Options:
     """The interfaces inherit these fields, and a policy names them in its `env_options`."""
 
-    reward: Literal["shared", "marginal", "individual"] | Reward = "shared"
-    """What a step pays: "shared", the cluster's savings, to every agent; "marginal", what the
-    action adds to them in hindsight, to the one that acted; "individual", to each cache the part
-    of them that it served, less its writes; or a function of a `Step`, to all."""
+    reward: Literal["shared", "differential", "marginal", "individual"] | Reward = "shared"
+    """What a step pays: "shared", the cluster's savings, to every agent; "differential", the same
+    less `reward_rate` times `info["duration"]`, which a learner that discounts by step needs;
+    "marginal", what the action adds to the savings in hindsight, to the one that acted;
+    "individual", to each cache the part that it served, less its writes; or a function of a
+    `Step`, to all."""
+    reward_rate: float | None = None
+    """The savings for each request that the differential reward subtracts. None takes the mean of
+    all that this environment has served, in this episode and the earlier ones."""
     view: View = "cluster"
     """What a cache knows. "local" blanks the columns that count other leaves' requests. "own" also
     hides who holds what, and adds the cache's dealings with the others, as `OWN_COLUMNS`."""
+    critic_view: Literal["cluster"] | None = None
+    """With "cluster", a decision's info has "critic_rows": the same rows in the cluster's view,
+    with all of `COLUMNS`. They are for training only."""
     candidates: int | Literal["all"] = 12
     """How many of its items an agent picks the victim from."""
     listing: Literal["greedy", "random"] = "greedy"
@@ -64,7 +73,9 @@ class Options:
             *(("column", name, OWN_COLUMNS) for name in self.columns if not callable(name)),
         ]
         if not callable(self.reward):
-            choices.append(("reward", self.reward, ("shared", "marginal", "individual")))
+            choices.append(("reward", self.reward, REWARDS))
+        if self.critic_view is not None:
+            choices.append(("critic_view", self.critic_view, ("cluster",)))
         for what, value, known in choices:
             if value not in known:
                 raise unknown(what, value, known)
@@ -81,6 +92,11 @@ class Options:
         horizon = 1 if self.horizon is None else self.horizon
         if not (isinstance(horizon, Real) and 1 <= float(horizon) < math.inf):
             raise InputError(f"horizon must be finite and at least 1 request, not {horizon!r}")
+        if (rate := self.reward_rate) is not None:
+            if isinstance(rate, bool) or not (isinstance(rate, Real) and math.isfinite(rate)):
+                raise InputError(f"reward_rate must be a finite number or None, not {rate!r}")
+            if self.reward != "differential":
+                raise InputError('reward_rate needs reward="differential"')
         fewest = len(TIME_CONSTANTS) if self.listing == "greedy" else 1
         if self.candidates != "all" and not (
             type(self.candidates) is int and fewest <= self.candidates <= 10_000

@@ -9,7 +9,7 @@ from pettingzoo import ParallelEnv
 from ..core.cluster import NOBODY
 from ..errors import InputError, unknown
 from ..helpers.keywords import explained_fields
-from .base_env import METADATA, MultiAgentEnv
+from .base_env import METADATA, FirstInfo, MultiAgentEnv
 
 ByAgent = dict[str, Any]
 
@@ -44,7 +44,8 @@ class parallel_env(MultiAgentEnv, ParallelEnv):
         self.agents = list(self.possible_agents)
         self._gather()
         self.simulation.settle_filling()
-        return self._observe()
+        observations, infos = self._observe()
+        return observations, {agent: FirstInfo(info) for agent, info in infos.items()}
 
     def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
         """Carry out a round. `actions` needs an entry for each agent that has a decision."""
@@ -63,11 +64,12 @@ class parallel_env(MultiAgentEnv, ParallelEnv):
             agent = agents[index]
             rewards[agent] = simulation.game.act(simulation.caches[index], chosen[agent])
         simulation.over = not self._gather()
+        shared = simulation.collect()
         if simulation.options.reward == "individual":
             rewards = dict(zip(agents, simulation.individual_rewards(), strict=True))
         elif simulation.options.reward != "marginal":
-            rewards = dict.fromkeys(agents, simulation.custom_reward(simulation.game.collect()))
-        observations, infos = self._observe()
+            rewards = dict.fromkeys(agents, simulation.custom_reward(shared))
+        observations, infos = self._observe(duration=simulation.duration)
         if simulation.over:
             self.agents, summary = [], simulation.summary()
             infos = {agent: info | summary for agent, info in infos.items()}
@@ -81,7 +83,7 @@ class parallel_env(MultiAgentEnv, ParallelEnv):
 
     def acting(self) -> ByAgent:
         """Whether each agent must decide in this round. Leave the others out of a policy's loss."""
-        # This is not in the infos: with any key beside the mask, TorchRL fails on the last ones.
+        # This is not in the infos, for the reason that `FirstInfo` gives.
         self.simulation.require_reset()
         return dict(zip(self.possible_agents, self._masks[:, 1] > 0, strict=True))
 
@@ -92,7 +94,7 @@ class parallel_env(MultiAgentEnv, ParallelEnv):
             pass
         return bool((game.rule.waiting != NOBODY).any())
 
-    def _observe(self) -> tuple[ByAgent, ByAgent]:
+    def _observe(self, **of_step: int) -> tuple[ByAgent, ByAgent]:
         simulation = self.simulation
         shape = (len(self.possible_agents), simulation.choices)
         rows, self._masks = (
@@ -103,8 +105,8 @@ class parallel_env(MultiAgentEnv, ParallelEnv):
         observations, infos = {}, {}
         for index, agent in enumerate(self.possible_agents):
             observations[agent], mask = simulation.shown(index, (rows[index], self._masks[index]))
-            infos[agent] = {"action_mask": mask}
-            if self.keep_ledger:
+            infos[agent] = {"action_mask": mask, **of_step}
+            if simulation.has_entries:
                 infos[agent] |= simulation.entry(index)
         if simulation.over:  # final observations bring masks of their own
             self._masks = np.array([info["action_mask"] for info in infos.values()])

@@ -13,16 +13,17 @@ from ..core.outcome import Outcome
 from ..errors import InputError
 from ..game.agent_rule import AgentRule
 from ..game.dealings import DEALING
-from ..game.features import BOUND, columns_of
+from ..game.features import BOUND, WIDTH, columns_of
 from ..game.game import STATE_WIDTH, Game
 from ..game.history import TALLY, TIME_CONSTANTS
+from ..game.labels import labels
 from ..helpers.limits import require_memory
 from ..scenarios.episode import Episode
 from ..scenarios.loading import Overrides, ScenarioLike, load_scenario
 from ..workloads.base import Requests
-from .custom import Column, Decision, Step, labels
-from .ledger import Ledger, read_books
-from .meter import RUNNING
+from .custom import Column, Decision, Step
+from .ledger import Ledger, Records
+from .meter import count_requests
 from .options import Options
 from .played import Watch
 from .rendering import render
@@ -45,8 +46,9 @@ class Simulation:
         self.runs_python = callable(self.options.reward) or self.computes_columns
         named = self.column_names if self.picks_columns and not self.computes_columns else ()
         self.picked = np.array([built_in.index(name) for name in named], dtype=np.uint32)
+        self.has_entries = self.options.keep_ledger or bool(self.options.critic_view)
         self.repeats_last = self.options.final_observation == "last"
-        episode = self.scenario.episode(0, self.options.split)
+        episode = self._episode(0)
         network, candidates = episode.network, self.options.candidates
         self.caches: list[int] = network.agents.tolist()  # of each agent
         self.agents = [network.names[cache] for cache in self.caches]
@@ -67,6 +69,15 @@ class Simulation:
         self.saw_cluster = False  # whether a user's column has looked beyond the local view
         self.over = True
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "game" in state:
+            count_requests(self.scenario, self.episode, self.game.cluster)
+
+    def _episode(self, seed: int) -> Episode:
+        """Even a learner may have the shapes of a test episode; `start` refuses to play one."""
+        return self.scenario._episode(seed, self.options.split)
+
     def observation_space(self) -> Box:
         """A library that saves the space with its model thereby saves how that was trained."""
         options = self.options
@@ -85,7 +96,7 @@ class Simulation:
 
     def cluster_bytes(self) -> float:
         """Roughly the memory that a game takes by the end of its episode."""
-        options, episode = self.options, self.scenario.episode(0, self.options.split)
+        options, episode = self.options, self._episode(0)
         item, pair = TALLY.itemsize + 32, TALLY.itemsize + 12
         pair += DEALING.itemsize * (options.view == "own")
         request = 16 * (options.reward == "marginal") + 120 * options.keep_ledger
@@ -97,7 +108,7 @@ class Simulation:
         """Start the episode of `seed` or, with none, the next one that the last seed leads to."""
         self.seeds = self.seeds or np.random.default_rng()
         drawn = int(self.seeds.integers(2**63)) if seed is None else seed
-        episode = self.scenario.episode(drawn, self.options.split)
+        episode = self._episode(drawn)
         if seed is not None:
             self.seeds = np.random.default_rng(seed)
         if self.watch:
@@ -116,14 +127,18 @@ class Simulation:
         rule = AgentRule(episode, self.choices - 1, options.view, with_victims, options.keep_ledger)
         self.episode = episode.kept() if self.runs_python else episode
         size_unit, individual = self.scenario.workload.size_unit, options.reward == "individual"
-        self.game = Game(episode, rule, horizon, size_unit, individual)
-        if meter := RUNNING.get():
-            meter.follow(episode, self.game.cluster)
+        game = Game(episode, rule, horizon, size_unit, individual)
+        if options.reward == "differential":
+            game.pay_differential(options.reward_rate, getattr(self, "game", None))
+        self.game: Game = game
+        count_requests(self.scenario, episode, game.cluster)
+        self._records = Records(rule.books, episode, size_unit)
         self.paid_each = np.zeros(len(self.agents))
         self.feed = RequestFeed(self.episode, self.game.cluster)
         self.served = np.zeros(4, dtype=np.int64)
         self.last_decisions: dict[int, Observation] = {}  # by agent, if they are to be repeated
-        self.last_asked = 0
+        self.last_critic_rows: dict[int, np.ndarray] = {}
+        self.last_asked = self.duration = 0
         self.over = False
 
     def load_run(self, until: int | None = None) -> bool:
@@ -136,9 +151,9 @@ class Simulation:
 
     def first_turn(self) -> tuple[int, Observation]:
         """Go to the first decision. Where an episode has none, the first agent gets a no-op."""
-        paid = self.game.paid
+        unpaid = self.game.paid, self.game.paid_until
         asked, _, observation = self._advance(0)
-        self.game.paid, self.over = paid, False
+        (self.game.paid, self.game.paid_until), self.duration, self.over = unpaid, 0, False
         self.settle_filling()
         return asked, self.shown(asked, observation)
 
@@ -159,13 +174,19 @@ class Simulation:
         before, self.paid_each = self.paid_each, self.game.cluster.earnings()[self.caches]
         return ((self.paid_each - before) * self.game.reward_scale).tolist()
 
-    def _last_reward(self) -> float:
+    def last_reward(self) -> float:
         """In one stream of individual rewards, it has what all agents are still owed."""
-        game = self.game
+        game, reward = self.game, self.collect()
         if not game.individual:
-            return game.collect()
+            return reward
         owed = game.cluster.earnings() - game.paid_each
-        return float(owed[self.caches].sum() * game.reward_scale)
+        return reward + float(owed[self.caches].sum() * game.reward_scale)
+
+    def collect(self) -> float:
+        """End the step: return its reward, and set its `duration`."""
+        reward = self.game.collect()
+        self.duration = self.game.duration
+        return reward
 
     def step(self, action: Any) -> tuple[int, float, Observation]:
         """Act for the agent that was asked. Returns who is next, the reward, and what they see."""
@@ -178,12 +199,12 @@ class Simulation:
     def _advance(self, action: int) -> tuple[int, float, Observation]:
         rows = np.empty((self.choices, self.width), dtype=np.float32)
         mask = np.empty(self.choices, dtype=np.int8)
-        asked, reward = self.game.step(action, rows, mask)
+        asked, reward, self.duration = self.game.step(action, rows, mask)
         while asked == NOBODY:
             if not self.load_run():
                 self.over = True
-                return 0, self._last_reward(), (rows, mask)
-            asked, reward = self.game.step(0, rows, mask)
+                return 0, self.last_reward(), (rows, mask)
+            asked, reward, self.duration = self.game.step(0, rows, mask)
         return asked, reward, (rows, mask)
 
     def checked(self, action: Any) -> int:
@@ -280,19 +301,29 @@ class Simulation:
         self.game.write_state(state)
         return state.ravel()
 
-    def ledger(self) -> Ledger:
+    def records(self) -> Records:
         if not self.options.keep_ledger:
             raise InputError("there is no ledger; make the environment with keep_ledger=True")
         self.require_reset()
-        return read_books(self.game.rule.books, self.episode, self.scenario.workload.size_unit)
+        return self._records
+
+    def ledger(self) -> Ledger:
+        return self.records().ledger()
 
     def entry(self, agent: int) -> dict[str, Any]:
-        """What an agent's info says of its decision, so that it can be looked up in the ledger."""
-        if not self.options.keep_ledger:
-            return {}
-        self.game.write_items(self.caches[agent], items := np.empty(self.choices, dtype=np.int64))
-        named = np.where(items == NOBODY, np.uint64(0), labels(items, self.episode))
-        return {"time": self.game.cluster.now, "items": named}
+        """What the options add to the info of an agent's decision."""
+        entry, cache = dict[str, Any](), self.caches[agent]
+        if self.options.keep_ledger:
+            self.game.write_labels(cache, items := np.empty(self.choices, np.uint64))
+            entry = {"time": self.game.cluster.now, "items": items}
+        if self.options.critic_view:
+            self.game.write_critic_rows(cache, rows := np.empty((self.choices, WIDTH), np.float32))
+            if self.repeats_last and self.over:
+                rows = self.last_critic_rows.get(agent, rows)
+            elif self.repeats_last and self.game.rule.waiting[cache] != NOBODY:
+                self.last_critic_rows[agent] = rows.copy()
+            entry["critic_rows"] = rows
+        return entry
 
     def outcome(self) -> Outcome:
         return self.feed.outcome()

@@ -19,8 +19,7 @@ from ..helpers.keywords import explained_fields
 from ..helpers.limits import require_memory
 from ..scenarios.loading import Overrides
 from .base_env import METADATA, BaseEnv
-from .ledger import Ledger
-from .simulation import Simulation
+from .ledger import Ledger, Records, Returns, check_labels
 
 Info = dict[str, Any]
 RESET_OPTIONS = ("reset_mask", "stagger")
@@ -64,7 +63,7 @@ class vector_env(BaseEnv, VectorEnv):
         self.simulations = [copy.copy(first) for _ in range(count)]
         for simulation in self.simulations:
             simulation.watch = copy.copy(first.watch)
-        self._ended: list[Ledger | None] = [None] * count
+        self._ended: list[Records | None] = [None] * count
         self.single_observation_space = first.observation_space()
         self.single_action_space = first.action_space()
         self.single_state_space = first.state_space()
@@ -111,8 +110,10 @@ class vector_env(BaseEnv, VectorEnv):
                 simulation.skip(simulation.episode.requests * index // self.num_envs, time_constant)
             self._asked[index], (self._rows[index], self._masks[index]) = simulation.first_turn()
         games = [simulation.game for simulation in self.simulations]
-        self._batch = GameBatch(games, self.simulations[0].picked)
-        info = self._info(chosen)
+        self._batch = batch = GameBatch(games, self.simulations[0].picked, bool(self.critic_view))
+        for index in range(self.num_envs):
+            self._enter(batch, index, self._asked.item(index))
+        info = self._info(batch, chosen)
         info["action_mask"][~chosen] = info["agent"][~chosen] = 0
         return self._rows.copy(), info
 
@@ -150,7 +151,7 @@ class vector_env(BaseEnv, VectorEnv):
             for index in np.flatnonzero(batch.asked == NOBODY).tolist():
                 truncated[index] = self._step_one(batch, index, info)
         self._asked[:] = batch.asked
-        info |= self._info(self._everyone)
+        info |= self._info(batch, self._everyone)
         rows = self._rows.copy() if self._keeps_rows else self._rows
         return rows, batch.rewards.copy(), terminated, truncated, info
 
@@ -173,11 +174,15 @@ class vector_env(BaseEnv, VectorEnv):
                 simulation.remember(
                     self._asked.item(index), (self._rows[index], self._masks[index])
                 )
+                if self.critic_view:
+                    last_rows = batch.critic_rows[index].copy()
+                    simulation.last_critic_rows[self._asked.item(index)] = last_rows
             asked, reward, observation = simulation.step(batch.actions[index])
             if ended := simulation.over:
                 summary: Info = simulation.summary()
-                self._ended[index] = simulation.ledger() if self.keep_ledger else None
-                last = {"action_mask": observation[1], "agent": asked} | summary
+                self._ended[index] = simulation.records() if self.keep_ledger else None
+                last = {"action_mask": observation[1], "agent": asked}
+                last |= {"duration": simulation.duration} | simulation.entry(asked) | summary
                 final = {"final_obs": observation[0], "final_info": last}
                 self._add_info(info, final if same_step else summary, index)
         if simulation.over and (same_step or not ended):
@@ -185,20 +190,25 @@ class vector_env(BaseEnv, VectorEnv):
             batch.replace(index, simulation.game)
             asked, observation = simulation.first_turn()
         batch.asked[index], batch.rewards[index] = asked, reward
+        batch.durations[index] = simulation.duration
+        self._enter(batch, index, asked)
         self._rows[index], self._masks[index] = observation
         return ended
 
-    def _info(self, present: np.ndarray) -> Info:
-        info = {
-            "action_mask": self._masks.copy(),
-            "_action_mask": present.copy(),
-            "agent": self._asked.copy(),
-            "_agent": present.copy(),
-        }
-        if self.keep_ledger:
-            entries = list(map(Simulation.entry, self.simulations, self._asked.tolist()))
-            for key in entries[0]:
-                info[key], info[f"_{key}"] = np.array([e[key] for e in entries]), present.copy()
+    def _enter(self, batch: GameBatch, index: int, asked: int) -> None:
+        """Write for one cluster what a compiled step writes for all."""
+        entries = _entries(batch)
+        for key, value in self.simulations[index].entry(asked).items():
+            entries[key][index] = value
+
+    def _info(self, batch: GameBatch, present: np.ndarray) -> Info:
+        arrays: Info = {"action_mask": self._masks, "agent": self._asked}
+        arrays["duration"] = batch.durations
+        if self.simulations[0].has_entries:
+            arrays |= _entries(batch)
+        info = {}
+        for key, array in arrays.items():
+            info[key], info["_" + key] = array.copy(), present.copy()
         return info
 
     def ledger(self, index: int, ended: bool = False) -> Ledger:
@@ -210,9 +220,53 @@ class vector_env(BaseEnv, VectorEnv):
         """
         if not (ended and self.keep_ledger):
             return self.simulations[index].ledger()
-        if (ledger := self._ended[index]) is None:
+        if (records := self._ended[index]) is None:
             raise RuntimeError(f"cluster {index} has not finished an episode yet")
-        return ledger
+        return records.ledger()
+
+    def returns(
+        self, times: ArrayLike, items: ArrayLike, horizon: float, caches: ArrayLike | None = None
+    ) -> Returns:
+        """`Ledger.returns` for all clusters at once, with the shape of `items`.
+
+        An item may be of its cluster's present episode, or of its last whole one.
+
+        Args:
+            times: `info["time"]`, or a stack of them. The last axis is over the clusters.
+            items: labels, with the same axes and optionally one more, as in `info["items"]`.
+            horizon: in requests.
+            caches: like `times`. Count only this leaf's requests and this cache's copy.
+        """
+        check_labels(items := np.asarray(items))
+        parts = [np.asarray(part) for part in (times, caches) if part is not None]
+        shape = parts[0].shape
+        if shape[-1:] == (1,) and items.ndim == len(shape) and shape[-2:-1] == (self.num_envs,):
+            shape = shape[:-1]  # it has an axis for the rows already
+        if shape[-1:] != (self.num_envs,) or shape not in (items.shape, items.shape[:-1]):
+            raise InputError(
+                f"times must have the shape (..., {self.num_envs}), and items that or one more "
+                f"axis; got {parts[0].shape} and {items.shape}"
+            )
+        if parts[-1].shape not in (parts[0].shape, shape):
+            raise InputError(f"caches must have the shape of times, not {parts[-1].shape}")
+        rows = items.shape[-1] if items.ndim > len(shape) else 1
+        labels, sums = items.reshape(-1, self.num_envs, rows), np.zeros((4, *items.shape))
+        parts = [
+            np.broadcast_to(part.reshape(-1, self.num_envs, 1), labels.shape) for part in parts
+        ]
+        for index, simulation in enumerate(self.simulations):
+            named, left = labels[:, index], labels[:, index] != 0
+            for records in filter(None, (simulation.records(), self._ended[index])):
+                if left.any() and (own := left & records.knows(named)).any():
+                    after, *cache = (part[:, index][own] for part in parts)
+                    found = records.returns(after, named[own], horizon, *cache)
+                    sums.reshape(4, *labels.shape)[:, :, index][:, own] = found
+                    left &= ~own
+            if left.any():
+                raise InputError(
+                    f"some items are not of cluster {index}'s present episode, or its last one"
+                )
+        return Returns(*sums)
 
     def action_masks(self) -> np.ndarray:
         """Each cluster's legal actions."""
@@ -230,3 +284,9 @@ class vector_env(BaseEnv, VectorEnv):
     def render(self) -> Any:
         """A tuple of each cluster's `gym_env.render`, or None without a `render_mode`."""
         return tuple(s.render() for s in self.simulations) if self.render_mode else None
+
+
+def _entries(batch: GameBatch) -> dict[str, np.ndarray]:
+    """The batch's arrays for the keys of `Simulation.entry`."""
+    arrays = {"time": batch.times, "items": batch.labels, "critic_rows": batch.critic_rows}
+    return {key: array for key, array in arrays.items() if len(array)}

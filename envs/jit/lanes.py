@@ -227,6 +227,30 @@ def log(lanes: Any) -> Any:
 
 
 @intrinsic
+def _power_of_two(typing: Any, lanes: Lanes) -> Any:
+    """2 to the power of float32 lanes that are whole numbers from -126 to 127."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        integers = ir.VectorType(INDEX, lanes.width)
+        biased = builder.add(builder.fptosi(args[0], integers), integers(127))
+        return builder.bitcast(builder.shl(biased, integers(23)), args[0].type)
+
+    return lanes(lanes), emit
+
+
+@kernel
+def exp(lanes: Any) -> Any:
+    """Of float32 lanes, to float32 precision: e**x = 2**n * e**r, with r within ln(2) / 2 of 0."""
+    inside = where(lanes > -87, where(lanes < 88.3, lanes, 0), 0)
+    n = (inside * (1 / np.log(2)) + 1.5 * 2**23) - 1.5 * 2**23  # the sum has no fraction
+    r = multiply_add(n, 0.693359375 - np.log(2), multiply_add(n, -0.693359375, inside))
+    series = multiply_add(r, 1 / 5040, 1 / 720)
+    for term in (1 / 120, 1 / 24, 1 / 6, 1 / 2, 1.0, 1.0):
+        series = multiply_add(r, series, term)
+    return where(lanes <= -87, 0, where(lanes < 88.3, series * _power_of_two(n), lanes * np.inf))
+
+
+@intrinsic
 def _lane(typing: Any, lanes: Lanes, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.extract_element(*args)

@@ -15,6 +15,7 @@ from .episode import Episode, checked_sizes
 from .network import Start
 from .network_settings import NetworkSettings
 from .placements import Placement, scheme
+from .withholding import WITHHOLDING, withheld
 
 FORMAT_VERSION = 1
 
@@ -61,8 +62,15 @@ class Scenario:
         """The requests of `seed` in `split`. None that "test" scores occurs in the other splits.
 
         A generated workload gives each split its own seeds. A trace gives the other two only its
-        warm-up, of which they score the second half.
+        warm-up, of which they score the second half. A learner cannot read those of "test".
         """
+        episode = self._episode(seed, split)
+        return withheld(episode) if split == "test" and self._withholds() else episode
+
+    def _withholds(self) -> bool:
+        return WITHHOLDING.get()
+
+    def _episode(self, seed: int, split: Split) -> Episode:
         if split not in SPLITS:
             raise unknown("split", split, SPLITS)
         if not isinstance(seed, int | np.integer) or not 0 <= seed < SEEDS:

@@ -1,7 +1,11 @@
 """The wrappers for EPyMARL, Tianshou and AgileRL show what a plain environment does."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
+import yaml
 from pettingzoo.test import api_test
 from small import SMALL
 
@@ -93,3 +97,16 @@ def test_the_wrong_interface_is_refused_and_the_test_split_doubted():
         as_epymarl(rounds(), 0)
     with pytest.warns(InputWarning, match="is handed to Tianshou"):
         as_tianshou(env("aging-small", TINY))
+
+
+def test_the_manuals_recipe_has_what_epymarls_main_and_runner_ask_for():
+    page = (Path(__file__).parents[2] / "docs" / "frameworks.md").read_text().split("## EPyMARL")[1]
+    code, config = (re.search(f"```{kind}\n(.*?)```", page, re.S)[1] for kind in ("python", "yaml"))
+    exec(code.replace("# REGISTRY", "REGISTRY"), {"REGISTRY": (registry := {})})
+    config = yaml.safe_load(config)
+    env_args = config["env_args"] | {"seed": 3}
+    assert env_args.get("map_name") or env_args["key"]  # it names the run's folder after one
+    played = registry[config["env"]](**env_args, common_reward=True, reward_scalarisation="sum")
+    played.reset()
+    rewards = [played.step([1] * played.n_agents)[1] for _ in range(50)]
+    assert min(rewards) < 0 < max(rewards)  # the shared reward is never below 0 here

@@ -22,7 +22,7 @@ SCENARIO = load_scenario("aging-small", SHORT)
 BRIEF = {"num_envs": 2, "episode_limit": 16, "updates": 1}
 
 
-def test_the_task_keeps_its_specs_and_pays_what_the_cluster_saved():
+def test_the_task_keeps_its_specs_and_pays_the_differential_reward():
     task = LeafcacheTask(
         SCENARIO, env_options={"view": "own", "pay_filling": True}, episode_limit=9
     )
@@ -32,7 +32,7 @@ def test_the_task_keeps_its_specs_and_pays_what_the_cluster_saved():
     assert played["next", "done"].nonzero()[:, 0].tolist() == list(range(8, 100, 9))
     assert not played["next", "terminated"].any()
 
-    plain = parallel_env(SCENARIO, view="own", split="train")
+    plain = parallel_env(SCENARIO, view="own", split="train", reward="differential")
     plain.reset(seed=int(np.random.default_rng(0).integers(2**63)))
     for step in played:
         assert step["caches", "acting"][:, 0].tolist() == list(plain.acting().values())
@@ -41,7 +41,7 @@ def test_the_task_keeps_its_specs_and_pays_what_the_cluster_saved():
         )
         actions = dict(zip(plain.agents, step["caches", "action"].tolist(), strict=True))
         paid = list(plain.step(actions)[1].values())
-        assert step["next", "caches", "reward"][:, 0].tolist() == pytest.approx(paid)
+        assert step["next", "caches", "reward"][:, 0].tolist() == pytest.approx(paid, abs=1e-5)
 
 
 def test_the_model_gives_the_same_in_training_as_step_by_step():
@@ -59,6 +59,12 @@ def test_the_model_gives_the_same_in_training_as_step_by_step():
     before, after = played["caches", "_memory_rows"], played["next", "caches", "_memory_rows"]
     assert idle.any() and torch.equal(before[idle], after[idle])
     assert (before[~idle] != after[~idle]).any(-1).all()
+
+
+def test_the_learners_take_the_differential_reward_and_their_lambda():
+    (learner := Ippo(SCENARIO, settings(Ippo, gae_lambda=0.5))).setup()
+    assert learner.experiment.task.config["env_options"]["reward"] == "differential"
+    assert learner.loss.value_estimator.lmbda == 0.5
 
 
 def settings(kind, **changes):

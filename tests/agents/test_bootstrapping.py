@@ -4,18 +4,17 @@ import numpy as np
 import pytest
 import torch
 from clusters import small
+from small import ready
 
-from leafcache.agents.learners.finding import learner_class
-from leafcache.envs import vector_env
+from leafcache.envs import InputWarning, vector_env
 
 pytestmark = pytest.mark.slow
 
 
 def make(algo, scenario=None, **settings):
-    kind = learner_class(algo)
     scenario = scenario or small(workload__requests=150, workload__warmup=70)
-    settings = {"reward": "shared", "num_envs": 4, "n_steps": 200, "batch_size": 80} | settings
-    return kind(scenario, kind.Settings(**settings), seed=0)
+    usual = {"reward": "differential", "num_envs": 4, "n_steps": 200, "batch_size": 80}
+    return ready(algo, scenario, **usual | settings)
 
 
 @pytest.mark.parametrize("algo", ["ppo", "ippo", "mappo"])
@@ -55,17 +54,18 @@ def test_dqn_forgets_a_wrong_value_within_a_default_runs_updates():
         return rows, np.ones_like(rewards), *rest
 
     learner.env.step = pay_one
-    learner.model.critic.mlp["last"].bias.data += 20
+    learner.q_network.critic.mlp["last"].bias.data += 20
     for _ in range(rounds := learner.default_steps // (32 * 128)):
         learner.learn(rounds * 64)
-    values = learner.model(torch.from_numpy(learner.rows)).amax(dim=1)
+    values = learner.q_network(torch.from_numpy(learner.rows)).amax(dim=1)
     assert values.abs().max() < 5
 
 
 @pytest.mark.parametrize("algo", ["ppo", "dqn"])
 def test_no_learner_is_paid_for_the_filling_of_the_caches(algo):
     scenario = small("paper", cluster__leaf_capacity="100 items", workload__requests=1000)
-    clusters = make(algo, scenario).clusters()
+    with pytest.warns(InputWarning, match="use reward=differential"):
+        clusters = make(algo, scenario, reward="shared").clusters()
     clusters.reset(seed=0)
     rewards = np.array([clusters.step([0] * 4)[1] for _ in range(400)])
     as_released = vector_env(scenario, 4, split="train")

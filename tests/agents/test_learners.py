@@ -1,17 +1,19 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import torch
-from small import QUICK, SMALL
+from small import QUICK, SMALL, ready
 
-from leafcache.agents import Policy
-from leafcache.agents.learners.demand_samples import collect
-from leafcache.agents.learners.finding import learner_class
-from leafcache.agents.learners.networks import Scorer, legal
-from leafcache.agents.learners.predict import poisson_loss
+from leafcache.agents import Policy, policy_of
+from leafcache.agents.finding import learner_class
+from leafcache.agents.learners.predict import examples_of, poisson_loss
+from leafcache.agents.networks import Scorer, legal
 from leafcache.agents.registry import LEARNERS
 from leafcache.envs import COLUMNS, InputError, InputWarning, gym_env, load_scenario
-from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.train import compare, train
+from leafcache.train.training.hyperparameters import hyperparameters_for
+from leafcache.train.training.plan import default_budget
 
 REWARDED = ["ppo", "ippo", "mappo", "dqn"]
 STEPS = {"item-ppo": 60_000, "es": 600_000}
@@ -38,23 +40,26 @@ def test_every_learner_improves_on_its_untrained_network(scenario, algo, view):
 
 @pytest.mark.parametrize("algo", REWARDED)
 @pytest.mark.parametrize("view", ["cluster", "local"])
-def test_the_shared_reward_trains_too(scenario, algo, view):
-    kind = learner_class(algo)
-    learner = kind(scenario, kind.Settings(**quick(algo, reward="shared", view=view)), seed=0)
-    before = learner.policy().weights["first.weight"]
+def test_the_differential_reward_trains_too(scenario, algo, view):
+    learner = ready(algo, scenario, **quick(algo, reward="differential", view=view))
+    before = policy_of(learner).weights["first.weight"]
     assert np.isfinite(list(learner.learn(1000).values())).all()
-    assert learner.settings.discount > 0.9
-    assert not np.allclose(before, learner.policy().weights["first.weight"])
+    assert learner.discount > 0.9
+    assert not np.allclose(before, policy_of(learner).weights["first.weight"])
+
+
+def test_the_shared_reward_as_one_number_draws_a_warning(scenario):
+    with pytest.warns(InputWarning, match="use reward=differential"):
+        assert ready("ppo", scenario, **QUICK, reward="shared").clusters().reward == "shared"
 
 
 @pytest.mark.parametrize("algo", LEARNERS)
 def test_the_same_seed_gives_the_same_weights(scenario, algo):
     def weights(seed):
-        kind = learner_class(algo)
-        learner = kind(scenario, kind.Settings(**quick(algo)), seed)
+        learner = ready(algo, scenario, seed, **quick(algo))
         for _ in range(2):
             learner.learn(10_000)
-        return np.concatenate([tensor.ravel() for tensor in learner.policy().weights.values()])
+        return np.concatenate([tensor.ravel() for tensor in policy_of(learner).weights.values()])
 
     assert np.array_equal(weights(1), weights(1))
     assert not np.array_equal(weights(1), weights(2))
@@ -89,8 +94,7 @@ def test_the_compiled_network_makes_the_decisions_that_torch_makes(networks, hid
 
 @pytest.mark.parametrize("algo", ["ppo", "ippo", "mappo"])
 def test_a_rollout_holds_the_chances_and_values_that_torch_gives(scenario, algo):
-    kind = learner_class(algo)
-    learner = kind(scenario, kind.Settings(**quick(algo)), seed=0)
+    learner = ready(algo, scenario, **quick(algo))
     learner.learn(1000)
     ppo, buffer = learner.ppo, learner.ppo.rollout_buffer
     ppo.collect_rollouts(ppo.env, None, buffer, ppo.n_steps)
@@ -106,10 +110,10 @@ def test_a_rollout_holds_the_chances_and_values_that_torch_gives(scenario, algo)
 def test_large_clusters_are_fewer_by_default_and_refused_where_they_cannot_fit(algo, monkeypatch):
     def settings(items, **given):
         scenario = load_scenario("paper", {"workload.items": items, "workload.requests": 10**7})
-        return learner_class(algo).settings_for(scenario, given, algo)
+        return SimpleNamespace(**hyperparameters_for(learner_class(algo), scenario, given, algo))
 
     monkeypatch.setenv("LEAFCACHE_MEMORY_GB", "8")
-    usual, large = settings(1000, reward="shared"), settings(400_000, reward="shared")
+    usual, large = (settings(items, reward="differential") for items in (1000, 400_000))
     assert (usual.num_envs, large.num_envs) == (32, 4)
     assert large.num_envs * large.n_steps == usual.num_envs * usual.n_steps
     with pytest.raises(InputError, match="lower num_envs"):
@@ -124,7 +128,7 @@ def test_a_warm_up_in_which_no_leaf_fills_is_not_trained_on(algo):
         trace = {"item": item, "leaf": np.arange(200_000) % 2}
         return load_scenario(trace, {"cluster.leaf_capacity": f"{capacity} items"})
 
-    assert learner_class(algo).budget(scenario(5)) >= 100_000
+    assert default_budget(learner_class(algo), scenario(5)) >= 100_000
     with pytest.warns(InputWarning, match="no leaf fills"):
         assert [row["steps"] for row in train(scenario(6), algo).curve] == [0]
 
@@ -142,9 +146,10 @@ def test_examples_hold_the_demand_that_followed():
     leaves, items = np.array(order).T
     trace = {"leaf": leaves, "item": items}
     scenario = load_scenario(trace, {"cluster.leaf_capacity": 1, "workload.warmup": 0})
-    simulation = Simulation(scenario, reward="marginal", horizon=10)
-    simulation.reset(0)
-    examples, decisions = collect(simulation, Scorer(32).export(), most=10_000)
+    with pytest.warns(InputWarning, match="pays the marginal reward"):
+        env = gym_env(scenario, reward="marginal", horizon=10)
+    rollout = Policy(Scorer(32).export()).collect(env, 0, temperature=0, keep="sample")
+    examples, decisions = examples_of(rollout, in_network=False), rollout.decisions
     assert decisions >= len(order) - 2 - 40 and len(examples) == 3 * decisions
     own, others, exposure = examples[::3, len(COLUMNS) :].T
     assert not own.any()

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from small import ready
 
 from leafcache.envs import gym_env, load_scenario
 from leafcache.train import compare, train
@@ -51,11 +52,9 @@ def test_a_network_for_each_agent_plays_alike_in_compiled_code():
 
 
 def test_item_ppo_finds_room_dearest_at_the_top():
-    from leafcache.agents.learners.item_ppo import ItemPpo
-
     tree = scenario(tree=[3, 3])
-    learner = ItemPpo(tree, ItemPpo.settings_for(tree, {}, "item-ppo"), seed=0)
+    learner = ready("item-ppo", tree)
     for _ in range(6):
         learner.learn(10**6)
-    prices = learner.state()["model/rents.prices"]
+    prices = learner.actor_critic.rents.prices.numpy()
     assert tree.episode().network.names[np.argmax(prices)] == "top"

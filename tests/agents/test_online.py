@@ -6,9 +6,9 @@ from clusters import listed, random_cluster
 from twin import Twin
 
 from leafcache.agents import Policy, load_policy
-from leafcache.agents.learners import online
-from leafcache.agents.learners.diary import Diarist
-from leafcache.agents.learners.networks import Scorer
+from leafcache.agents.networks import Scorer
+from leafcache.agents.online import replay as online
+from leafcache.agents.online.diary import Diarist
 from leafcache.envs.interfaces.simulation import Simulation
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::leafcache.envs.InputWarning")]

@@ -7,7 +7,7 @@ import safetensors.numpy
 from stable_baselines3 import PPO
 
 from leafcache.agents import Policy, as_sb3, load_policy
-from leafcache.agents.learners.networks import Scorer
+from leafcache.agents.networks import Scorer
 from leafcache.agents.policies.policy import SHIPPED
 from leafcache.envs import InputError, load_scenario, vector_env
 from leafcache.train import compare

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 import pytest
 
-from leafcache.agents.policies import player
+from leafcache.agents.policies import scorer_network
 from leafcache.envs.core.cluster import most_items
 from leafcache.envs.core.tournament import Tournament
 from leafcache.envs.jit.compiling import kernel
@@ -151,7 +151,7 @@ def test_an_edit_of_a_constant_or_kernel_in_another_file_is_never_run_stale(tmp_
 
 
 def test_the_compiled_player_is_named_after_the_constants_of_scoring(monkeypatch):
-    before = digest([vars(player)])
-    assert digest([vars(player)]) == before
-    monkeypatch.setattr(player, "FLOOR", 2 * player.FLOOR)
-    assert digest([vars(player)]) != before
+    before = digest([vars(scorer_network)])
+    assert digest([vars(scorer_network)]) == before
+    monkeypatch.setattr(scorer_network, "FLOOR", 2 * scorer_network.FLOOR)
+    assert digest([vars(scorer_network)]) != before

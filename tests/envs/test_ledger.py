@@ -8,7 +8,7 @@ from clusters import small
 from playing import INTERFACES, decisions, each_by_lot
 from table import PARENTS, Table, cluster_for
 
-from leafcache.envs import InputError, env, gym_env, vector_env
+from leafcache.envs import InputError, env, gym_env, load_scenario, vector_env
 
 pytestmark = pytest.mark.filterwarnings("ignore::leafcache.envs.InputWarning")
 HORIZON = 25
@@ -82,6 +82,40 @@ def test_every_interface_keeps_it_and_plays_as_without_it(interface):
         assert {(cache, item) for item in candidates} <= holdings(
             ledger, info["time"] - 1
         ).keys() | {(cache, item) for item in ledger.move_items[ledger.move_times == info["time"]]}
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+@pytest.mark.parametrize("by_cache", [False, True])
+def test_the_returns_of_all_clusters_are_those_of_each_ones_ledgers(mode, by_cache):
+    scenario = small("mixed-sizes", workload__requests=400, workload__warmup=0)
+    scenario = load_scenario(scenario, {"cluster.write_cost": 0.3})
+    clusters = vector_env(scenario, 3, threads=2, keep_ledger=True, autoreset_mode=mode)
+    clusters.reset(seed=[1, 1, 2])
+    rng, infos, episodes = np.random.default_rng(0), [], np.zeros(3, int)
+    while not episodes.all() or infos[-1]["time"].min() < 150:
+        *_, ended, info = clusters.step(rng.integers(4, size=3))
+        episodes += ended
+        infos.append(info | {"over": episodes == 0})
+    assert (episodes == 1).all()
+    times, items, caches, over = (
+        np.stack([info[key] for info in infos[40:]]) for key in ("time", "items", "agent", "over")
+    )
+    found = np.array(clusters.returns(times, items, HORIZON, caches if by_cache else None))
+    for (step, index), time in np.ndenumerate(times):
+        ledger = clusters.ledger(index, ended=over[step, index] or not items[step, index].any())
+        cache = caches[step, index] if by_cache else None
+        expected = np.array(ledger.returns(time, items[step, index], HORIZON, cache))
+        assert found[:, step, index] == pytest.approx(expected, abs=1e-9)
+    late = np.array(clusters.returns(times[-30:], items[-30:, :, 1], HORIZON))
+    wide = np.array(clusters.returns(times[..., None], items, HORIZON))
+    assert late.any() and late == pytest.approx(wide[:, -30:, :, 1], abs=1e-9)
+
+    with pytest.raises(InputError, match=r"must have the shape \(..., 3\)"):
+        clusters.returns(times.T, items, HORIZON)
+    with pytest.raises(InputError, match="not of cluster 0's present episode"):
+        clusters.returns(times, items[:, ::-1], HORIZON)
+    with pytest.raises(InputError, match="keep_ledger=True"):
+        vector_env(scenario, 3).returns(times, items, HORIZON)
 
 
 def test_misuse_is_named():

@@ -13,12 +13,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from small import ready
 
-from leafcache.agents.learners.finding import learner_class
+from leafcache.agents.policies.policy import read_tensors
+from leafcache.agents.policies.tensors import restore, state_of
 from leafcache.baselines import solve
 from leafcache.envs import load_scenario
 from leafcache.train import load_comparison, sweep, train
-from leafcache.train.training.run_folder import RunFolder
+from leafcache.train.training.run_folder import CHECKPOINT, RunFolder
 
 HERE = Path(__file__).parent
 RELEASES = sorted(path.parent.name for path in HERE.glob("*/figures.json"))
@@ -40,13 +42,14 @@ def test_policies_score_and_the_environment_plays_as_they_did(stored):
 
 @pytest.mark.parametrize("algo", ["ppo", "ippo", "mappo", "dqn", "predict"])
 def test_a_checkpoint_is_restored_whole_and_resumes(stored, algo):
-    folder, kind = RunFolder(f"run-{algo}"), learner_class(algo)
-    before = folder.checkpoint()
-    learner = kind(
-        load_scenario("scenario.toml"), kind.Settings(**folder.plan().hyperparameters), 0
-    )
-    learner.restore(before.learner)
-    np.testing.assert_equal(learner.state(), before.learner)
+    folder = RunFolder(f"run-{algo}")
+    before, stored_tensors = folder.checkpoint(), read_tensors(folder.path / CHECKPOINT)
+    learner = ready(algo, load_scenario("scenario.toml"), **folder.plan().hyperparameters)
+    restore(learner, before.learner)
+    np.testing.assert_equal(state_of(learner), before.learner)
+    kept = {tensor.tobytes() for tensor in state_of(learner).values()}
+    own = [name for name in stored_tensors if name.startswith(("model/", "optimizer/"))]
+    assert own and all(stored_tensors[name].tobytes() in kept for name in own)
     run = train("scenario.toml", steps=before.steps + 1, out=folder.path, resume=True)
     assert run.curve[: len(before.curve)] == before.curve
     assert folder.checkpoint().steps > before.steps

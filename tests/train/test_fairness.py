@@ -9,7 +9,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from leafcache.agents import as_sb3
 from leafcache.envs import InputError, InputWarning, env, gym_env, parallel_env, vector_env
-from leafcache.envs.interfaces.custom import labels
+from leafcache.envs.game.labels import labels
 from leafcache.train.comparisons.foresight import warn_if_played
 from leafcache.train.comparisons.own_policy import OwnPolicy
 

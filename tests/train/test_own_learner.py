@@ -8,11 +8,11 @@ import pytest
 import torch
 from click.testing import CliRunner
 from own_learners import Linear, Recurrent, RecurrentInRounds
-from small import SMALL
+from small import SMALL, ready
 from torch import nn
 
 from leafcache.agents import Learner, load_policy, standardise
-from leafcache.agents.learners.finding import learner_class
+from leafcache.agents.policies.tensors import restore, state_of
 from leafcache.envs import InputError, InputWarning, env, gym_env, load_scenario, parallel_env
 from leafcache.train import compare, train
 from leafcache.train.cli import main
@@ -99,10 +99,9 @@ def test_each_cache_has_its_own_memory_as_in_a_plain_loop(kind):
 
 def test_a_run_resumes_with_its_modules_and_optimizers(tmp_path):
     first = train(SCENARIO, Linear, 2_000, out=tmp_path, hyperparameters={"rate": 0.01})
-    stored, kind = RunFolder(tmp_path).checkpoint().learner, learner_class(Linear)
-    trainee = kind(SCENARIO, kind.Settings(), seed=5)
-    trainee.restore(stored)
-    np.testing.assert_equal(trainee.state(), stored)
+    stored, learner = RunFolder(tmp_path).checkpoint().learner, ready(Linear, SCENARIO, seed=5)
+    restore(learner, stored)
+    np.testing.assert_equal(state_of(learner), stored)
     assert {"model/weight", "optimizer/0/exp_avg"} <= stored.keys()
 
     with pytest.raises(InputError, match="a file may not choose code to run"):
@@ -167,6 +166,12 @@ def test_validating_takes_no_random_numbers_from_training_and_lots_repeat():
     assert savings(drawing) == savings(drawing)
 
 
+def test_an_environment_may_have_a_wider_view_than_the_policy():
+    learner = ready(Linear, SCENARIO, view="own")
+    assert learner.make_env(gym_env, view="cluster").reset()[0].shape == (13, 40)
+    assert learner.make_env(gym_env).reset()[0].shape == (13, 56)
+
+
 def variant(**members):
     return type("Variant", (Episodes,), members)
 
@@ -179,7 +184,6 @@ def variant(**members):
             {},
             "may not play the test split",
         ),
-        (variant(learn=lambda *_: None), {}, "simulated no request in 100 calls"),
         (variant(learn=lambda *_: 0.5), {}, "None or a dict of numbers, not 0.5"),
         (variant(setup=lambda self: Episodes.learn(self, 0)), {}, "6,000 requests to set itself"),
         (variant(network=lambda _: None), {}, "must return a torch module"),

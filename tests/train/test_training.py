@@ -13,7 +13,7 @@ from small import QUICK, SMALL
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from leafcache.agents import load_policy
-from leafcache.agents.learners.finding import learner_class
+from leafcache.agents.finding import learner_class
 from leafcache.envs import COLUMNS, InputError, load_scenario
 from leafcache.envs.core import opening
 from leafcache.train import train
@@ -159,7 +159,7 @@ def test_a_learner_from_the_shared_reward_keeps_its_last_policy_even_if_worse(
 ):
     def ruin(learner, budget):
         learner.steps += budget
-        learner.scorer.slope[0, COLUMNS.index("sole_copy")] = -100
+        learner.model.slope[0, COLUMNS.index("sole_copy")] = -100
         return {}
 
     monkeypatch.setattr(learner_class(algo), "learn", ruin)

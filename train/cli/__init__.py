@@ -11,6 +11,7 @@ import click
 
 from .bench import bench
 from .compare import compare
+from .export import export
 from .inspect import inspect
 from .listing import listing
 from .paper import paper
@@ -45,7 +46,9 @@ class Commands(click.Group):
             sys.exit(2 if isinstance(error, InputError) else 1)
 
 
-@click.group(cls=Commands, commands=[bench, compare, train, solve, inspect, paper, sweep, listing])
+@click.group(
+    cls=Commands, commands=[bench, compare, train, export, solve, inspect, paper, sweep, listing]
+)
 @click.version_option(package_name="leafcache")
 def main() -> None:
     """Train cooperative caching agents, and hold them against Local-Greedy and the LP optimum.

@@ -12,7 +12,8 @@ from leafcache.envs.interfaces.simulation import MARK
 
 INTERFACES = ("gym_env", "vector_env", "env", "parallel_env")
 # A policy is scored, not trained, so it must not be able to reach what looks ahead.
-FOR_SCORING = {"reward": "shared", "split": "test", "keep_ledger": False}
+FOR_SCORING: dict[str, Any] = {"reward": "shared", "reward_rate": None, "split": "test"}
+FOR_SCORING |= {"keep_ledger": False, "critic_view": None}
 DECLARE = 'give it env_options, such as {"view": "local"} or {}, and env_interface'
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from leafcache.agents.learner import ENV_OPTIONS, is_learner
 from leafcache.agents.naming import import_object
-from leafcache.agents.policies.loading import load_policy
+from leafcache.agents.policies.loading import is_onnx, is_saved, load_policy
 from leafcache.agents.policies.module_policy import ModulePolicy
 from leafcache.agents.policies.policy import SHIPPED, Policy
 from leafcache.agents.policies.tensors import one_torch_thread
@@ -25,8 +25,9 @@ from leafcache.envs.scenarios.episode import Episode
 
 from ..registry import NETWORKS
 from ..tasks.suites import all_tasks
-from ..training.plan import Plan, starting_policy
+from ..training.plan import Plan
 from ..training.seen_requests import warn_if_seen
+from ..training.starting import starting_policy
 from ..training.train import Run, train
 from .own_policy import OwnPolicy
 
@@ -88,8 +89,10 @@ def label_of(policy: Any) -> str:
 
 def check_exists(policy: Any) -> None:
     """Refuse an unknown name or run folder. This needs no scenario."""
-    if not isinstance(policy, str | os.PathLike) or Path(policy).is_dir():
+    if not isinstance(policy, str | os.PathLike) or is_saved(Path(policy)):
         return
+    if is_onnx(Path(policy)):
+        raise InputError(f"no such file: {policy}")
     known = [*BASELINES, *LEARNERS, *FRAMEWORKS, *NETWORKS]
     if isinstance(policy, str) and (policy in known or ":" in policy):
         return
@@ -100,13 +103,20 @@ def check_exists(policy: Any) -> None:
 
 def is_code(policy: Any, folder: Path = Path()) -> bool:
     """Whether this is `module:object`, or `module:class@folder`."""
-    return isinstance(policy, str) and ":" in policy and not (folder / policy).is_dir()
+    return isinstance(policy, str) and ":" in policy and not is_saved(folder / policy)
 
 
 def imported(policy: str, folder: Path = Path()) -> Any:
     """The object that `policy` names, or the run folder that it names a learner for."""
     name, at, run = policy.partition("@")
     return load_policy(folder / run, name) if at else import_object(name)
+
+
+def loaded(policy: str | os.PathLike[str]) -> Any:
+    """What a path, a shipped policy's name or `module:object` stands for."""
+    check_exists(policy)
+    is_stored = policy in SHIPPED or is_saved(Path(policy))
+    return load_policy(policy) if is_stored else imported(str(policy))
 
 
 def trains(policy: Any) -> bool:
@@ -147,9 +157,7 @@ def resolve(
         make = partial(_learner, source, scenario, seeds, training, rules.progress)
         return Entry("learned", make, plan.hyperparameters["view"], trains=True)
     if isinstance(policy, str | os.PathLike):
-        check_exists(policy)
-        is_saved = name in SHIPPED or Path(policy).is_dir()
-        policy = load_policy(policy) if is_saved else imported(str(policy))
+        policy = loaded(policy)
     policy = policy.policy if isinstance(policy, Run) else policy
     if isinstance(policy, Policy):
         policy.simulation(scenario)
@@ -191,7 +199,7 @@ def _baseline(name: str, rules: Rules) -> Contender:
 
 
 def _online(scenario: Scenario) -> Contender:
-    from leafcache.agents.learners.online import replay_online  # torch takes seconds to import
+    from leafcache.agents.online.replay import replay_online  # torch takes seconds to import
 
     def play(episode: Episode) -> Any:
         with one_torch_thread():

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from leafcache.agents.finding import learner_class
 from leafcache.agents.learner import is_learner
-from leafcache.agents.policies.loading import load_policy
+from leafcache.agents.policies.loading import is_onnx, load_policy
 from leafcache.agents.policies.module_policy import ModulePolicy
 from leafcache.agents.policies.policy import SHIPPED, Policy
 from leafcache.agents.registry import FRAMEWORKS, LEARNERS
@@ -21,7 +22,8 @@ from leafcache.envs.errors import unknown
 from ..comparisons.contenders import imported, is_code
 from ..comparisons.own_policy import OwnPolicy
 from ..registry import NETWORKS
-from ..training.plan import Plan, starting_policy
+from ..training.plan import Plan, untrained
+from ..training.starting import starting_policy
 from ..training.train import Run
 from .grid import Values, section
 from .jobs import Recipe
@@ -73,7 +75,7 @@ def find(policy: Any, folder: Path, data: Sequence[str] = ()) -> Source:
             if "@" in name:
                 return Source(Sealed.of(found), [found, *code], False, files, True)
             return Source(name, [name, *code], is_learner(found), files, True)
-    if name not in SHIPPED and not (folder / name).is_dir():
+    if name not in SHIPPED and not (folder / name).is_dir() and not is_onnx(folder / name):
         known = [*BASELINES, *LEARNERS, *FRAMEWORKS, *NETWORKS]
         raise unknown("policy or run folder", name, known)
     saved = load_policy(_run_folder(name, folder))
@@ -81,7 +83,7 @@ def find(policy: Any, folder: Path, data: Sequence[str] = ()) -> Source:
 
 
 def _of_object(policy: Any, folder: Path, data: Sequence[str]) -> Source:
-    if type(policy) is Policy:
+    if isinstance(policy, Policy) and not isinstance(policy, ModulePolicy):
         return Source(policy, policy)
     code = policy.learner if isinstance(policy, ModulePolicy) else policy
     module = getattr(code, "__module__", None) or type(code).__module__
@@ -105,8 +107,7 @@ def make(
         name = policy if isinstance(policy, str) else None
         if source.trains:
             made = _learner(source, policy, training, trained_on or scenario, seed, folder)
-            if trained_on:
-                _check_transfer(policy, made.recipe, trained_on, scenario)
+            _check_policy(_untrained(policy, made.recipe, trained_on or scenario), scenario)
             return made
         if name in BASELINES:
             if BASELINES[name].settings == "oracle" and scenario.episode().demand is None:
@@ -121,7 +122,7 @@ def make(
         if name == "online":
             return Made(recipe, source.identity, "cluster")
         if isinstance(policy, Policy):
-            policy.simulation(scenario)
+            _check_policy(policy, scenario)
             return Made(recipe, source.identity, policy.view)
         own = OwnPolicy(imported(name) if name else policy, name or "it", scenario, view)
         return Made(recipe, source.identity, own.details["view"])
@@ -140,18 +141,25 @@ def _learner(
     # Learners that look beyond one step once took an episode's cut-off for its end. The cells
     # that were kept from then have no such mark, and so are run again.
     mended = plan.hyperparameters.get("reward") == "shared" or plan.hyperparameters.get("gamma")
-    identity = [source.identity, resolved, *(["bootstraps"] if mended else [])]
+    # Likewise, those from before there were devices were all trained on the CPU.
+    named = {k: v for k, v in plan.hyperparameters.items() if (k, v) != ("device", "cpu")}
+    identity = [source.identity, resolved | {"hyperparameters": named}]
+    identity += ["bootstraps"] if mended else []
     sent = resolved | {"init": start and Sealed.of(start)}
     return Made(Recipe(source.policy, sent, source.files), identity, plan.hyperparameters["view"])
 
 
-def _check_transfer(algo: Any, recipe: Recipe, trained_on: Scenario, scored_on: Scenario) -> None:
-    """Refuse, before it trains, a network that fits only the caches that it trains on."""
-    from leafcache.agents.learners.finding import learner_class  # torch takes seconds to import
+def _untrained(algo: Any, recipe: Recipe, trained_on: Scenario) -> Policy:
+    from leafcache.agents.scorer_learner import policy_of  # torch takes seconds to import
 
-    kind = learner_class(algo)
-    settings = kind.Settings.parse(recipe.training["hyperparameters"], "learner")
-    kind(trained_on, settings, 0).policy().simulation(scored_on)
+    return policy_of(untrained(learner_class(algo), trained_on, recipe.training["hyperparameters"]))
+
+
+def _check_policy(policy: Policy, scored_on: Scenario) -> None:
+    """Refuse a network that fits only other caches, and warn of one that cannot be exported."""
+    policy.simulation(scored_on)
+    if isinstance(policy, ModulePolicy):
+        policy.warn_if_slow(scored_on)
 
 
 def _run_folder(name: str, folder: Path) -> str:

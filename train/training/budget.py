@@ -1,14 +1,14 @@
 """Holding a learner to its budget, in decisions or in requests."""
 
+import math
 import warnings
 
-from leafcache.agents.learners.trainee import Trainee
+from leafcache.agents.learner import Learner
+from leafcache.agents.policies.tensors import restore, state_of
 from leafcache.envs import InputError, InputWarning, Scenario
 from leafcache.envs.interfaces.meter import Meter
 
 from .plan import Plan
-
-IDLE_STAGES = 100  # in a row that simulate nothing, after which a run is taken never to end
 
 
 class Budgeted:
@@ -17,11 +17,18 @@ class Budgeted:
     One in requests is counted here, and is never exceeded: a stage that ends past it is undone.
     """
 
-    def __init__(self, kind: type[Trainee], scenario: Scenario, plan: Plan, steps: int) -> None:
-        self.plan, self.meter, self.overran, self.idle = plan, Meter(steps), False, 0
-        settings = kind.Settings.parse(plan.hyperparameters, plan.algo)
+    def __init__(self, kind: type[Learner], scenario: Scenario, plan: Plan, steps: int) -> None:
+        import torch
+
+        self.plan, self.meter, self.overran = plan, Meter(steps), False
+        self.idle = 0  # the latest stages that added nothing to the steps
+        torch.manual_seed(hash((plan.seed, steps)))
         with self.meter.running():
-            self.learner = kind(scenario, settings, plan.seed, steps)
+            self.learner = kind(
+                self.meter.metered(scenario), plan.hyperparameters, plan.seed, steps
+            )
+            self.learner.setup()
+        self.steps = steps
         if plan.unit == "requests" and 0 < plan.steps < (used := self.meter.requests - steps):
             raise InputError(
                 f"{plan.algo} simulates {used:,} requests to set itself up, "
@@ -30,29 +37,41 @@ class Budgeted:
 
     @property
     def is_spent(self) -> bool:
-        return self.overran or self.learner.steps >= self.plan.steps
+        """A learner that trains on what it has already simulated may go on with none left."""
+        if self.idle:
+            return self.overran or self.idle >= self.learner.max_idle_calls
+        return self.overran or self.steps >= self.plan.steps
 
     def stage(self) -> dict[str, float]:
         """Train a little. Returns the losses."""
-        learner, plan = self.learner, self.plan
+        learner, plan, steps = self.learner, self.plan, self.steps
         if plan.unit == "decisions":
-            return learner.learn(plan.steps)
-        steps, state = learner.steps, learner.state()
-        with self.meter.running():
-            losses = learner.learn(plan.steps)
-        learner.steps = self.meter.requests
-        self.idle = self.idle + 1 if learner.steps == steps else 0
-        if self.idle == IDLE_STAGES:
-            raise InputError(
-                f"{plan.algo} has simulated no request in {IDLE_STAGES} calls of learn(). Only "
-                "episodes that are started in its own process and thread are counted"
-            )
-        if learner.steps <= plan.steps:
+            losses = self._learn()
+            self.steps, self.idle = learner.steps, (self.idle + 1) * (learner.steps == steps)
+            return losses
+        state, before = state_of(learner), self.meter.requests
+        losses = self._learn()
+        self.steps = self.meter.requests
+        self.idle = (self.idle + 1) * (self.steps == before)
+        if self.steps <= plan.steps:
             return losses
         if not steps:
-            message = f"{plan.algo} stays untrained: its first stage takes {learner.steps:,} "
+            message = f"{plan.algo} stays untrained: its first stage takes {self.steps:,} "
             message += f"requests, and the budget is {plan.steps:,}"
             warnings.warn(message, InputWarning, stacklevel=1)
-        learner.restore(state)
-        learner.steps, self.overran = steps, True
+        restore(learner, state)
+        self.steps, self.overran = steps, True
         return {}
+
+    def _learn(self) -> dict[str, float]:
+        self.learner.steps = self.steps
+        with self.meter.running():
+            figures = self.learner.learn(self.plan.steps) or {}
+        try:
+            numbers = {str(name): float(value) for name, value in figures.items()}
+        except (AttributeError, TypeError, ValueError):
+            raise InputError(
+                f"the learn() of {self.plan.algo} must return None or a dict of numbers, "
+                f"not {figures!r:.60}"
+            ) from None
+        return {name: value for name, value in numbers.items() if math.isfinite(value)}

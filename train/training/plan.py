@@ -7,16 +7,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from leafcache.agents.devices import generators_restored
+from leafcache.agents.finding import learner_class
 from leafcache.agents.learner import Learner
 from leafcache.agents.naming import name_of
-from leafcache.agents.policies.loading import load_policy
-from leafcache.agents.policies.policy import Policy
 from leafcache.agents.registry import LEARNERS
 from leafcache.envs import InputError, InputWarning, Scenario
+from leafcache.envs.scenarios.unlimited import a_cache_overflows
+from leafcache.envs.scenarios.withholding import withholding
 
 from .. import defaults
 from ..tasks.suites import all_tasks
+from .hyperparameters import hyperparameters_for
 from .seen_requests import seen_in_training
+from .starting import inherited_from, start_from, starting_policy
 
 
 @dataclass(frozen=True)
@@ -41,8 +45,6 @@ class Plan:
         hyperparameters: Mapping[str, Any] | None = None,
         requests: int | None = None,
     ) -> "Plan":
-        from leafcache.agents.learners.finding import learner_class  # torch takes seconds to import
-
         algo = algo or defaults.LEARNER
         learner = learner_class(algo)
         task, name = all_tasks().get(scenario.name), name_of(algo)
@@ -54,20 +56,22 @@ class Plan:
             warnings.warn(message, InputWarning, stacklevel=1)
         if task and steps is None and requests is None:
             requests = task.requests
-        unit, key = (learner.unit, "steps") if requests is None else ("requests", "requests")
+        unit, key = (learner.step_unit, "steps") if requests is None else ("requests", "requests")
         steps = steps if requests is None else requests
-        steps = learner.budget(scenario) if steps is None else steps
+        steps = default_budget(learner, scenario) if steps is None else steps
         seed = seed or defaults.TRAINING_SEED
         for what, value in ((key, steps), ("seed", seed)):
             if type(value) is not int or value < 0:
                 raise InputError(f"{what} must be a whole number from 0 up, not {value!r}")
         start = None if init is None else starting_policy(algo, init)
-        given = learner.inherited_from(start) if start else {}
+        given = inherited_from(start, learner) if start else {}
         given |= ({"view": task.view} if task else {}) | dict(hyperparameters or {})
-        settings = learner.settings_for(scenario, given, name, requests)
+        section = name if name in LEARNERS else learner.__name__
+        settings = hyperparameters_for(learner, scenario, given, section, requests)
         scenario.episode(seed, "train")
+        instance = untrained(learner, scenario, settings)
         if start:
-            learner.check_start(start, settings, scenario)
+            start_from(start, instance)
         source = None if init is None else os.fspath(init)
         return cls(
             scenario.to_dict(),
@@ -75,13 +79,13 @@ class Plan:
             steps,
             seed,
             source,
-            settings.model_dump(),
+            settings,
             seen_in_training(scenario),
             unit,
         )
 
     def resumed_with(self, scenario: Scenario, **given: Any) -> "Plan":
-        """This plan, once it is clear that nothing `given` but the budget departs from it."""
+        """This plan, if nothing `given` departs from it but the budget and the device."""
         given = {name: value for name, value in given.items() if value is not None}
         if (algo := name_of(given.get("algo", self.algo))) != self.algo:
             raise InputError(f"cannot resume: the run has algo = {self.algo!r}, not {algo!r}")
@@ -100,7 +104,9 @@ class Plan:
             Plan.make(scenario, **kept | given), init=init and os.fspath(init)
         )
         before, after = _flat(dataclasses.asdict(self)), _flat(dataclasses.asdict(plan))
-        for key in sorted((before.keys() | after.keys()) - {"steps", "traces"}):
+        for key in sorted(
+            (before.keys() | after.keys()) - {"steps", "traces", "hyperparameters.device"}
+        ):
             is_new = key.startswith("hyperparameters.") and key not in before  # so its default held
             if before.get(key) != after.get(key) and not (is_new and key not in changed):
                 raise InputError(
@@ -112,9 +118,25 @@ class Plan:
         return plan
 
 
-def starting_policy(algo: str | type[Learner], init: str | os.PathLike[str]) -> Policy:
-    """A learner with a network of its own starts only from a run with that network."""
-    return load_policy(init, None if isinstance(algo, str) and algo in LEARNERS else algo)
+def default_budget(kind: type[Learner], scenario: Scenario) -> int:
+    episode = scenario.episode(split="train")
+    if not scenario.workload.recorded:
+        return kind.default_steps
+    if a_cache_overflows(episode):  # more passes over a short trace would learn it by heart
+        return min(kind.default_steps, max(100_000, kind.trace_passes * episode.requests))
+    message = (
+        f"at {scenario.caches.capacity_key.replace('_', ' ')} {scenario.capacity}, "
+        f"no {'cache' if scenario.network else 'leaf'} fills during the warm-up. "
+        "With no decision to learn from, the learner stays untrained"
+    )
+    warnings.warn(message, InputWarning, stacklevel=1)
+    return 0
+
+
+def untrained(kind: type[Learner], scenario: Scenario, settings: Mapping[str, Any]) -> Learner:
+    """Making one checks its options, its device and its network."""
+    with generators_restored(), withholding():
+        return kind(scenario, settings)
 
 
 def _flat(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -28,7 +28,7 @@ from leafcache.envs.helpers.files import (
 from ..results.provenance import versions
 from .plan import Plan
 
-FORMAT_VERSION = 1
+FORMAT_VERSION, CHECKPOINT_VERSION = 1, 2
 SETTINGS, CHECKPOINT, LOCK = "settings.json", "checkpoint.safetensors", ".lock"
 
 
@@ -70,15 +70,17 @@ class RunFolder:
             record = json.loads(tensors.pop("record").tobytes())
         except (KeyError, ValueError):
             raise InputError(f"{path} is not a leafcache checkpoint") from None
-        check_version(record.get("format_version"), FORMAT_VERSION, path)
+        check_version(record.get("format_version"), CHECKPOINT_VERSION, path)
         best = {name[5:]: tensors.pop(name) for name in list(tensors) if name.startswith("best/")}
+        if record["format_version"] == 1 and (plan := self.plan()):
+            tensors = _from_version_1(tensors, plan.algo)
         return Checkpoint(record["steps"], tensors, best, record["curve"], record["traces"])
 
     def write(self, checkpoint: Checkpoint, policy: Policy) -> None:
         """Store the checkpoint, and then all that follows from it."""
         record = json.dumps(
             {
-                "format_version": FORMAT_VERSION,
+                "format_version": CHECKPOINT_VERSION,
                 "steps": checkpoint.steps,
                 "curve": checkpoint.curve,
                 "traces": checkpoint.traces,
@@ -114,6 +116,15 @@ class RunFolder:
                 yield self
         except filelock.Timeout:
             raise InputError(f"another process is training in {self.path}") from None
+
+
+def _from_version_1(tensors: dict[str, np.ndarray], algo: str) -> dict[str, np.ndarray]:
+    """There, the "model" of a built-in learner with a critic held that and the scorer."""
+    if algo not in ("ppo", "ippo", "mappo", "item-ppo", "dqn"):
+        return tensors
+    whole = "q_network/" if algo == "dqn" else "actor_critic/"
+    scorer = {k.replace("/scorer.", "/"): t for k, t in tensors.items() if "/scorer." in k}
+    return {name.replace("model/", whole): tensor for name, tensor in tensors.items()} | scorer
 
 
 def claim(path: str | os.PathLike[str], resume: bool) -> RunFolder:

@@ -11,9 +11,10 @@ from typing import Any
 
 from tqdm import tqdm
 
+from leafcache.agents.finding import learner_class
 from leafcache.agents.learner import Learner
 from leafcache.agents.policies.policy import Policy
-from leafcache.agents.policies.tensors import one_torch_thread
+from leafcache.agents.policies.tensors import one_torch_thread, restore, state_of
 from leafcache.baselines.preparing import prepare
 from leafcache.baselines.registry import OPPONENTS
 from leafcache.envs import InputError, Scenario
@@ -22,9 +23,11 @@ from leafcache.envs.helpers.interrupts import interrupt_held_back
 from leafcache.envs.scenarios.episode import Episode
 from leafcache.envs.scenarios.loading import Overrides, ScenarioLike, load_scenario
 
-from .plan import Plan, starting_policy
+from .budget import Budgeted
+from .plan import Plan
 from .run_folder import FORMAT_VERSION, Checkpoint, RunFolder, claim
 from .seen_requests import seen_by_policy
+from .starting import start_from, starting_policy
 
 STAGES, FEW_STAGES = 8, 2  # the fewer where validating would take longer than training
 OPENING = "opening_requests"  # in the curve of a run that validates on no more
@@ -130,9 +133,7 @@ def _train(
     folder: RunFolder | None,
     progress: bool,
 ) -> Run:
-    from leafcache.agents.learners.finding import learner_class
-
-    from .budget import Budgeted
+    from leafcache.agents.scorer_learner import policy_of  # torch takes seconds to import
 
     checkpoint = folder.checkpoint() if folder else None
     curve, best = (checkpoint.curve, checkpoint.best) if checkpoint else ([], {})
@@ -144,11 +145,11 @@ def _train(
         folder.write_plan(plan)
     traces = plan.traces
     if checkpoint:
-        learner.restore(checkpoint.learner)
+        restore(learner, checkpoint.learner)
         traces = checkpoint.traces
     elif plan.init:
         start = starting_policy(algo, plan.init)
-        learner.start_from(start)
+        start_from(start, learner)
         traces = seen_by_policy(start) + traces
 
     validation, reference = _validation(scenario.episode(plan.seed, "validation"), curve)
@@ -160,21 +161,21 @@ def _train(
         opponents = (prepare(name, scenario, progress)(validation).savings for name in OPPONENTS)
         reference["local_greedy"] = max(opponents)
     about = {"algo": plan.algo, "scenario": scenario.name, "seed": plan.seed, "traces": traces}
-    first = dataclasses.replace(learner.policy(), about=about)
+    first = dataclasses.replace(policy_of(learner), about=about)
 
     def validate(losses: dict[str, float]) -> None:
         nonlocal best
-        policy = learner.policy()
+        policy = policy_of(learner)
         savings = policy.replay(scenario, validation).savings
         if keeps_last or savings > max((row["savings"] for row in curve), default=-1):
             best = dict(policy.weights)
         seconds = round(time.perf_counter() - started, 2)
-        row = {"steps": learner.steps, "savings": savings, **reference, "seconds": seconds}
+        row = {"steps": budgeted.steps, "savings": savings, **reference, "seconds": seconds}
         curve.append(row | {name: loss for name, loss in losses.items() if name not in row})
 
     def save() -> float:
         if folder:
-            state = Checkpoint(learner.steps, learner.state(), best, curve, traces)
+            state = Checkpoint(budgeted.steps, state_of(learner), best, curve, traces)
             with interrupt_held_back():
                 folder.write(state, dataclasses.replace(first, weights=best))
         return time.perf_counter()
@@ -186,7 +187,7 @@ def _train(
     with tqdm(
         desc=label,
         total=plan.steps,
-        initial=learner.steps,
+        initial=budgeted.steps,
         unit=" requests" if plan.unit == "requests" else " steps",
         unit_scale=True,
         leave=False,
@@ -194,16 +195,16 @@ def _train(
     ) as bar:
         while not budgeted.is_spent:
             losses = budgeted.stage()
-            bar.update(min(learner.steps, plan.steps) - bar.n)
-            now, then = learner.steps, curve[-1]["steps"]
+            bar.update(min(budgeted.steps, plan.steps) - bar.n)
+            now, then = budgeted.steps, curve[-1]["steps"]
             is_due = now * stages // plan.steps > then * stages // plan.steps
-            if is_due or (budgeted.is_spent and now > then):
+            if is_due or (budgeted.is_spent and (now > then or budgeted.idle)):
                 validate(losses)
                 bar.set_postfix_str(f"savings {curve[-1]['savings']:.4f}")
                 saved = save()
             elif time.perf_counter() - saved > CHECKPOINT_SECONDS:
                 saved = save()
-    last = dataclasses.replace(learner.policy(), about=about)
+    last = dataclasses.replace(policy_of(learner), about=about)
     kept = last if keeps_last else dataclasses.replace(first, weights=best)
     return Run(plan, kept, curve, last)
 

@@ -15,6 +15,7 @@ from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.envs.jit.compiling import compiled, kernel
 
 from ..policies.player import Player
+from ..policies.scorer_network import ScorerNetwork
 
 ROWS_KEPT = 3  # of a decision: the request's, and two candidates'
 NOTE = np.dtype([("time", "i4"), ("cache", "i4"), ("item", "i4")], align=True)
@@ -43,7 +44,7 @@ class Diarist(Player):
     def __init__(
         self, simulation: Simulation, weights: Mapping[str, np.ndarray], most: int, chance: float
     ) -> None:
-        super().__init__(simulation, weights)
+        super().__init__(simulation, ScorerNetwork(simulation, weights))
         self.seen, self.notes = np.empty((most, simulation.width), np.float32), np.empty(most, NOTE)
         self.count, self.chance, self.rng = 0, chance, Rng(simulation.episode.seed + 1)
 
@@ -63,7 +64,7 @@ class Diarist(Player):
         for index in range(ROWS_KEPT):
             row, note = 1 + self.rng.below(rows - 1) if index else 0, self.notes[self.count]
             note.time, note.cache = game.cluster.now, game.asked
-            note.item = game.features.item_of(game.asked, row)
+            note.item = game.features.listed(game.asked, row)
             for column in range(self.rows.shape[1]):
                 self.seen[self.count, column] = self.rows[row, column]
             self.count += 1

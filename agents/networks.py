@@ -8,9 +8,8 @@ import torch
 from torch import Tensor, nn
 
 from leafcache.envs import COLUMNS, OWN_COLUMNS
-from leafcache.envs.game.features import FREES
 
-from ..policies.scoring import CEILING, FLOOR, LAYERS, LEAVES, OWN_WORTH, PEER_WORTH
+from .policies.scoring import CEILING, FLOOR, FREES, LAYERS, LEAVES, OWN_WORTH, PEER_WORTH
 
 MASKED = -1e9  # the logit, or Q-value, of an action that is not legal
 
@@ -37,7 +36,10 @@ def standardise(rows: Tensor) -> Tensor:
     Args:
         rows: one observation or a batch, with all of a view's columns.
     """
-    return (rows - CENTRE[: rows.shape[-1]]).div_(SPREAD[: rows.shape[-1]])
+    centre, spread = CENTRE[: rows.shape[-1]], SPREAD[: rows.shape[-1]]
+    if not rows.is_cpu:
+        centre, spread = centre.to(rows.device), spread.to(rows.device)
+    return (rows - centre).div_(spread)
 
 
 def legal(rows: Tensor) -> Tensor:
@@ -65,11 +67,21 @@ class Linear(nn.Module):
 
 
 class Mlp(nn.ModuleDict):
+    """Two hidden layers with ReLUs, over the last axis.
+
+    Args:
+        networks: 1; or the number of caches, to give each its own weights.
+        inputs: the width of its input.
+        hidden: that of each hidden layer.
+        outputs: that of its output.
+    """
+
     def __init__(self, networks: int, inputs: int, hidden: int, outputs: int) -> None:
         widths = itertools.pairwise((inputs, hidden, hidden, outputs))
         super().__init__({n: Linear(networks, *w) for n, w in zip(LAYERS, widths, strict=True)})
 
     def forward(self, rows: Tensor, agent: Tensor | None = None) -> Tensor:
+        """With several networks, `rows` is [decision, row, input], and `agent` says whose."""
         inputs = rows.flatten(0, -2) if agent is None else rows
         hidden = self["second"](self["first"](inputs, agent).relu_(), agent).relu_()
         return self["last"](hidden, agent).view(*rows.shape[:-1], -1)
@@ -97,7 +109,7 @@ class Scorer(nn.Module):
 
     def export(self) -> dict[str, np.ndarray]:
         """The weights of a `Policy`, which reads rows that are not standardised."""
-        weights = dict(self.mlp.state_dict(), slope=self.slope)
+        weights = {name: tensor.cpu() for name, tensor in self._tensors().items()}
         weights["first.weight"] = weights["first.weight"] / self.spread
         weights["first.bias"] = weights["first.bias"] - self.centre @ weights["first.weight"]
         return {name: tensor.numpy().copy() for name, tensor in weights.items()}
@@ -111,8 +123,22 @@ class Scorer(nn.Module):
         weights["first.weight"] = nn.functional.pad(weights["first.weight"], (0, 0, 0, more))
         weights["first.bias"] += self.centre @ weights["first.weight"]
         weights["first.weight"] *= self.spread
-        for name, tensor in dict(self.mlp.state_dict(), slope=self.slope).items():
-            tensor.copy_(weights[name])
+        for name, tensor in self._tensors().items():
+            tensor.copy_(weights[name].expand_as(tensor))
+
+    def _tensors(self) -> dict[str, Tensor]:
+        return dict(self.mlp.state_dict(), slope=self.slope)
+
+
+def descend(optimizer: torch.optim.Optimizer, loss: Tensor, learning_rate: float) -> float:
+    """One step, with the gradient clipped to a length of 1. Returns the loss."""
+    [group] = optimizer.param_groups
+    group["lr"] = learning_rate
+    optimizer.zero_grad()
+    loss.backward()
+    nn.utils.clip_grad_norm_(group["params"], 1.0)
+    optimizer.step()
+    return loss.item()
 
 
 class Critic(nn.Module):

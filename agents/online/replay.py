@@ -14,11 +14,12 @@ from leafcache.envs.core.outcome import Outcome
 from leafcache.envs.interfaces.simulation import Simulation, default_horizon
 from leafcache.envs.scenarios.episode import Episode
 
+from ..learners.predict import poisson_loss
+from ..networks import Scorer, standardise
 from ..policies.loading import load_policy
+from ..policies.scorer_network import ScorerNetwork
 from ..policies.scoring import CEILING
 from .diary import ROWS_KEPT, Diarist
-from .networks import Scorer, standardise
-from .predict import poisson_loss
 
 OPTIONS: dict[str, Any] = {"candidates": 24}
 LESSONS = 40  # in an episode, evenly spaced
@@ -67,7 +68,7 @@ def replay_online(scenario: Scenario, episode: Episode) -> Outcome:
             # A row's chance of being drawn grows in a line with the time at which it was seen.
             drawn = player.count * np.sqrt(rng.random((updates, BATCH)))
             _teach(network, optimizer, player, drawn.astype(int))
-            player.use(network.export())
+            player.network = ScorerNetwork(simulation, network.export())
     player.run()
     return simulation.feed.outcome(time.perf_counter() - start)
 

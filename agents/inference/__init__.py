@@ -1,0 +1,1 @@
+"""Running a network's `scores` without torch: as an ONNX graph, and in compiled code."""

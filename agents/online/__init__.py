@@ -1,0 +1,1 @@
+"""`online`: a policy that learns while it is replayed."""

@@ -1,0 +1,121 @@
+"""The policy in an ONNX file, which needs neither torch nor its author's code."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from leafcache.envs import InputError, Scenario
+from leafcache.envs.core.outcome import Outcome
+from leafcache.envs.game.features import columns_of
+from leafcache.envs.interfaces.options import Options
+from leafcache.envs.interfaces.simulation import Simulation
+from leafcache.envs.jit.record import Record
+from leafcache.envs.scenarios.episode import Episode
+from leafcache.envs.scenarios.loading import ScenarioLike, load_scenario
+
+from ..inference.graph import Graph, probes
+from ..learner import ENV_OPTIONS
+from .onnx_files import read_onnx
+from .player import Scores, lowest_legal
+from .playing import network_of, play_by_scores
+from .policy import Policy, check_environment
+from .scorer_graph import scorer_weights
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OnnxPolicy(Policy):
+    """Its `weights` have one entry, "onnx": the bytes of the file."""
+
+    columns: tuple[str, ...]
+    in_rounds: bool
+
+    def _check_weights(self) -> None:
+        Options(**self._options)
+        if not set(self._graph.inputs) <= {"rows", "mask", "agent"}:
+            raise InputError(f"it takes {', '.join(self._graph.inputs)}, and not rows and mask")
+        if (candidates := self.env_options["candidates"]) != "all":
+            self._check_fit(1 + candidates)
+
+    def _check_fit(self, choices: int) -> None:
+        try:
+            self._graph.scores(*probes(choices, len(self.columns)))
+        except Exception as error:  # ONNX Runtime's errors have no base of their own
+            shape = f"{choices} rows of {len(self.columns)} columns"
+            raise InputError(f"the graph does not score {shape}: {_one_line(error)}") from None
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        return {**self.env_options, "columns": self.columns}
+
+    @cached_property
+    def _graph(self) -> Graph:
+        model = read_onnx(self.weights["onnx"].tobytes())[0]
+        try:
+            return Graph(model)
+        except Exception as error:
+            raise InputError(f"ONNX Runtime cannot run it: {_one_line(error)}") from None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_graph"}
+
+    @property
+    def networks(self) -> int:
+        return 1
+
+    def __call__(self, observation: np.ndarray, action_mask: np.ndarray, agent: int = 0) -> int:
+        masks = np.asarray(action_mask, bool)[None]
+        return int(lowest_legal(self._graph.scores(observation[None], masks, agent), masks)[0])
+
+    def scores(self, rows: np.ndarray, agent: int | np.ndarray = 0) -> np.ndarray:
+        raise InputError("this policy's scores need the mask too; use compile(scenario)")
+
+    def simulation(self, scenario: Scenario) -> Simulation:
+        simulation = Simulation(scenario, **self._options)
+        self._check_fit(simulation.choices)
+        return simulation
+
+    def replay(self, scenario: Scenario, episode: Episode) -> Outcome:
+        return play_by_scores(self._graph, self.simulation(scenario), episode, self.in_rounds)
+
+    def _network(self, simulation: Simulation) -> Record | Scores:
+        self._check_fit(simulation.choices)
+        return network_of(self._graph, simulation)
+
+    def compile(self, scenario: ScenarioLike) -> Scores:
+        choices = self.simulation(load_scenario(scenario)).choices
+        return self._graph.quickest(choices, len(self.columns))
+
+    def save(self, folder: Any, overwrite: bool = False) -> None:
+        raise InputError("a policy from an ONNX file has no run folder; use export")
+
+    def _as_onnx(self, scenario: Scenario) -> tuple[Any, dict[str, Any]]:
+        return read_onnx(self.weights["onnx"].tobytes())
+
+
+def load_onnx(path: Path) -> Policy:
+    """A file of leafcache's own network gives back the very policy that was exported."""
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    try:
+        model, described = read_onnx(content)
+        check_environment(described, "it")
+        options = {name: described.get(name) for name in ENV_OPTIONS}
+        columns, in_rounds = described.get("columns"), described.get("in_rounds", False)
+        if not isinstance(columns, list) or not isinstance(in_rounds, bool):
+            raise InputError("its description is damaged")
+        fields = options, about if isinstance(about := described.get("about"), dict) else {}
+        is_usual = not in_rounds and tuple(columns) == columns_of(str(options["view"]))
+        weights = {"onnx": np.frombuffer(content, np.uint8)}
+        policy = OnnxPolicy(weights, *fields, columns=tuple(columns), in_rounds=in_rounds)
+        return Policy(ours, *fields) if is_usual and (ours := scorer_weights(model)) else policy
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _one_line(error: Exception) -> str:
+    return " ".join(str(error).split())[:300]

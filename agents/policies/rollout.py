@@ -1,0 +1,251 @@
+"""Collecting an episode's decisions for training, in the compiled loop."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Literal, get_args
+
+import numpy as np
+
+from leafcache.envs import InputError, require_memory
+from leafcache.envs.core.rng import Rng
+from leafcache.envs.errors import unknown
+from leafcache.envs.game.features import ALL_BLOCKS, WIDTH
+from leafcache.envs.interfaces.simulation import Simulation, default_horizon
+from leafcache.envs.jit.compiling import kernel
+from leafcache.envs.jit.record import Record
+
+from .player import Player, Scores
+
+Keep = Literal["all", "pair", "sample"]
+KEEPS, (ALL, PAIR, SAMPLE) = get_args(Keep), range(3)
+SAMPLED = 3  # rows: the request's, and two candidates'
+DECISION = np.dtype(
+    [(name, "i8") for name in ("time", "agent", "cache", "action", "duration")]
+    + [("log_prob", "f8"), ("reward", "f8")]
+)
+ROW = np.dtype([("index", "i8"), ("label", "u8"), ("item", "i8"), ("score", "f8")])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rollout:
+    """The decisions that `Policy.collect` kept of one episode, in order.
+
+    An array's first axis is over those decisions, and its second over the rows kept of each.
+
+    Attributes:
+        rows: those rows of the observation.
+        critic_rows: the same in the cluster's view; None without the option `critic_view`.
+        indices: each row's place in the observation, or -1 for a masked row.
+        items: each row's label in the ledger.
+        sizes: its item's size, in the reward's unit.
+        scores: its score.
+        hindsight: with the marginal reward, three sums over the item's later requests, discounted
+            by `horizon`: those at this cache; those at the other leaves; and what the copy saves
+            on the latter, as a share of the dearest miss. With any other reward it is None.
+        times: for each decision, the requests served before it.
+        agents: who decided, as in `info["agent"]`.
+        caches: that agent's cache, as the ledger numbers it.
+        actions: the place of the row that was dropped.
+        log_probs: the logarithm of that action's probability.
+        rewards: the reward of the step that it began. The filling of the caches is not paid.
+        durations: the requests served in that step.
+        decisions: how many the episode had, kept or not.
+        requests: how many it had.
+        savings: its savings.
+        horizon: the environment's option or, if that is None, the default for this episode.
+        miss_costs: for each leaf, what a miss costs for each unit of size.
+    """
+
+    rows: np.ndarray
+    critic_rows: np.ndarray | None
+    indices: np.ndarray
+    items: np.ndarray
+    sizes: np.ndarray
+    scores: np.ndarray
+    hindsight: np.ndarray | None
+    times: np.ndarray
+    agents: np.ndarray
+    caches: np.ndarray
+    actions: np.ndarray
+    log_probs: np.ndarray
+    rewards: np.ndarray
+    durations: np.ndarray
+    decisions: int
+    requests: int
+    savings: float
+    horizon: float
+    miss_costs: np.ndarray
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The arguments of `Policy.collect`."""
+
+    temperature: float
+    keep: Keep
+    limit: float
+    balance_request: bool
+
+    def __post_init__(self) -> None:
+        if self.keep not in KEEPS:
+            raise unknown("keep", self.keep, KEEPS)
+        for name, value in ("temperature", self.temperature), ("limit", self.limit):
+            if not (isinstance(value, Real) and 0 <= float(value) < math.inf):
+                raise InputError(f"{name} must be a finite number from 0 up, not {value!r}")
+        if self.keep == "pair" and not self.temperature:
+            raise InputError('keep="pair" draws two rows, and so needs a temperature above 0')
+
+
+class Collector(Player):
+    sharpness: float  # 1 / the temperature; 0 for the lowest row
+    keep: int
+    balance_request: bool
+    chance: float  # that a decision is kept
+    rng: Rng
+    bounds: np.ndarray  # the running sum of the rows' weights
+    whole: np.ndarray  # the observation in the cluster's view
+    kept_decisions: np.ndarray
+    kept: np.ndarray  # [decision, row]
+    kept_rows: np.ndarray
+    critic_rows: np.ndarray  # these two have no columns unless they are asked for
+    hindsight: np.ndarray
+    count: int
+    decisions: int
+    unpaid: bool  # whether the last decision was kept, and waits for its reward
+
+    def __init__(self, simulation: Simulation, network: Record | Scores, how: Sampling) -> None:
+        super().__init__(simulation, network)
+        offers, options = simulation.episode.offers, simulation.options
+        self.keep = KEEPS.index(how.keep)
+        shape = min(math.ceil(how.limit), offers), (simulation.choices, 2, SAMPLED)[self.keep]
+        critic_width = WIDTH if options.critic_view else 0
+        size = math.prod(shape) * (8 * (simulation.width + critic_width) + 100)
+        require_memory(size, "the rollout", "keep fewer decisions or rows")
+        self.sharpness = 1 / how.temperature if how.temperature else 0.0
+        self.balance_request, self.chance = how.balance_request, min(1.0, how.limit / offers)
+        self.rng, self.bounds = Rng(simulation.episode.seed + 1), np.zeros(len(self.rows))
+        self.whole = np.zeros((len(self.rows), critic_width), np.float32)
+        self.kept_decisions, self.kept = np.zeros(shape[0], DECISION), np.zeros(shape, ROW)
+        self.kept_rows = np.zeros((*shape, simulation.width), np.float32)
+        self.critic_rows = np.zeros((*shape, critic_width), np.float32)
+        self.hindsight = np.zeros((*shape, 3 * self.game.marginal))
+        self.count, self.decisions, self.unpaid = 0, 0, False
+
+    def rollout(self) -> Rollout:
+        """Play the episode."""
+        simulation, episode, savings = self.simulation, self.simulation.episode, self.run().savings
+        used, picked = slice(self.count), simulation.picked
+        decisions, kept, rows = self.kept_decisions[used], self.kept[used], self.kept_rows[used]
+        if self.unpaid:
+            decisions["reward"][-1] = simulation.last_reward()
+            decisions["duration"][-1] = simulation.duration
+        sizes = episode.sizes[kept["item"]] / simulation.scenario.workload.size_unit
+        return Rollout(
+            rows=rows.take(picked, axis=2) if len(picked) else rows,
+            critic_rows=self.critic_rows[used] if self.critic_rows.shape[2] else None,
+            indices=kept["index"].copy(),
+            items=kept["label"].copy(),
+            sizes=sizes * (kept["index"] >= 0),
+            scores=kept["score"].copy(),
+            hindsight=self.hindsight[used] if self.hindsight.shape[2] else None,
+            **{f"{name}s": decisions[name].copy() for name in DECISION.names or ()},
+            decisions=self.decisions,
+            requests=episode.requests,
+            savings=savings,
+            horizon=simulation.options.horizon or default_horizon(episode),
+            miss_costs=episode.network.miss_cost.copy(),
+        )
+
+    @kernel
+    def choose(self, rows: int) -> int:
+        self.settle()
+        action = other = self.lowest(rows)
+        if self.sharpness:
+            self.weigh(rows, self.scores[action])
+            action = self.draw(rows)
+            if self.keep == PAIR:
+                other = self.draw(rows)
+        self.decisions += 1
+        is_wanted = self.count < len(self.kept) and (self.keep != PAIR or action != other)
+        if is_wanted and self.rng.uniform() < self.chance:
+            self.note(rows, action, other)
+        return action
+
+    @kernel
+    def settle(self) -> None:
+        reward = self.game.collect()
+        if self.game.individual and not self.decisions:
+            for cache in self.game.agents:
+                self.game.pay(cache)
+        if self.unpaid:
+            last = self.kept_decisions[self.count - 1]
+            last.reward, last.duration, self.unpaid = reward, self.game.duration, False
+
+    @kernel
+    def weigh(self, rows: int, lowest: float) -> None:
+        """By the softmax of minus the scores."""
+        total = 0.0
+        for row in range(rows):
+            excess = 0.0 if self.scores[row] == lowest else self.scores[row] - lowest
+            total += np.exp(np.float32(-self.sharpness * excess))
+            self.bounds[row] = total
+        if not self.balance_request:
+            return
+        request, weakest = self.bounds[0], 1e-30
+        for row in range(1, rows):
+            weakest = max(weakest, self.bounds[row] - self.bounds[row - 1])
+        added = request * max(0.0, (self.bounds[rows - 1] - request) / weakest - 1)
+        for row in range(rows):
+            self.bounds[row] += added
+
+    @kernel
+    def draw(self, rows: int) -> int:
+        point, row = self.rng.uniform() * self.bounds[rows - 1], 0
+        for other in range(rows - 1):
+            row += self.bounds[other] <= point
+        return row
+
+    @kernel
+    def note(self, rows: int, action: int, other: int) -> None:
+        game, decision, kept = self.game, self.kept_decisions[self.count], self.kept[self.count]
+        decision.time, decision.action = game.cluster.now, action
+        decision.agent, decision.cache = game.agent(), game.asked
+        if self.sharpness:
+            weight = self.bounds[action] - (self.bounds[action - 1] if action else 0.0)
+            decision.log_prob = np.log(weight / self.bounds[rows - 1])
+        highest = 0
+        for place in range(len(kept)):
+            if self.keep == ALL:
+                row = place if place < rows else -1
+            elif self.keep == PAIR:
+                row = other if place else action
+            else:
+                row = 1 + self.rng.below(rows - 1) if place else 0
+            kept[place]["index"], highest = row, max(highest, row)
+        if self.whole.shape[1]:
+            game.features.describe(game.asked, 1 + highest, True, self.whole, ALL_BLOCKS)
+        for place in range(len(kept)):
+            if kept[place]["index"] >= 0:
+                self.note_row(place, kept[place]["index"])
+        self.count, self.unpaid = self.count + 1, True
+
+    @kernel
+    def note_row(self, place: int, row: int) -> None:
+        game, kept = self.game, self.kept[self.count, place]
+        item = game.features.listed(game.asked, row)
+        kept["item"], kept.label, kept.score = (
+            item,
+            game.label_of(game.asked, row),
+            self.scores[row],
+        )
+        for column in range(self.rows.shape[1]):
+            self.kept_rows[self.count, place, column] = self.rows[row, column]
+        for column in range(self.whole.shape[1]):
+            self.critic_rows[self.count, place, column] = self.whole[row, column]
+        if game.marginal:
+            sums = self.hindsight[self.count, place]
+            for leaf in range(game.cluster.leaves):
+                sums[0 if leaf == game.asked else 1] += game.hindsight.demand(leaf, item)
+            saved = game.hindsight.value_besides(game.asked, game.asked, item)
+            sums[2] = saved * game.features.per_cost

@@ -1,0 +1,42 @@
+"""Keeping the scored requests from a learner."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator
+from contextvars import ContextVar
+from dataclasses import replace
+from typing import Any, NoReturn
+
+from ..errors import InputError, InputWarning
+from ..workloads.base import Stream
+from .episode import Episode
+
+WITHHOLDING: ContextVar[bool] = ContextVar("withholding", default=False)
+ADVICE = 'ask for episode(seed, split="train")'
+
+
+@contextlib.contextmanager
+def withholding() -> Iterator[None]:
+    """Meanwhile, no scenario hands this thread its test requests."""
+    token = WITHHOLDING.set(True)
+    try:
+        yield
+    finally:
+        WITHHOLDING.reset(token)
+
+
+def withheld(episode: Episode) -> Episode:
+    """A test episode whose network and sizes can be looked up, and whose requests cannot."""
+    message = f"a learner asks for the test split, whose requests are withheld; {ADVICE}"
+    warnings.warn(message, InputWarning, stacklevel=3)
+    return replace(episode, stream=WithheldStream(episode.stream))
+
+
+class WithheldStream(Stream):
+    def __init__(self, stream: Stream) -> None:
+        self.sizes, self.requests, self.static = stream.sizes, stream.requests, stream.static
+
+    def block(self, *_: Any) -> NoReturn:
+        raise InputError(f"a learner may not read the test split, on which it is scored; {ADVICE}")
+
+    demand = block

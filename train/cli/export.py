@@ -1,0 +1,39 @@
+"""`leafcache export`."""
+
+import click
+
+
+@click.command()
+@click.argument("run")
+@click.option("--out", type=click.Path(), required=True, help="The file, as in policy.onnx.")
+@click.option("--scenario", help="What a learner's own network is built for.  [default: the run's]")
+@click.option("--overwrite", is_flag=True, help="Replace the file if it exists.")
+def export(run: str, out: str, scenario: str | None, overwrite: bool) -> None:
+    """Write a trained policy as ONNX, which is scored without its author's code.
+
+    RUN is a run folder, MODULE:CLASS@FOLDER for your own learner's, or a policy that ships.
+    """
+    from pathlib import Path
+
+    from leafcache.agents.policies.module_policy import ModulePolicy
+    from leafcache.agents.policies.policy import Policy
+    from leafcache.baselines.registry import BASELINES
+    from leafcache.envs import InputError, load_scenario
+
+    from ..comparisons.contenders import loaded, trains
+    from ..training.run_folder import RunFolder
+
+    has_no_weights = run in (*BASELINES, "online", "untrained") or trains(run)
+    if (has_no_weights and not Path(run).is_dir()) or not isinstance(policy := loaded(run), Policy):
+        raise InputError(f"{run} is no trained policy; export takes a run of leafcache train")
+    built_for = None if scenario is None else load_scenario(scenario)
+    if isinstance(policy, ModulePolicy) and built_for is None:
+        plan = RunFolder(run.partition("@")[2] or run).plan()
+        try:
+            built_for = load_scenario(plan.scenario) if plan else None
+        except InputError as error:
+            raise InputError(
+                f"the run's scenario does not load; pass --scenario: {error}"
+            ) from None
+    policy.export(out, built_for, overwrite)
+    click.echo(f"wrote {out}")
