@@ -24,7 +24,7 @@ def find_device(name: Any) -> torch.device:
     except Exception as error:  # each of torch's backends fails in its own way
         reason = str(error).strip().partition("\n")[0].partition(". ")[0]
         raise InputError(
-            f"the device {name!r} is not available here ({reason:.200}); --hyper device=cpu is"
+            f"the device {name!r} is not available here ({reason:.200}); pass --hyper device=cpu"
         ) from None
     return device
 

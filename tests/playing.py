@@ -79,3 +79,20 @@ def each_by_lot():
     return lambda cache, mask: int(
         lots.setdefault(cache, np.random.default_rng(cache)).integers(mask.sum())
     )
+
+
+def served(played):
+    ledgers = map(played.ledger, range(2)) if hasattr(played, "num_envs") else [played.ledger()]
+    return sum(len(ledger.items) for ledger in ledgers)
+
+
+def play_an_episode(scenario):
+    (played := gym_env(scenario, split="train")).reset(seed=0)
+    while not played.step(0)[3]:
+        pass
+
+
+def play_on(played):
+    for _ in range(50):
+        played.step(1)
+    return served(played)

@@ -6,7 +6,8 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves, tree_map_only
 
 NAME = "lazy"
-MIXING = ("aten::copy_", "aten::index", "aten::index_put_")  # these take both devices
+INDEXING = ("aten::index", "aten::index_put_")
+MIXING = ("aten::copy_", "aten::_foreach_copy_", *INDEXING)  # these take both devices
 
 
 class OnGpu(torch.Tensor):
@@ -25,7 +26,7 @@ class OnGpu(torch.Tensor):
         here = [tensor for tensor in tensors if not isinstance(tensor, cls) and tensor.ndim]
         if there and here and function._schema.name not in MIXING:
             raise RuntimeError(f"{function} expected all tensors to be on the same device")
-        if function._schema.name in MIXING[1:] and there and not isinstance(args[0], cls):
+        if function._schema.name in INDEXING and there and not isinstance(args[0], cls):
             raise RuntimeError("indices should be on the CPU, as the indexed tensor is")
         args, kwargs = tree_map_only(cls, lambda tensor: tensor.on_cpu, (args, dict(kwargs or {})))
         stays = bool(there) and not (function._schema.is_mutable and id(args[0]) not in there)
@@ -35,6 +36,9 @@ class OnGpu(torch.Tensor):
         same = there if function._schema.is_mutable else {}
         wrap = lambda values: same[id(values)] if id(values) in same else cls(values)  # noqa: E731
         return tree_map_only(torch.Tensor, wrap, result) if stays else result
+
+    def data_ptr(self):
+        return self.on_cpu.data_ptr()
 
     def tolist(self):
         return self.on_cpu.tolist()

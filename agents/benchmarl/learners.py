@@ -154,6 +154,8 @@ class BenchmarlLearner(Learner):
         for module in experiment.policy.modules():
             if isinstance(module, EGreedyModule):  # BenchMARL's schedule counts rounds
                 module.eps.fill_(self.settings.epsilon * max(0.05, 2 * left - 1))
+        if self.device.type != "cpu":  # the collector then has a copy of the policy
+            experiment.collector.update_policy_weights_()
         experiment.config.max_n_iters = experiment.n_iters_performed + 1
         experiment.seed = int(self.rng.integers(2**31))
         with _quiet():

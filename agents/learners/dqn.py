@@ -59,7 +59,7 @@ class Dqn(StepRewardLearner):
         settings = self.settings
         self.q_network = QNetwork(self.model, settings.hidden, self.observation_space.shape[1])
         self.optimizer = self.adam(self.q_network)
-        self.target: nn.Module | None = None
+        self.target = copy.deepcopy(self.q_network)
         self.env = self.clusters()
         self.rows, _ = self.env.reset(
             seed=self.next_seed(), options={"stagger": STAGGER_TIME_CONSTANT}
@@ -74,15 +74,15 @@ class Dqn(StepRewardLearner):
 
     def learn(self, budget: int) -> dict[str, float]:
         settings = self.settings
-        if self.target is None:  # made late, so that it copies resumed or pretrained weights
-            self.target = copy.deepcopy(self.q_network)
+        if self.steps == 0:  # the run may have started from a policy
+            self.target.load_state_dict(self.q_network.state_dict())
         epsilon = settings.epsilon * max(0.1, 1 - 2 * self.steps / budget)
         scores = policy_of(self).compile(self.scenario)
         for _ in range(settings.n_steps):
             self.explore(scores, epsilon)
         losses, rate = [], self.learning_rate(budget)
         for _ in range(settings.gradient_steps):
-            losses.append(descend(self.optimizer, self.loss(self.target), rate))
+            losses.append(descend(self.optimizer, self.loss(), rate))
             polyak_update(self.q_network.parameters(), self.target.parameters(), settings.tau)
         return {"td_loss": float(np.mean(losses))}
 
@@ -99,7 +99,7 @@ class Dqn(StepRewardLearner):
         self.buffer.add(rows, after, actions, rewards, truncated, infos)
         self.steps += len(rows)
 
-    def loss(self, target: nn.Module) -> Tensor:
+    def loss(self) -> Tensor:
         batch = self.buffer.sample(self.settings.batch_size)
         rewards = self.buffer.rewards[: self.buffer.size()]
         wanted, scale = batch.rewards, float(np.abs(rewards).mean()) or 1.0
@@ -110,7 +110,7 @@ class Dqn(StepRewardLearner):
             wanted = (wanted - float(rewards.mean()) * weight) / (scale * steps**0.5)
             with torch.no_grad():
                 best = self.q_network(batch.next_observations).argmax(dim=1, keepdim=True)
-                wanted += discounts * target(batch.next_observations).gather(1, best)
+                wanted += discounts * self.target(batch.next_observations).gather(1, best)
         else:
             wanted = wanted / scale
         return nn.functional.mse_loss(

@@ -1,6 +1,7 @@
 """The policy of a researcher's own `Learner`: any torch module's weights, and the class to act."""
 
 import contextlib
+import threading
 import time
 import warnings
 from collections.abc import Iterator, Mapping
@@ -30,6 +31,9 @@ from .tensors import load_arrays, one_torch_thread
 if TYPE_CHECKING:
     from ..inference.graph import Graph
 
+# torch's generators and its exporter belong to the process, so threads use them in turns.
+TORCH = threading.RLock()
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ModulePolicy(Policy):
@@ -54,7 +58,7 @@ class ModulePolicy(Policy):
     def actor(self, scenario: Scenario, seed: int = 0) -> Learner:
         """A fresh instance of the learner for `scenario`, whose `model` has these weights."""
         settings = {**self.learner.defaults, **self.settings, "device": "cpu"}
-        with generators_restored(), withholding():
+        with TORCH, generators_restored(), withholding():
             actor = self.learner(scenario, settings, seed)
         load_arrays(actor.model, self.weights)
         actor.model.eval()
@@ -148,7 +152,7 @@ def _acting(actor: Learner) -> Iterator[None]:
     """An actor that draws random numbers gets the same each time, and takes none from training."""
     import torch
 
-    with one_torch_thread(), torch.no_grad(), generators_restored(), withholding():
+    with TORCH, one_torch_thread(), torch.no_grad(), generators_restored(), withholding():
         seed_generators(int(actor.rng.integers(2**31)), device_of(actor.model))
         yield
 

@@ -15,6 +15,7 @@ from leafcache.envs.helpers.files import check_version, output_folder, plain, wr
 
 FORMAT_VERSION = 1
 KEY = "leafcache"  # in the metadata
+BLANK = b"0" * 64  # stands in the checksum's place while that is computed
 
 
 def check_target(path: str | os.PathLike[str], overwrite: bool) -> Path:
@@ -31,17 +32,18 @@ def write_onnx(path: Path, model: onnx.ModelProto, description: Mapping[str, Any
         node.ClearField("metadata_props")
         node.ClearField("doc_string")
     described = {"format_version": FORMAT_VERSION, "in_rounds": False, **plain(dict(description))}
-    described["sha256"] = _checksum(model, described)
-    onnx.helper.set_model_props(model, {KEY: json.dumps(described)})
+    onnx.helper.set_model_props(model, {KEY: json.dumps(described | {"sha256": BLANK.decode()})})
+    content = model.SerializeToString()
+    start, _, end = content.rpartition(BLANK)
     output_folder(path.parent, overwrite=True)
-    write_atomically(path, model.SerializeToString())
+    write_atomically(path, start + _checksum(content) + end)
 
 
 def read_onnx(content: bytes) -> tuple[onnx.ModelProto, dict[str, Any]]:
     """The model and its description."""
     try:
         model = onnx.load_from_string(content)
-    except DecodeError:
+    except (DecodeError, UnicodeError):
         raise InputError("it is damaged, or no ONNX file") from None
     stored = next((entry.value for entry in model.metadata_props if entry.key == KEY), None)
     if stored is None:
@@ -56,16 +58,15 @@ def read_onnx(content: bytes) -> tuple[onnx.ModelProto, dict[str, Any]]:
     check_version(described.get("format_version"), FORMAT_VERSION, "it")
     if _refers_to_files(model):
         raise InputError("it refers to other files, which are not read")
-    checksum = described.pop("sha256", None)
-    if checksum is not None and checksum != _checksum(model, described):
+    checksum = str(described.pop("sha256", "")).encode()
+    if checksum and checksum != _checksum(content.replace(checksum, BLANK)):
         raise InputError("it is damaged, or was edited after its export: its checksum is wrong")
     return model, described
 
 
-def _checksum(model: onnx.ModelProto, described: Mapping[str, Any]) -> str:
+def _checksum(content: bytes) -> bytes:
     """A changed weight would still load, and would score otherwise."""
-    content = model.graph.SerializeToString(deterministic=True)
-    return hashlib.sha256(content + json.dumps(described, sort_keys=True).encode()).hexdigest()
+    return hashlib.sha256(content).hexdigest().encode()
 
 
 def _refers_to_files(message: Message) -> bool:

@@ -2,6 +2,9 @@
 
 import contextlib
 import os
+import platform
+import shutil
+import tempfile
 import threading
 import uuid
 import warnings
@@ -9,6 +12,7 @@ import weakref
 from collections.abc import Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -19,39 +23,45 @@ from ..scenarios.scenario import SEEDS, Scenario
 from ..scenarios.withholding import withholding
 
 RUNNING: ContextVar["Meter | None"] = ContextVar("meter", default=None)
-METERS = weakref.WeakValueDictionary[str, "Meter"]()  # by name, which a pickled scenario keeps
+METERS = weakref.WeakValueDictionary[Path, "Meter"]()  # by folder, which a pickled scenario keeps
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MeteredScenario(Scenario):
-    """A scenario as a learner has it. In any thread, it leads to the meter and hides the test."""
+    """A scenario as a learner has it. Wherever it goes, it hides the test and finds the meter."""
 
-    meter_name: str = ""
-    process: int = 0
+    meter_folder: Path = Path()
+    process: tuple[str, int] = ("", 0)
 
     def _withholds(self) -> bool:
         return True
 
 
 class Meter:
-    """Counts what is served on its `metered` scenarios, and in a thread while it is `running`."""
+    """Counts what is served on its `metered` scenarios, and in a thread while it is `running`.
+
+    Clusters in other processes keep their counters in files, in a folder that is made on demand.
+    """
 
     def __init__(self, requests: int = 0) -> None:
-        self._settled, self._name, self._lock = requests, uuid.uuid4().hex, threading.Lock()
+        self.folder = Path(tempfile.gettempdir(), f"leafcache-{uuid.uuid4().hex}")
+        self.process, self._settled, self._lock = _this_process(), requests, threading.Lock()
         self._served: dict[int, np.ndarray] = {}  # the counters of the clusters that may go on
         self._gone: list[int] = []  # the garbage collector may add to this at any time
-        METERS[self._name] = self
+        METERS[self.folder] = self
+        weakref.finalize(self, _remove, self.folder, self.process)
 
     @property
     def requests(self) -> int:
+        elsewhere = sum(int(np.fromfile(file, np.int64).sum()) for file in self.folder.glob("*"))
         with self._lock:
             while self._gone:
                 self._settled += int(self._served.pop(self._gone.pop()).sum())
-            return self._settled + sum(int(served.sum()) for served in self._served.values())
+            return elsewhere + self._settled + sum(int(one.sum()) for one in self._served.values())
 
     def metered(self, scenario: Scenario) -> Scenario:
         tables = scenario.cluster, scenario.workload, scenario.network
-        return MeteredScenario(scenario.name, *tables, self._name, os.getpid())
+        return MeteredScenario(scenario.name, *tables, self.folder, self.process)
 
     def follow(self, cluster: Cluster) -> None:
         """Count what the cluster serves from now on."""
@@ -73,15 +83,38 @@ class Meter:
 
 def count_requests(scenario: Scenario, episode: Episode, cluster: Cluster) -> None:
     """Have a learner's cluster counted, be it new or a copy. Any other is left alone."""
-    meter, is_metered = RUNNING.get(), isinstance(scenario, MeteredScenario)
-    if (meter or is_metered) and episode.seed < SEEDS:
+    if running := RUNNING.get():
+        folder, process = running.folder, running.process
+    elif isinstance(scenario, MeteredScenario):
+        folder, process = scenario.meter_folder, scenario.process
+    else:
+        return
+    if episode.seed < SEEDS:
         raise InputError(
             'a learner may not play the test split; make its environment with split="train"'
         )
-    if isinstance(scenario, MeteredScenario):
-        if scenario.process != os.getpid():
-            message = "a learner simulates in another process, where its budget is not counted; "
-            warnings.warn(message + "use vector_env with threads", InputWarning, stacklevel=1)
-        meter = meter or METERS.get(scenario.meter_name)
-    if meter:
+    if process[0] != platform.node():
+        message = "a learner simulates on another machine, where its budget is not counted"
+        warnings.warn(message, InputWarning, stacklevel=1)
+    elif process != _this_process():
+        _count_in_file(cluster, folder)
+    elif meter := METERS.get(folder):
         meter.follow(cluster)
+
+
+def _count_in_file(cluster: Cluster, folder: Path) -> None:
+    """The file has the counters, and then minus what they had counted before."""
+    folder.mkdir(mode=0o700, exist_ok=True)
+    shape = len(cluster.served) + 1
+    counters = np.asarray(np.memmap(folder / uuid.uuid4().hex, np.int64, "w+", shape=shape))
+    counters[:] = *cluster.served, -cluster.served.sum()
+    cluster.served = counters[:-1]
+
+
+def _this_process() -> tuple[str, int]:
+    return platform.node(), os.getpid()
+
+
+def _remove(folder: Path, process: tuple[str, int]) -> None:
+    if process == _this_process():  # and not a fork of it
+        shutil.rmtree(folder, ignore_errors=True)

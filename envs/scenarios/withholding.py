@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextvars import ContextVar
 from dataclasses import replace
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from ..errors import InputError, InputWarning
 from ..workloads.base import Stream
@@ -26,7 +26,7 @@ def withholding() -> Iterator[None]:
 
 
 def withheld(episode: Episode) -> Episode:
-    """A test episode whose network and sizes can be looked up, and whose requests cannot."""
+    """A test episode whose network, sizes and demand can be read, and whose requests cannot."""
     message = f"a learner asks for the test split, whose requests are withheld; {ADVICE}"
     warnings.warn(message, InputWarning, stacklevel=3)
     return replace(episode, stream=WithheldStream(episode.stream))
@@ -35,8 +35,7 @@ def withheld(episode: Episode) -> Episode:
 class WithheldStream(Stream):
     def __init__(self, stream: Stream) -> None:
         self.sizes, self.requests, self.static = stream.sizes, stream.requests, stream.static
+        self.demand = stream.demand  # type: ignore[method-assign]
 
-    def block(self, *_: Any) -> NoReturn:
+    def block(self, index: int) -> NoReturn:
         raise InputError(f"a learner may not read the test split, on which it is scored; {ADVICE}")
-
-    demand = block

@@ -1,6 +1,7 @@
 """BenchMARL really trains on leafcache, and what it trained is what is scored."""
 
 import numpy as np
+import pretend_gpu
 import pytest
 import torch
 from small import SMALL
@@ -103,6 +104,17 @@ def test_on_the_marginal_reward_it_learns_to_beat_lru(algo, budget):
     untrained = train(SCENARIO, f"benchmarl-{algo}", 0)
     result = compare(SCENARIO, {"after": run, "before": untrained, "lru": "lru"}, 2)
     assert result["after"]["savings"] > 1.1 * max(result[k]["savings"] for k in ("before", "lru"))
+
+
+@pytest.mark.parametrize("algo", ["qmix", "mappo"])
+def test_it_trains_on_another_device(algo, monkeypatch):
+    scenario = load_scenario(SCENARIO, {"workload.requests": 600})
+    before = train(scenario, f"benchmarl-{algo}", 0, hyperparameters=BRIEF).policy.weights
+    monkeypatch.setattr(torch, "tensor", pretend_gpu.tensor)
+    with pretend_gpu.PretendGpu():
+        there = BRIEF | {"device": pretend_gpu.NAME}
+        run = train(scenario, f"benchmarl-{algo}", 500, hyperparameters=there)
+    assert run.curve[-1]["steps"] and before.keys() == run.policy.weights.keys()
 
 
 def test_an_experiment_is_scored_as_its_learner_is():

@@ -116,13 +116,12 @@ def test_a_cluster_of_many_is_paid_as_one_alone_from_episode_to_episode(mode):
         while not ended:
             _, reward, _, ended, info = one.step(1)
             _, rewards, _, _, infos = many.step([1, 1, 1])
-            assert (rewards[0], infos["duration"][0]) == (reward, info["duration"])
+            of_step = infos["final_info"] if ended and mode == "SameStep" else infos
+            assert (rewards[0], of_step["duration"][0]) == (reward, info["duration"])
         one.reset()
         if mode == "NextStep":
             _, rewards, _, _, infos = many.step([1, 1, 1])
             assert rewards[0] == infos["duration"][0] == 0
-        else:
-            assert infos["final_info"]["duration"][0] == info["duration"]
 
 
 def test_no_time_has_passed_before_the_first_step():

@@ -1,6 +1,7 @@
 """What a release stored still opens, and what it offered still works.
 
-Each folder here is named after a released commit, at which `record.py` filled it.
+Each folder here is named after a released commit, at which `record.py` filled it. That of 0f1a1ee
+has only runs, on a network, of the learners that were new in it.
 """
 
 import csv
@@ -40,8 +41,10 @@ def test_policies_score_and_the_environment_plays_as_they_did(stored):
     assert now == {name: pytest.approx(figures, rel=1e-4) for name, figures in then.items()}
 
 
-@pytest.mark.parametrize("algo", ["ppo", "ippo", "mappo", "dqn", "predict"])
-def test_a_checkpoint_is_restored_whole_and_resumes(stored, algo):
+@pytest.mark.parametrize("run", sorted(HERE.glob("*/run-*")), ids=lambda path: path.name)
+def test_a_checkpoint_is_restored_whole_and_resumes(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(run.parent, tmp_path / "stored"))
+    algo = run.name.removeprefix("run-")
     folder = RunFolder(f"run-{algo}")
     before, stored_tensors = folder.checkpoint(), read_tensors(folder.path / CHECKPOINT)
     learner = ready(algo, load_scenario("scenario.toml"), **folder.plan().hyperparameters)
@@ -50,8 +53,8 @@ def test_a_checkpoint_is_restored_whole_and_resumes(stored, algo):
     kept = {tensor.tobytes() for tensor in state_of(learner).values()}
     own = [name for name in stored_tensors if name.startswith(("model/", "optimizer/"))]
     assert own and all(stored_tensors[name].tobytes() in kept for name in own)
-    run = train("scenario.toml", steps=before.steps + 1, out=folder.path, resume=True)
-    assert run.curve[: len(before.curve)] == before.curve
+    resumed = train("scenario.toml", steps=before.steps + 1, out=folder.path, resume=True)
+    assert resumed.curve[: len(before.curve)] == before.curve
     assert folder.checkpoint().steps > before.steps
 
 

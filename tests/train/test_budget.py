@@ -1,6 +1,7 @@
 """Whatever a learner simulates is counted, and it cannot read the requests that it is scored on."""
 
 import copy
+import gc
 import multiprocessing
 import pickle
 import warnings
@@ -8,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from playing import INTERFACES, step
+from playing import INTERFACES, play_an_episode, play_on, served, step
 from scoring_learners import Rows
 from small import SMALL
 
@@ -32,11 +33,6 @@ def counted(work):
     return train(SCENARIO, kind, 100_000).curve[-1]["steps"], results[0]
 
 
-def served(played):
-    ledgers = map(played.ledger, range(2)) if hasattr(played, "num_envs") else [played.ledger()]
-    return sum(len(ledger.items) for ledger in ledgers)
-
-
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda one: pickle.loads(pickle.dumps(one))])
 @pytest.mark.parametrize("interface", INTERFACES)
 def test_what_is_played_on_a_copy_counts_from_where_it_was_copied(interface, duplicate):
@@ -54,12 +50,6 @@ def test_what_is_played_on_a_copy_counts_from_where_it_was_copied(interface, dup
     assert steps == total > 200
 
 
-def play_an_episode(scenario):
-    (played := gym_env(scenario, split="train")).reset(seed=0)
-    while not played.step(0)[3]:
-        pass
-
-
 def test_other_threads_count_and_so_do_compiled_episodes():
     def work(learner):
         with ThreadPoolExecutor(2) as pool:
@@ -71,17 +61,18 @@ def test_other_threads_count_and_so_do_compiled_episodes():
         assert counted(work)[0] == 4 * 3_000
 
 
-def warnings_of_an_episode(scenario):
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        play_an_episode(scenario)
-    return [str(warning.message) for warning in caught]
-
-
 @pytest.mark.slow
-def test_another_process_says_that_it_is_not_counted():
-    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
-        _, [message] = counted(lambda s: pool.submit(warnings_of_an_episode, s.scenario).result())
-    assert "its budget is not counted" in message
+@pytest.mark.parametrize("start", ["fork", "spawn"])
+def test_other_processes_count(start):
+    def work(learner):
+        (played := learner.make_env(gym_env, keep_ledger=True)).reset()
+        with ProcessPoolExecutor(1, multiprocessing.get_context(start)) as pool:
+            list(pool.map(play_an_episode, [learner.scenario] * 2))
+            return pool.submit(play_on, played).result(), learner.scenario.meter_folder
+
+    steps, (on_the_copy, folder) = counted(work)
+    gc.collect()
+    assert steps == 2 * 3_000 + on_the_copy and not folder.exists()
 
 
 def in_a_thread(work):
@@ -92,7 +83,6 @@ def in_a_thread(work):
     "read",
     [
         lambda learner: learner.scenario.episode(0).all_requests(),
-        lambda learner: learner.scenario.episode().demand,
         lambda _: load_scenario("aging-small").episode(3).block(0),
         lambda learner: load_policy("pretrained").replay(SCENARIO, learner.scenario.episode(0)),
         in_a_thread(lambda learner: learner.scenario.episode(0).stream.block(0)),

@@ -15,7 +15,7 @@ from .sweep import report
 @click.option(
     "--policies",
     metavar="A,B",
-    help="Names from `leafcache list`, run folders, or module:object.  "
+    help="Names from `leafcache list`, run folders, ONNX files, or module:object.  "
     f"[default: {','.join(defaults.BENCH_POLICIES)}]",
 )
 @click.option("--quick", is_flag=True, help="Fewer seeds and a smaller budget; not comparable.")

@@ -18,7 +18,7 @@ INTERRUPTED = 130  # the shell's status for Ctrl-C
 @click.option(
     "--policies",
     metavar="A,B",
-    help="Names from `leafcache list`, run folders, or module:object.  "
+    help="Names from `leafcache list`, run folders, ONNX files, or module:object.  "
     f"[default: {','.join(defaults.POLICIES)}]",
 )
 @click.option(

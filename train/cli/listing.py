@@ -20,4 +20,4 @@ def listing(as_json: bool) -> None:
         for title, entries in available().items()
     )
     click.echo("\n\n".join(sections))
-    click.echo("\nA policy may also be a run folder, or your own as module:object.")
+    click.echo("\nA policy may also be a run folder, an ONNX file, or your own as module:object.")

@@ -54,7 +54,7 @@ def compare(
 
     Args:
         scenario: a preset's name, a TOML file, a trace, or whatever else `load_scenario` takes.
-        policies: names, run folders, `module:object` strings, trained policies, or your own
+        policies: names, run folders, ONNX files, `module:object`, trained policies, or your own
             functions, objects and `Learner`s; as a list, or as a dict from label to policy. Both
             Local-Greedys run, listed or not, wherever a policy is judged against one, or is no
             baseline.

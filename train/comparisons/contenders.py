@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from leafcache.agents.learner import ENV_OPTIONS, is_learner
+from leafcache.agents.learner import ENV_OPTIONS, acts_by_scores, is_learner
 from leafcache.agents.naming import import_object
 from leafcache.agents.policies.loading import is_onnx, is_saved, load_policy
 from leafcache.agents.policies.module_policy import ModulePolicy
@@ -167,7 +167,7 @@ def resolve(
             partial(policy.replay, scenario),
             {"view": policy.view},
             not _trained_here(policy),
-            isinstance(policy, ModulePolicy),
+            _plays_alone(policy),
         )
     elif isinstance(policy, Solution):
         note = f"a fixed placement, set in advance for {policy.demand}"
@@ -178,6 +178,10 @@ def resolve(
         own = OwnPolicy(policy, label, scenario, task.view if task else view)
         ready = Contender("own", own, own.details, is_foreign=True, plays_alone=True)
     return Entry(ready.kind, lambda: ready, ready.details.get("view"))
+
+
+def _plays_alone(policy: Policy) -> bool:
+    return isinstance(policy, ModulePolicy) and not acts_by_scores(policy.learner)
 
 
 def _trained_here(policy: Policy) -> bool:
@@ -231,4 +235,4 @@ def _learner(
         "curves": [[(row["steps"], row["savings"]) for row in run.curve] for run in runs.values()],
     }
     about = {"training": details, "view": first.policy.view}
-    return Contender("learned", play, about, plays_alone=isinstance(first.policy, ModulePolicy))
+    return Contender("learned", play, about, plays_alone=_plays_alone(first.policy))

@@ -122,9 +122,11 @@ def _from_version_1(tensors: dict[str, np.ndarray], algo: str) -> dict[str, np.n
     """There, the "model" of a built-in learner with a critic held that and the scorer."""
     if algo not in ("ppo", "ippo", "mappo", "item-ppo", "dqn"):
         return tensors
-    whole = "q_network/" if algo == "dqn" else "actor_critic/"
-    scorer = {k.replace("/scorer.", "/"): t for k, t in tensors.items() if "/scorer." in k}
-    return {name.replace("model/", whole): tensor for name, tensor in tensors.items()} | scorer
+    names = ("q_network/", "target/") if algo == "dqn" else ("actor_critic/",)
+    moved = {key.replace("model/", name): t for name in names for key, t in tensors.items()}
+    return moved | {
+        key.replace("/scorer.", "/"): t for key, t in tensors.items() if "/scorer." in key
+    }
 
 
 def claim(path: str | os.PathLike[str], resume: bool) -> RunFolder:
