@@ -82,7 +82,9 @@ class Learner(ABC):
         self.agents, self.state_space = simulation.agents, simulation.state_space()
         self.observation_space = simulation.observation_space()
         self.action_space = simulation.action_space()
-        self.device = device = find_device(settings.get("device"))
+        device = find_device(settings.get("device"))
+        if "device" not in dir(self):  # a subclass may have its own
+            self.device = device
         self.model = self.network()
         if not isinstance(self.model, nn.Module):
             raise InputError(f"the network() of {name_of(self)} must return a torch module")

@@ -36,7 +36,8 @@ def standardise(rows: Tensor) -> Tensor:
     Args:
         rows: one observation or a batch, with all of a view's columns.
     """
-    centre, spread = CENTRE[: rows.shape[-1]], SPREAD[: rows.shape[-1]]
+    columns = int(rows.shape[-1])  # a trace then takes it for a constant
+    centre, spread = CENTRE[:columns], SPREAD[:columns]
     if not rows.is_cpu:
         centre, spread = centre.to(rows.device), spread.to(rows.device)
     return (rows - centre).div_(spread)

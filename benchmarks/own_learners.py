@@ -1,6 +1,7 @@
 """What a researcher's own algorithm gets, beside what ours do. All is on `v1-cluster-shots`."""
 
 import time
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -79,26 +80,35 @@ def _scoring() -> list[Row]:
         torch.manual_seed(0)
         return policy_of(kind(scenario, hyperparameters_for(kind, scenario, {}, TASK)))
 
-    def replay(policy: Policy) -> float:
-        return episode.requests / seconds(lambda: policy.replay(scenario, episode)) / 1e3
+    def replay(policy: Policy, requests: int = episode.requests) -> float:
+        part = replace(episode, requests=requests, warmup=0)
+        return requests / seconds(lambda: policy.replay(scenario, part)) / 1e3
+
+    def loop(policy: Policy) -> float:
+        return episode.requests / policy.replay(scenario, episode).seconds / 1e3
 
     def collect(policy: Policy) -> float:
         return episode.requests / seconds(lambda: policy.collect(env, 0, keep="pair")) / 1e3
 
     def by_decision(kind: type[Learner]) -> type[Learner]:
-        return type("ByDecision", (kind,), {"act": lambda *given: Learner.act(*given)})
+        def act(self: Learner, rows: Tensor, mask: Tensor, *_: Any) -> tuple[int, None]:
+            scores = self.scores(rows[None], mask[None])[0]
+            return int(scores.masked_fill(~mask, np.inf).argmin()), None
+
+        return type("ByDecision", (kind,), {"act": act})
 
     # Both are trained, as an untrained network has more misses, and so more decisions.
     ours, mlp = (train(TASK, kind, requests=360_000).policy for kind in (ItemPpo, RowWise))
     rows = []
-    for name, work in ("scoring", replay), ("`collect` with", collect):
+    for name, work in ("scoring", replay), ("the loop alone of", loop), ("`collect` with", collect):
         rates = best_of(5, ours=partial(work, ours), mlp=partial(work, mlp))
         work_name = f"{name} a row-wise MLP beside `item-ppo`'s network (k requests/s)"
         rows.append(row(work_name, rates["mlp"], rates["ours"]))
     for name, kind in ("DeepSets", DeepSetsPpo), ("a transformer layer", Transformer):
         quick, slow = (partial(replay, untrained(one)) for one in (kind, by_decision(kind)))
         work_name = f"scoring {name} by `scores` beside `act` (k requests/s)"
-        rows.append(row(work_name, best_of(2, quick=quick)["quick"], slow()))
+        rates = best_of(3, quick=quick, slow=partial(slow, 10_000))  # a whole episode takes long
+        rows.append(row(work_name, rates["quick"], rates["slow"]))
     return rows
 
 

@@ -1,6 +1,10 @@
 """A stand-in for a GPU. It computes on the CPU, and refuses what CUDA refuses: an operation on
 tensors of two devices, and handing a tensor to numpy. It goes by the name of torch's "lazy"."""
 
+import contextlib
+from functools import partial
+
+import pytest
 import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves, tree_map_only
@@ -44,11 +48,19 @@ class OnGpu(torch.Tensor):
         return self.on_cpu.tolist()
 
 
-class PretendGpu(TorchDispatchMode):
+class Dispatching(TorchDispatchMode):
     def __torch_dispatch__(self, function, types, args=(), kwargs=None):
         return OnGpu.__torch_dispatch__(function, types, args, kwargs)
 
 
-def tensor(data, *, device=None, usual=torch.tensor, **options):
-    """torch's own passes by the dispatcher."""
-    return usual(data, **options).to(device or "cpu")
+@contextlib.contextmanager
+def present():
+    with pytest.MonkeyPatch.context() as patch, Dispatching():
+        for name in ("tensor", "as_tensor"):  # torch's own pass by the dispatcher
+            patch.setattr(torch, name, partial(made_here_and_moved, getattr(torch, name)))
+        yield NAME
+
+
+def made_here_and_moved(make, data, dtype=None, device=None, **options):
+    made = make(data, dtype=dtype, **options)
+    return made if device is None else made.to(device)

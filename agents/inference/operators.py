@@ -60,7 +60,7 @@ def power(asm: Assembler, x: Array, exponent: Any) -> Array:
 def divide(asm: Assembler, x: Any, y: Any) -> Array:
     if x.dtype.kind != "f":
         raise NotCompilable("a division of whole numbers")
-    return x / y
+    return x / y if isinstance(y, Array) or not y.all() else x * (1 / y)
 
 
 def cast(asm: Assembler, x: Array, to: int) -> Array:

@@ -64,8 +64,11 @@ class Program(Record):
     @kernel
     def enter(self, rows: np.ndarray) -> int:
         width, memory = rows.shape[1], self.memory
+        whole = width - width % LANES
         for row in range(self.choices):
-            for column in range(width):
+            for column in range(0, whole, LANES):
+                store(memory, row * width + column, eight_floats(rows[row], column))
+            for column in range(whole, width):
                 memory[row * width + column] = rows[row, column]
         return self.choices * width
 
@@ -74,7 +77,7 @@ class Program(Record):
         for index in range(len(self.instructions)):
             step = self.instructions[index]
             if step.code >= ADD:
-                self.each(step)
+                self.elementwise(step)
             elif step.code == PRODUCT:
                 self.product(step)
             elif step.code == DOT:
@@ -96,15 +99,30 @@ class Program(Record):
             memory[out + at] = memory[addresses[first + at]]
 
     @kernel
-    def each(self, step: Any) -> None:
-        memory, code, out, a, b, c = self.memory, step.code, step.out, step.a, step.b, step.c
+    def elementwise(self, step: Any) -> None:
+        """The commonest operations get loops of their own, which need not ask for the code."""
+        if step.code == ADD:
+            self.each(step, np.int64(ADD))
+        elif step.code == MAXIMUM:
+            self.each(step, np.int64(MAXIMUM))
+        elif step.code == MULTIPLY:
+            self.each(step, np.int64(MULTIPLY))
+        elif step.code == SUBTRACT:
+            self.each(step, np.int64(SUBTRACT))
+        else:
+            self.each(step, step.code)
+
+    @kernel
+    def each(self, step: Any, code: Any) -> None:
+        memory, out, a, b, c = self.memory, step.out, step.a, step.b, step.c
         a_step, b_step, c_step = step.a_step, step.b_step, step.c_step
+        ones = eight_floats(self.ones, 0)
         for at in range(0, step.size, LANES):
             x, y = eight_floats(memory, a + at * a_step), eight_floats(memory, b + at * b_step)
             if code == WHERE:
                 result = where(x == 0, eight_floats(memory, c + at * c_step), y)
             else:
-                result = _apply(code, x, y, eight_floats(self.ones, 0))
+                result = _apply(code, x, y, ones)
             store(memory, out + at, result)
 
     @kernel

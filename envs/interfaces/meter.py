@@ -55,8 +55,7 @@ class Meter:
     def requests(self) -> int:
         elsewhere = sum(int(np.fromfile(file, np.int64).sum()) for file in self.folder.glob("*"))
         with self._lock:
-            while self._gone:
-                self._settled += int(self._served.pop(self._gone.pop()).sum())
+            self._settle()
             return elsewhere + self._settled + sum(int(one.sum()) for one in self._served.values())
 
     def metered(self, scenario: Scenario) -> Scenario:
@@ -66,10 +65,16 @@ class Meter:
     def follow(self, cluster: Cluster) -> None:
         """Count what the cluster serves from now on."""
         with self._lock:
+            self._settle()
             if id(cluster.served) not in self._served:
                 self._served[id(cluster.served)] = cluster.served
                 self._settled -= int(cluster.served.sum())
                 weakref.finalize(cluster, self._gone.append, id(cluster.served))
+
+    def _settle(self) -> None:
+        """A counter that is kept also keeps the block of memory that it was cut from."""
+        while self._gone:
+            self._settled += int(self._served.pop(self._gone.pop()).sum())
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:

@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -52,6 +53,12 @@ def load_scenario(source: ScenarioLike, overrides: Overrides = None) -> Scenario
     """
     if isinstance(source, Scenario) and not overrides:
         return source
+    changed = _with_overrides(source, overrides)
+    # A learner's scenario has more fields, by which it stays one.
+    return replace(source, **vars(changed)) if isinstance(source, Scenario) else changed
+
+
+def _with_overrides(source: ScenarioLike, overrides: Overrides) -> Scenario:
     name, tables, folder = _tables(source)
     workload_type = None
     if isinstance(given := tables["workload"], Workload):

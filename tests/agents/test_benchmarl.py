@@ -107,14 +107,12 @@ def test_on_the_marginal_reward_it_learns_to_beat_lru(algo, budget):
 
 
 @pytest.mark.parametrize("algo", ["qmix", "mappo"])
-def test_it_trains_on_another_device(algo, monkeypatch):
+def test_it_trains_on_another_device(algo):
     scenario = load_scenario(SCENARIO, {"workload.requests": 600})
     before = train(scenario, f"benchmarl-{algo}", 0, hyperparameters=BRIEF).policy.weights
-    monkeypatch.setattr(torch, "tensor", pretend_gpu.tensor)
-    with pretend_gpu.PretendGpu():
-        there = BRIEF | {"device": pretend_gpu.NAME}
-        run = train(scenario, f"benchmarl-{algo}", 500, hyperparameters=there)
-    assert run.curve[-1]["steps"] and before.keys() == run.policy.weights.keys()
+    with pretend_gpu.present() as gpu:
+        run = train(scenario, f"benchmarl-{algo}", 500, hyperparameters=BRIEF | {"device": gpu})
+    assert any((array != before[key]).any() for key, array in run.policy.weights.items())
 
 
 def test_an_experiment_is_scored_as_its_learner_is():

@@ -29,6 +29,15 @@ def test_abandoned_episodes_count_as_far_as_their_ledgers_go(interface):
     assert meter.requests == served > 400 and not meter._served
 
 
+def test_a_meter_that_is_never_read_keeps_no_finished_episodes():
+    meter, played = Meter(), gym_env("aging-small", **OPTIONS)
+    with meter.running():
+        for seed in range(5):
+            played.reset(seed=seed)
+            gc.collect()
+    assert len(meter._served) <= 2
+
+
 def test_skipped_requests_and_automatic_resets_count():
     meter, clusters = Meter(), vector_env("aging-small", 4, **OPTIONS)
     with meter.running():

@@ -53,7 +53,8 @@ def test_what_is_played_on_a_copy_counts_from_where_it_was_copied(interface, dup
 def test_other_threads_count_and_so_do_compiled_episodes():
     def work(learner):
         with ThreadPoolExecutor(2) as pool:
-            list(pool.map(play_an_episode, [learner.scenario] * 2))
+            changed = load_scenario(learner.scenario, {"cluster.leaves": 2})
+            list(pool.map(play_an_episode, [learner.scenario, changed]))
         policy_of(learner).collect(learner.make_env(gym_env))
         policy_of(learner).replay(learner.scenario, learner.scenario.episode(1, "train"))
 

@@ -28,10 +28,9 @@ BRIEF = {
 
 
 @pytest.fixture
-def gpu(monkeypatch):
-    monkeypatch.setattr(torch, "tensor", pretend_gpu.tensor)
-    with pretend_gpu.PretendGpu():
-        yield pretend_gpu.NAME
+def gpu():
+    with pretend_gpu.present() as name:
+        yield name
 
 
 def test_the_stand_in_refuses_what_a_gpu_does(gpu):
@@ -90,6 +89,15 @@ def test_a_network_that_puts_itself_there_is_given_its_rows_there(gpu):
         train(SCENARIO, there, 0).curve[0]["savings"]
         == train(SCENARIO, Here, 0).curve[0]["savings"]
     )
+
+
+def test_a_learner_keeps_a_device_attribute_of_its_own():
+    class Own(Linear):
+        @property
+        def device(self):
+            return self.model.weight.device
+
+    assert train(SCENARIO, Own, 1_500).curve[-1]["steps"] > 0
 
 
 @pytest.mark.parametrize("device", ["cuda:99", "gpu", "meta"])
