@@ -204,8 +204,10 @@ def checked_scores(learner: Learner, rows: Tensor, mask: Tensor) -> Tensor:
     import torch
 
     scores = type(learner).scores(learner, rows, mask)
-    if torch.is_tensor(scores) and scores.ndim == 3 and scores.shape[2] == 1:
+    if torch.is_tensor(scores) and scores.shape == (*mask.shape, 1):
         scores = scores[..., 0]
+    elif torch.is_tensor(scores) and (1, *scores.shape) == mask.shape:  # as after `squeeze()`
+        scores = scores.view(mask.shape)
     if not torch.is_tensor(scores) or scores.shape != mask.shape:
         found = f"shape {tuple(scores.shape)}" if torch.is_tensor(scores) else type(scores).__name__
         raise InputError(

@@ -15,5 +15,6 @@ autodoc_default_options = {
     "members": True,
     "exclude-members": "model_config, scenario, overrides, num_envs, threads, autoreset_mode",
     # Our own base classes are private, so their methods are shown; the libraries' are not.
-    "inherited-members": "AECEnv, ParallelEnv, Env, VectorEnv, BaseModel, BaseException, Options",
+    "inherited-members": "AECEnv, ParallelEnv, Env, VectorEnv, BaseModel, BaseException, Options, "
+    "Module, ModuleDict",
 }

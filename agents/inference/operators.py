@@ -41,7 +41,9 @@ def tanh(asm: Assembler, x: Array) -> Array:
 
 
 def softplus(asm: Assembler, x: Array) -> Array:
-    return clip(asm, x, 0) + asm.each(LOG, 1 + asm.each(EXP, absolute(asm, x) * -1))
+    small = asm.each(EXP, absolute(asm, x) * -1)
+    series = small * (1 - small * (0.5 - small * (1 / 3)))  # where 1 + small would round it away
+    return clip(asm, x, 0) + asm.each(WHERE, small < 0.01, series, asm.each(LOG, 1 + small))
 
 
 def erf(asm: Assembler, x: Array) -> Array:

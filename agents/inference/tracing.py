@@ -5,6 +5,7 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Any
+from unittest.mock import patch
 from warnings import catch_warnings
 
 import numpy as np
@@ -66,7 +67,9 @@ def _with_torchscript(scoring: Scoring, example: Any, any_choices: bool) -> onnx
     axes = {0: "decisions"} | ({1: "choices"} if any_choices else {})
     file: Any = io.BytesIO()
     dynamic = dict.fromkeys(("rows", "mask", "scores"), axes)
-    _export(scoring, example, file, dynamo=False, dynamic_axes=dynamic)
+    # Where it fails, it has this function print the whole graph to standard output, from C++.
+    with patch.object(torch._C, "_jit_onnx_log", lambda *_: None, create=True):
+        _export(scoring, example, file, dynamo=False, dynamic_axes=dynamic)
     return onnx.load_from_string(file.getvalue())
 
 

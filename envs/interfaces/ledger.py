@@ -1,19 +1,14 @@
 """The shared reward, item by item."""
 
-import bisect
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..game.books import Books
-from ..game.labels import labels
 from ..jit.compiling import compiled
-from ..scenarios.episode import Episode
 
 
 class Returns(NamedTuple):
@@ -139,76 +134,6 @@ class Ledger:
 def check_labels(items: np.ndarray) -> None:
     if items.dtype != np.uint64:
         raise InputError(f'items must be labels as in info["items"], not {items.dtype} values')
-
-
-@dataclass(eq=False)
-class Records:
-    """What the game of one episode writes down, from which ledgers are made on demand."""
-
-    books: Books
-    episode: Episode
-    size_unit: float
-
-    @cached_property
-    def catalogue(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each item's label; the labels in rising order; and each item's place among those."""
-        named = labels(np.arange(len(self.episode.sizes)), self.episode)
-        order = named.argsort()
-        places = np.empty_like(order)
-        places[order] = np.arange(len(order))
-        return named, named[order], places
-
-    def knows(self, items: np.ndarray) -> np.ndarray:
-        """Which of these labels are this episode's."""
-        rising = self.catalogue[1]
-        return rising[np.searchsorted(rising[:-1], items)] == items
-
-    def returns(
-        self, times: np.ndarray, items: np.ndarray, horizon: float, caches: ArrayLike | None = None
-    ) -> Returns:
-        """As the ledger's, in a time that does not grow with the requests before `times`."""
-        if not 0 <= (start := int(times.min())) <= times.max() <= (end := self.books.cluster.now):
-            raise InputError(f"times must be from 0 to {end:,}, where this ledger ends")
-        return self.ledger(start).returns(times - start, items, horizon, caches)
-
-    def ledger(self, start: int = 0) -> Ledger:
-        """That of an episode which began at time `start`, with the copies held then."""
-        books, cluster, (named, rising, places) = self.books, self.books.cluster, self.catalogue
-        entries = books.entries[start : cluster.now]
-        moves = self._moves_after(start) if start else books.moves[: books.move_count]
-        scale = cluster.unit / self.size_unit
-        sizes, leaves = cluster.items["size"][moves["item"]] * scale, entries["leaf"].copy()
-        saved = np.diff(entries["saved"], prepend=books.entries["saved"][start - 1] if start else 0)
-        written = (moves["request"] >= 0) & bool(cluster.write_cost)
-        writes = np.bincount(moves["request"][written], sizes[written], len(entries))
-        billed = self.episode.billed(entries["item"], start) / self.size_unit
-        return Ledger(
-            leaves=leaves,
-            items=named[entries["item"]],
-            saved=saved * scale - cluster.write_cost * writes,
-            cost=billed * self.episode.network.miss_cost[leaves],
-            move_times=moves["time"].copy(),
-            move_caches=moves["cache"].copy(),
-            move_items=named[moves["item"]],
-            move_sizes=sizes * moves["change"],
-            _labels=rising,
-            _places=places[np.r_[entries["item"], moves["item"]]],
-            servers=entries["server"].copy(),
-            write_cost=cluster.write_cost,
-            _writes=moves["request"].copy(),
-        )
-
-    def _moves_after(self, start: int) -> np.ndarray:
-        """Those at time 0 add up to what was held at `start`: all held now, less later moves."""
-        moves, placement = self.books.moves[: self.books.move_count], self.books.cluster.placement()
-        later = moves[bisect.bisect_right(moves["time"], start) :].copy()
-        held, undone = np.zeros(sum(map(len, placement)), moves.dtype), later.copy()
-        held["cache"] = np.repeat(np.arange(len(placement)), list(map(len, placement)))
-        held["item"], held["change"], held["request"] = np.concatenate(placement), 1, -1
-        undone["time"], undone["change"], undone["request"] = 0, -later["change"], -1
-        later["time"] -= start
-        later["request"] -= start
-        return np.concatenate([held, undone, later])
 
 
 @compiled

@@ -22,10 +22,11 @@ from ..scenarios.episode import Episode
 from ..scenarios.loading import Overrides, ScenarioLike, load_scenario
 from ..workloads.base import Requests
 from .custom import Column, Decision, Step
-from .ledger import Ledger, Records
+from .ledger import Ledger
 from .meter import count_requests
 from .options import Options
 from .played import Watch
+from .records import Records
 from .rendering import render
 
 Observation = tuple[np.ndarray, np.ndarray]  # the rows and the action mask

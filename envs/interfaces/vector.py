@@ -19,7 +19,8 @@ from ..helpers.keywords import explained_fields
 from ..helpers.limits import require_memory
 from ..scenarios.loading import Overrides
 from .base_env import METADATA, BaseEnv
-from .ledger import Ledger, Records, Returns, check_labels
+from .ledger import Ledger, Returns
+from .records import Records, returns_of_all
 
 Info = dict[str, Any]
 RESET_OPTIONS = ("reset_mask", "stagger")
@@ -237,36 +238,9 @@ class vector_env(BaseEnv, VectorEnv):
             horizon: in requests.
             caches: like `times`. Count only this leaf's requests and this cache's copy.
         """
-        check_labels(items := np.asarray(items))
-        parts = [np.asarray(part) for part in (times, caches) if part is not None]
-        shape = parts[0].shape
-        if shape[-1:] == (1,) and items.ndim == len(shape) and shape[-2:-1] == (self.num_envs,):
-            shape = shape[:-1]  # it has an axis for the rows already
-        if shape[-1:] != (self.num_envs,) or shape not in (items.shape, items.shape[:-1]):
-            raise InputError(
-                f"times must have the shape (..., {self.num_envs}), and items that or one more "
-                f"axis; got {parts[0].shape} and {items.shape}"
-            )
-        if parts[-1].shape not in (parts[0].shape, shape):
-            raise InputError(f"caches must have the shape of times, not {parts[-1].shape}")
-        rows = items.shape[-1] if items.ndim > len(shape) else 1
-        labels, sums = items.reshape(-1, self.num_envs, rows), np.zeros((4, *items.shape))
-        parts = [
-            np.broadcast_to(part.reshape(-1, self.num_envs, 1), labels.shape) for part in parts
-        ]
-        for index, simulation in enumerate(self.simulations):
-            named, left = labels[:, index], labels[:, index] != 0
-            for records in filter(None, (simulation.records(), self._ended[index])):
-                if left.any() and (own := left & records.knows(named)).any():
-                    after, *cache = (part[:, index][own] for part in parts)
-                    found = records.returns(after, named[own], horizon, *cache)
-                    sums.reshape(4, *labels.shape)[:, :, index][:, own] = found
-                    left &= ~own
-            if left.any():
-                raise InputError(
-                    f"some items are not of cluster {index}'s present episode, or its last one"
-                )
-        return Returns(*sums)
+        pairs = zip(self.simulations, self._ended, strict=True)
+        episodes = [[one.records(), *filter(None, [ended])] for one, ended in pairs]
+        return returns_of_all(episodes, np.asarray(times), np.asarray(items), horizon, caches)
 
     def action_masks(self) -> np.ndarray:
         """Each cluster's legal actions."""

@@ -82,12 +82,14 @@ def test_any_depth_and_width_compiles(widths, candidates):
     "scores",
     [
         lambda model, x, mask: model(x.flatten(0, 1)).view(mask.shape),
+        lambda model, x, mask: model(x).squeeze(),
         lambda model, x, mask: model(x - x[:, :1]).squeeze(2).masked_fill(~mask, np.inf),
         lambda model, x, mask: x @ model[0].weight[0] + model[0].bias[0].item(),
         lambda model, x, mask: (x[..., 3] ** 2 + x[..., 4].abs().sqrt()).clamp(0.5, 3).log(),
         lambda model, x, mask: torch.where(
             (x[..., 0] >= 1) & (x[..., 1] <= 2), 1 / (1 + x[..., 2]), 0
         ),
+        lambda model, x, mask: nn.functional.softplus(10 - 5 * x[..., 2]).log(),
         lambda model, x, mask: x.amin(2) - x.mean(2) * ((x[..., 0] == 1) | (x[..., 1] > 3)).float(),
         lambda model, x, mask: torch.minimum(x[..., 0], -x[..., [1, 5]].sum(-1)) * x[..., 2].bool(),
     ],
@@ -139,10 +141,11 @@ def test_what_cannot_be_exported_is_run_by_torch_and_says_so(kind, reason):
 
 
 @pytest.mark.slow
-def test_the_newer_exporter_takes_what_the_older_cannot():
+def test_the_newer_exporter_takes_what_the_older_cannot_and_neither_prints(capfd):
     kind = variant(network=lambda _: mlp(40, 24, 1, between=lambda width: [nn.RMSNorm(width)]))
     with warnings.catch_warnings(action="error", category=InputWarning):
         assert outcome(made(kind)).savings == outcome(made(in_torch(kind))).savings
+    assert capfd.readouterr() == ("", "")
 
 
 @pytest.mark.parametrize("kind", [zoo.DeepSets, zoo.Waves, zoo.Picking])
@@ -160,7 +163,7 @@ def test_a_compiled_policy_scores_a_batch_in_numpy(kind):
 @pytest.mark.parametrize(
     ("scores", "message"),
     [
-        (lambda _, rows, mask: rows[0, :, 0], r"the mask's shape, \(1, 13\), not shape \(13,\)"),
+        (lambda _, rows, mask: rows[:, 0], r"the mask's shape, \(1, 13\), not shape \(1, 40\)"),
         (lambda _, rows, mask: [0.0] * 13, "the mask's shape, .* not list"),
         (lambda _, rows, mask: (rows[..., 29] - 7).sqrt(), "a score that is not a number"),
     ],

@@ -14,7 +14,7 @@ from leafcache.envs.core.cluster import most_items
 from leafcache.envs.core.tournament import Tournament
 from leafcache.envs.jit.compiling import kernel
 from leafcache.envs.jit.digest import digest
-from leafcache.envs.jit.lanes import load, log, store
+from leafcache.envs.jit.lanes import exp, load, log, store
 from leafcache.envs.jit.record import Record, compiled_method
 
 pytestmark = pytest.mark.conformance
@@ -66,6 +66,20 @@ def test_the_logarithm_has_float32_precision():
     rows = numbers.copy().view([("value", "f4", (8,))])
     take_logs(rows)
     assert rows["value"].ravel() == pytest.approx(np.log(numbers.astype(float)), rel=3e-7, abs=2e-7)
+
+
+def test_the_exponential_has_float32_precision_and_its_limits():
+    @numba.njit
+    def raise_e(rows):
+        for row in rows:
+            store(row.value, 0, exp(load(row.value)))
+
+    limits = [-np.inf, -200, 0, 1, 100, 1e30, np.inf, np.nan]
+    numbers = np.r_[np.linspace(-86, 88, 80_000), limits].astype(np.float32)
+    rows = numbers.copy().view([("value", "f4", (8,))])
+    raise_e(rows)
+    with np.errstate(over="ignore"):
+        np.testing.assert_allclose(rows["value"].ravel(), np.exp(numbers), rtol=4e-7)
 
 
 def test_a_tournament_names_the_lowest_key_and_of_equals_the_lowest_slot():
