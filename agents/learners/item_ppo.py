@@ -36,7 +36,8 @@ class Pairs(NamedTuple):
     """
 
     rows: Tensor
-    critic_inputs: Tensor  # the row, the row in the cluster's view, and what no action changes
+    critic_rows: Tensor  # the same in the cluster's view; no columns where that is the view
+    context: Tensor  # what else the critic is told; no action changes any of it
     ceiling: Tensor  # the most that the item could have saved
     outcome: Tensor  # G and R: what it saved, and the mean number of its copies
     weight: Tensor
@@ -84,7 +85,8 @@ class ActorCritic(nn.Module):
         return max(0.0, saved / held) if held > 0 else 0.0
 
     def expected(self, pairs: Pairs) -> Tensor:
-        saved, held = self.critic(pairs.critic_inputs).unbind(-1)
+        inputs = standardise(pairs.rows), standardise(pairs.critic_rows), pairs.context
+        saved, held = self.critic(torch.cat(inputs, dim=-1)).unbind(-1)
         return torch.stack([pairs.ceiling * saved.sigmoid(), nn.functional.softplus(held)], dim=-1)
 
 
@@ -188,13 +190,11 @@ class ItemPpo(ScorerLearner):
             saved = saved + most - ledger.write_cost * sizes * written
             ceiling = ceiling + most / miss
         outcome = np.stack([saved / miss, held / sizes], axis=-1)
-
-        def tensor(array: np.ndarray) -> Tensor:
-            return torch.from_numpy(np.ascontiguousarray(array, np.float32)).to(self.device)
-
-        seen = [standardise(tensor(part)) for part in ([rows] if whole is rows else [rows, whole])]
-        others = map(tensor, (ceiling, outcome, weight, log_odds[:, 0], caches[:, 0]))
-        return Pairs(tensor(rows), torch.cat([*seen, tensor(context)], dim=-1), *others)
+        parts = rows, whole[..., :0] if whole is rows else whole, context, ceiling, outcome, weight
+        arrays = (
+            np.ascontiguousarray(p, np.float32) for p in (*parts, log_odds[:, 0], caches[:, 0])
+        )
+        return Pairs(*(torch.from_numpy(array).to(self.device) for array in arrays))
 
     def make_pass(self, pairs: Pairs, budget: int, with_actor: bool) -> float:
         """Each batch is judged by the critic before that has seen it. Returns the critic's loss."""

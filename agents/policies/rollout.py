@@ -10,9 +10,10 @@ import numpy as np
 from leafcache.envs import InputError, require_memory
 from leafcache.envs.core.rng import Rng
 from leafcache.envs.errors import unknown
-from leafcache.envs.game.features import ALL_BLOCKS, WIDTH
+from leafcache.envs.game.features import ALL_BLOCKS, BLOCK, WIDTH
 from leafcache.envs.interfaces.simulation import Simulation, default_horizon
 from leafcache.envs.jit.compiling import kernel
+from leafcache.envs.jit.lanes import eight_floats, store
 from leafcache.envs.jit.record import Record
 
 from .player import Player, Scores
@@ -239,13 +240,17 @@ class Collector(Player):
             game.label_of(game.asked, row),
             self.scores[row],
         )
-        for column in range(self.rows.shape[1]):
-            self.kept_rows[self.count, place, column] = self.rows[row, column]
-        for column in range(self.whole.shape[1]):
-            self.critic_rows[self.count, place, column] = self.whole[row, column]
+        _copy(self.rows[row], self.kept_rows[self.count, place])
+        _copy(self.whole[row], self.critic_rows[self.count, place])
         if game.marginal:
             sums = self.hindsight[self.count, place]
             for leaf in range(game.cluster.leaves):
                 sums[0 if leaf == game.asked else 1] += game.hindsight.demand(leaf, item)
             saved = game.hindsight.value_besides(game.asked, game.asked, item)
             sums[2] = saved * game.features.per_cost
+
+
+@kernel
+def _copy(row: np.ndarray, target: np.ndarray) -> None:
+    for start in range(0, len(row), BLOCK):
+        store(target, start, eight_floats(row, start))

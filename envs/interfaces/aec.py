@@ -86,7 +86,9 @@ class env(MultiAgentEnv, AECEnv):
     def _ask(self, agent: int, observation: Observation) -> None:
         self.agent_selection = self._asked = self.possible_agents[agent]
         self._rows, self._mask = observation
-        self.infos[self._asked].update(self.simulation.entry(agent), action_mask=self._mask)
+        self.infos[self._asked]["action_mask"] = self._mask
+        if self.simulation.has_entries:
+            self.infos[self._asked].update(self.simulation.entry(agent))
 
     def _seen(self, agent: str) -> Observation:
         if agent == self._asked:
