@@ -118,5 +118,5 @@ def returns_of_all(
                 sums[:, :, index][:, known] = records.returns(after, asked, horizon, *cache)
                 left &= ~known
         if left.any():
-            raise InputError(f"some items are not of cluster {index}'s present or last episode")
+            raise InputError(f"some items are not of cluster {index}'s latest episodes")
     return Returns(*sums.reshape(4, *items.shape))

@@ -24,6 +24,7 @@ from .records import Records, returns_of_all
 
 Info = dict[str, Any]
 RESET_OPTIONS = ("reset_mask", "stagger")
+KEPT_EPISODES, KEPT_REQUESTS = 8, 20_000  # for `returns`, where a rollout outlasts an episode
 
 
 @explained_fields
@@ -64,7 +65,7 @@ class vector_env(BaseEnv, VectorEnv):
         self.simulations = [copy.copy(first) for _ in range(count)]
         for simulation in self.simulations:
             simulation.watch = copy.copy(first.watch)
-        self._ended: list[Records | None] = [None] * count
+        self._ended: list[list[Records]] = [[] for _ in range(count)]  # the latest first
         self.single_observation_space = first.observation_space()
         self.single_action_space = first.action_space()
         self.single_state_space = first.state_space()
@@ -181,7 +182,9 @@ class vector_env(BaseEnv, VectorEnv):
             asked, reward, observation = simulation.step(batch.actions[index])
             if ended := simulation.over:
                 summary: Info = simulation.summary()
-                self._ended[index] = simulation.records() if self.keep_ledger else None
+                if self.keep_ledger:
+                    kept = min(KEPT_EPISODES, max(1, KEPT_REQUESTS // simulation.episode.requests))
+                    self._ended[index] = [simulation.records(), *self._ended[index]][:kept]
                 last = {"action_mask": observation[1], "agent": asked}
                 last |= {"duration": simulation.duration} | simulation.entry(asked) | summary
                 final = {"final_obs": observation[0], "final_info": last}
@@ -221,16 +224,17 @@ class vector_env(BaseEnv, VectorEnv):
         """
         if not (ended and self.keep_ledger):
             return self.simulations[index].ledger()
-        if (records := self._ended[index]) is None:
+        if not self._ended[index]:
             raise RuntimeError(f"cluster {index} has not finished an episode yet")
-        return records.ledger()
+        return self._ended[index][0].ledger()
 
     def returns(
         self, times: ArrayLike, items: ArrayLike, horizon: float, caches: ArrayLike | None = None
     ) -> Returns:
         """`Ledger.returns` for all clusters at once, with the shape of `items`.
 
-        An item may be of its cluster's present episode, or of its last whole one.
+        An item may be of its cluster's present episode, or of its last whole one. Of short
+        episodes up to eight are kept, with 20,000 requests in all.
 
         Args:
             times: `info["time"]`, or a stack of them. The last axis is over the clusters.
@@ -239,7 +243,7 @@ class vector_env(BaseEnv, VectorEnv):
             caches: like `times`. Count only this leaf's requests and this cache's copy.
         """
         pairs = zip(self.simulations, self._ended, strict=True)
-        episodes = [[one.records(), *filter(None, [ended])] for one, ended in pairs]
+        episodes = [[one.records(), *ended] for one, ended in pairs]
         return returns_of_all(episodes, np.asarray(times), np.asarray(items), horizon, caches)
 
     def action_masks(self) -> np.ndarray:

@@ -112,10 +112,25 @@ def test_the_returns_of_all_clusters_are_those_of_each_ones_ledgers(mode, by_cac
 
     with pytest.raises(InputError, match=r"must have the shape \(..., 3\)"):
         clusters.returns(times.T, items, HORIZON)
-    with pytest.raises(InputError, match="not of cluster 0's present or last episode"):
+    with pytest.raises(InputError, match="not of cluster 0's latest episodes"):
         clusters.returns(times, items[:, ::-1], HORIZON)
     with pytest.raises(InputError, match="keep_ledger=True"):
         vector_env(scenario, 3).returns(times, items, HORIZON)
+
+
+def test_a_rollout_may_span_several_short_episodes_but_not_any_number():
+    clusters = vector_env(small(workload__requests=200, workload__warmup=0), 1, keep_ledger=True)
+    first, ends = clusters.reset(seed=0)[1], 0
+    while ends < 9:
+        if ended := clusters.step([1])[3][0]:
+            ends += ended
+        if ended and ends < 9:
+            found = clusters.returns(first["time"], first["items"], HORIZON)
+            if ends == 1:
+                expected = clusters.ledger(0).returns(first["time"], first["items"], HORIZON)
+            assert np.allclose(found, expected) and found.saved.any()
+    with pytest.raises(InputError, match="latest episodes"):
+        clusters.returns(first["time"], first["items"], HORIZON)
 
 
 def test_misuse_is_named():
