@@ -14,7 +14,7 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 from torch.nn.functional import poisson_nll_loss
 
-from leafcache.agents import Learner, standardise
+from leafcache.agents import Learner, policy_of, standardise
 from leafcache.envs import gym_env
 from leafcache.train import compare
 
@@ -36,22 +36,19 @@ class KeepOrDrop(Learner):
         self.optimizer = torch.optim.Adam(self.model.parameters())
         self.env = self.make_env(gym_env, keep_ledger=True)
 
-    def worth(self, rows: Tensor, mask: Tensor) -> np.ndarray:
-        outputs = self.model(standardise(rows)).numpy()
-        shares = 1 / (1 + np.exp(-outputs))
-        worth = np.exp(outputs[:, DEMAND]) * (shares[:, KEPT] - shares[:, DROPPED])
-        return np.where(mask, worth, np.inf)
+    def scores(self, rows: Tensor, mask: Tensor) -> Tensor:
+        outputs = self.model(standardise(rows))
+        shares = outputs.sigmoid()
+        return outputs[..., DEMAND].exp() * (shares[..., KEPT] - shares[..., DROPPED])
 
-    def act(self, rows: Tensor, mask: Tensor, agent: int, memory: None) -> tuple[int, None]:
-        return int(self.worth(rows, mask).argmin()), None  # a recurrent network returns its state
-
-    @torch.no_grad()
     def play(self) -> tuple[Tensor, Tensor, Tensor]:
         """An episode that mostly drops the weakest row, and sometimes a random one instead."""
         trials, (rows, info), ended = [], self.env.reset(), False
+        scores_of = policy_of(self).compile(self.scenario)
         while not ended:
-            weakest = self.worth(torch.from_numpy(rows), info["action_mask"]).argmin()
-            other = self.rng.integers(info["action_mask"].sum())
+            mask = self.env.action_masks()
+            weakest = scores_of(rows[None], mask[None])[0, mask].argmin()
+            other = self.rng.integers(mask.sum())
             pair = [weakest, other] if self.rng.random() < EXPLORATION else [other, weakest]
             if pair[0] != pair[1]:
                 trials.append((rows[pair], [info["time"]], info["items"][pair]))

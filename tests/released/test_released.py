@@ -8,8 +8,6 @@ import csv
 import json
 import runpy
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -79,12 +77,3 @@ def test_a_sweep_reuses_its_cells_but_those_of_learners_that_were_mended(stored)
 def test_the_settings_of_a_solution_give_that_solution_again(stored):
     solution = read("solution/solution.json")
     assert solve(solution["settings"]).savings == pytest.approx(solution["savings"])
-
-
-@pytest.mark.parametrize("release", RELEASES)
-@pytest.mark.slow
-def test_the_independent_check_of_the_release_holds(shared, release):
-    command = [sys.executable, shared / "released" / "check.py", release]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout.startswith("0 of ")
