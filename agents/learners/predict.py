@@ -13,11 +13,11 @@ from leafcache.agents import Rollout, ScorerLearner, policy_of
 from leafcache.envs import gym_env, require_memory
 
 from ..networks import descend
+from ..policies.rollout import SAMPLED
 from ..policies.scoring import IS_REQUEST, PEER_WORTH
 from .slope_search import improve_slope
 
 VICTIMS = 0.25  # the quantile of the candidates' utility at which those that go are taken to stand
-ROWS_KEPT = 3  # of a decision: the request's, and two candidates'
 # An example is a row of an observation; then the later demand at the cache and at an average other
 # leaf, both times the number of leaves; then the share of the horizon that lay inside the episode.
 LABELS = [2, 1]
@@ -61,7 +61,7 @@ class Predict(ScorerLearner):
 
     def regress(self, budget: int) -> dict[str, float]:
         settings, most = self.settings, self.settings.examples
-        rollout = policy_of(self).collect(self.env, self.next_seed(), 0, "sample", most / ROWS_KEPT)
+        rollout = policy_of(self).collect(self.env, self.next_seed(), 0, "sample", most / SAMPLED)
         examples = examples_of(rollout, in_network=bool(self.scenario.network))[:most]
         self.buffer.add(examples)
         losses = []

@@ -79,7 +79,7 @@ class Player(Record):
         if game.asked == NOBODY:
             return 0
         game.observe(self.rows, self.mask)
-        return 1 + game.rule.candidates.length[game.asked]
+        return game.features.row_count(game.asked)
 
     @kernel
     def score(self, rows: int) -> None:

@@ -38,9 +38,11 @@ class Budgeted:
     @property
     def is_spent(self) -> bool:
         """A learner that trains on what it has already simulated may go on with none left."""
+        if self.overran:
+            return True
         if self.idle:
-            return self.overran or self.idle >= self.learner.max_idle_calls
-        return self.overran or self.steps >= self.plan.steps
+            return self.idle >= self.learner.max_idle_calls
+        return self.steps >= self.plan.steps
 
     def stage(self) -> dict[str, float]:
         """Train a little. Returns the losses."""
