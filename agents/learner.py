@@ -185,7 +185,7 @@ class Learner(ABC):
         """
         made: Any = interface(self.scenario, **self.env_options | FOR_TRAINING | options)
         for simulation in getattr(made, "simulations", None) or [made.simulation]:
-            simulation.watch = None  # a run keeps its own record of what it has seen
+            simulation.monitor = None  # a run keeps its own record of what it has seen
             simulation.seeds = np.random.default_rng(self._env_rng.integers(2**63))
         return made
 

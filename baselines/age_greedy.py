@@ -57,7 +57,7 @@ class AgedDemand(EstimatedDemand):
         self.first, self.version = zeros(len(episode.sizes), np.int32), self.tick
 
     @kernel
-    def saw(self, leaf: int, item: int, now: int, share: float) -> None:
+    def on_request(self, leaf: int, item: int, now: int, share: float) -> None:
         self.count(leaf, item, now, share)
         self.first[item] = self.first[item] or now
         self.version += self.tick * (now > self.version)  # which is when the tick ends
@@ -110,7 +110,7 @@ class FirstSeen(DemandModel):
         self.first, self.version = zeros(len(episode.sizes), np.int32), 0
 
     @kernel
-    def saw(self, leaf: int, item: int, now: int, share: float) -> None:
+    def on_request(self, leaf: int, item: int, now: int, share: float) -> None:
         self.first[item] = self.first[item] or now
 
 
@@ -125,7 +125,7 @@ class DropOldest(Greedy):
 
     @kernel
     def key(self, cache: int, item: int) -> float:
-        return self.demand.first[item] + SOLE * self.cluster.is_sole(cache, item)
+        return self.demand.first[item] + SOLE * self.network.is_sole(cache, item)
 
     @kernel
     def less_toll(self, item: int, key: float) -> float:

@@ -34,7 +34,7 @@ class LocalGreedy(Greedy):
 
     @kernel
     def weight(self, cache: int, item: int) -> float:
-        return self.weights[cache, 1 if self.cluster.is_sole(cache, item) else 0]
+        return self.weights[cache, 1 if self.network.is_sole(cache, item) else 0]
 
 
 class NetworkLocalGreedy(LocalGreedy):
@@ -43,8 +43,8 @@ class NetworkLocalGreedy(LocalGreedy):
     @kernel
     def key(self, cache: int, item: int) -> float:
         weight = self.weight(cache, item)
-        if cache >= self.cluster.leaves:
-            return self.demand.key(item, weight * self.demand.total(item) / self.cluster.leaves)
+        if cache >= self.network.leaves:
+            return self.demand.key(item, weight * self.demand.total(item) / self.network.leaves)
         return self.demand.local_key(cache, item, weight)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leafcache.envs.core.cluster import LOCAL, NOBODY, PEER, require_size
+from leafcache.envs.core.cache_network import LOCAL, NOBODY, PEER, require_size
 from leafcache.envs.core.demand import DemandModel
 from leafcache.envs.core.greedy import LocalGreedyGen, copy_weights
 from leafcache.envs.core.views import Belief
@@ -104,14 +104,14 @@ class NarrowGreedy(LocalGreedyGen):
         self.tick = tick_length(episode) if beta or prior else 0
         super().__init__(episode, Clock(self.tick))
         require_size(episode, 24 * episode.pairs.count)
-        self.own_view, self.belief = view == "own", Belief(self.cluster)
+        self.own_view, self.belief = view == "own", Belief(self.network)
         self.memory = episode.pairs.table(MEMORY)
-        self.weights = np.zeros((0 if weights is None else self.cluster.caches, 2))
+        self.weights = np.zeros((0 if weights is None else self.network.caches, 2))
         self.weights[:] = 0 if weights is None else weights
         self.by_sole, self.blind = self.by_sole or weights is not None, self.own_view
         self.rate, self.beta, self.prior = 1 / time_constant, beta, prior
         self.reach, self.served_weight = reach, served_weight
-        self.doubts, network = np.full(self.cluster.caches, float(doubt)), episode.network
+        self.doubts, network = np.full(self.network.caches, float(doubt)), episode.network
         if inner_doubt != 1:
             self.doubts[network.routes.inner] *= inner_doubt
         if keeping_level:
@@ -119,37 +119,37 @@ class NarrowGreedy(LocalGreedyGen):
 
     @kernel
     def recall(self, leaf: int, item: int) -> Any:
-        return self.memory[self.cluster.pairs.row(item, leaf)]
+        return self.memory[self.network.pairs.row(item, leaf)]
 
     @kernel
-    def saw(self, leaf: int, item: int, source: int) -> None:
-        cluster = self.cluster
-        self.demand.version += self.tick * (cluster.now > self.demand.version)
-        self.note(leaf, item, cluster.share, 0.0)
+    def on_request(self, leaf: int, item: int, source: int) -> None:
+        network = self.network
+        self.demand.version += self.tick * (network.now > self.demand.version)
+        self.note(leaf, item, network.share, 0.0)
         self.ranking.touch(item)
         if self.own_view and source != LOCAL:
-            server = cluster.server
+            server = network.server
             self.recall(leaf, item).server = server + 1
             if source == PEER and self.served_weight:
-                self.note(server, item, 0.0, cluster.share * self.belief.gain(leaf, server, NOBODY))
+                self.note(server, item, 0.0, network.share * self.belief.gain(leaf, server, NOBODY))
 
     @kernel
-    def reached(self, cache: int, item: int) -> None:
-        cluster = self.cluster
-        self.note(cache, item, cluster.share, 0.0)
-        if self.own_view and cache != cluster.server:
-            self.recall(cache, item).server = cluster.server + 1
+    def on_transit(self, cache: int, item: int) -> None:
+        network = self.network
+        self.note(cache, item, network.share, 0.0)
+        if self.own_view and cache != network.server:
+            self.recall(cache, item).server = network.server + 1
 
     @kernel
     def note(self, leaf: int, item: int, asked: float, served: float) -> None:
-        memory, now = self.recall(leaf, item), self.cluster.now
+        memory, now = self.recall(leaf, item), self.network.now
         fade = np.exp(max(-60.0, (memory.last - now) * self.rate))
         memory.asked, memory.served = memory.asked * fade + asked, memory.served * fade + served
         memory.first, memory.last = memory.first or now, now
 
     @kernel
     def prefetch(self, leaf: int, item: int) -> None:
-        prefetch(self.memory, self.cluster.pairs.row(item, leaf))
+        prefetch(self.memory, self.network.pairs.row(item, leaf))
 
     @kernel
     def key(self, cache: int, item: int) -> float:
@@ -164,24 +164,24 @@ class NarrowGreedy(LocalGreedyGen):
     @kernel
     def toll_key(self, item: int, cost: float) -> float:
         if not self.tick:
-            return np.log(cost) + self.cluster.now * self.rate
+            return np.log(cost) + self.network.now * self.rate
         return np.log(cost) - self.beta * np.log(USUAL_AGE * self.tick)
 
     @kernel
     def worth(self, cache: int, item: int) -> float:
-        cluster, belief, server = self.cluster, self.belief, self.recall(cache, item).server - 1
+        network, belief, server = self.network, self.belief, self.recall(cache, item).server - 1
         if len(self.weights):
-            sole = server == NOBODY if self.own_view else cluster.is_sole(cache, item)
+            sole = server == NOBODY if self.own_view else network.is_sole(cache, item)
             return self.weights[cache, 1 if sole else 0]
         if self.own_view:
             own = belief.gain(cache, cache, server)
             return own + self.reach * belief.others_gain(cache, server)
-        own, others = cluster.gain(cache, cache, item), 0.0
-        if cluster.alike:
-            others = (cluster.leaves - 1) * max(0.0, own - cluster.peer_cost)
+        own, others = network.gain(cache, cache, item), 0.0
+        if network.alike:
+            others = (network.leaves - 1) * max(0.0, own - network.peer_cost)
         elif self.reach:
-            for index in range(cluster.list_gains(cache, item)):
-                leaf, gain = cluster.listed_gain(index, cache, item)
+            for index in range(network.list_gains(cache, item)):
+                leaf, gain = network.listed_gain(index, cache, item)
                 others += gain if leaf != cache else 0.0
         return own + self.reach * others
 

@@ -13,7 +13,7 @@ import numpy as np
 from tqdm import tqdm
 
 from leafcache.envs import InputError, InputWarning, Scenario
-from leafcache.envs.core.cluster import usual_copies
+from leafcache.envs.core.cache_network import usual_copies
 from leafcache.envs.core.replay import Replay
 from leafcache.envs.core.rule import Rule
 from leafcache.envs.scenarios.episode import KEPT_REQUESTS, Episode
@@ -27,7 +27,7 @@ MANY_OFFERS = 750_000  # of an item to a cache; a network that makes more is tun
 
 @dataclass(frozen=True)
 class Prepared:
-    """Calling it on an episode gives an `Outcome` or, for a yardstick, a `Yardstick`."""
+    """Calling it on an episode gives an `Outcome` or, for a yardstick, a `ReferenceValue`."""
 
     build: Callable[..., Any]
     tuned: dict[str, float]

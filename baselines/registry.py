@@ -9,7 +9,7 @@ class Baseline:
     """
     Attributes:
         target: "module:name" of a function of the episode and the settings. It gives a `Rule` to
-            replay or, for a yardstick, a number or a `Yardstick`.
+            replay or, for a yardstick, a number or a `ReferenceValue`.
         settings: how the settings are found. "tuned" searches the target module's `search` on
             training data, and "oracle" passes `oracle=True`. "known" is "oracle" where the workload
             has true demand and "tuned" elsewhere, for rules that the paper gives only with it.

@@ -32,7 +32,7 @@ class NoReplication(FullReplication):
 
     @kernel
     def wants(self, cache: int, item: int) -> bool:
-        return self.cluster.copies_besides(cache, item) == 0
+        return self.network.copies_besides(cache, item) == 0
 
 
 def full_replication(

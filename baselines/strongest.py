@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from leafcache.envs import Scenario
-from leafcache.envs.core.opening import opening
+from leafcache.envs.core.prefix import prefix_of
 from leafcache.envs.core.threads import map_in_threads
 from leafcache.envs.scenarios.episode import Episode
 
@@ -76,7 +76,7 @@ class Rules:
 
         The opponents are tuned in full in any case, and the rules with no settings cost little.
         """
-        if (heat := opening(episode)) is None:
+        if (heat := prefix_of(episode)) is None:
             return names
         savings = {
             name: _savings(prepare(name, self.scenario, self.progress, heat), heat)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from leafcache.baselines.clairvoyant import clairvoyant_bound
-from leafcache.baselines.optimum import lp_optimal, solve, yardstick
+from leafcache.baselines.optimum import lp_optimal, reference_value, solve
 from leafcache.baselines.optimum.programs import Program, full_block
 from leafcache.envs.scenarios.loading import load_scenario
 
@@ -46,7 +46,7 @@ def _on_a_tree(routing: str) -> list[Row]:
     episode = load_scenario({"network": network, "workload": {"kind": "aging"}}).episode()
 
     def afresh() -> None:
-        yardstick._objectives.clear()
+        reference_value._objectives.clear()
         lp_optimal(episode)
 
     return [

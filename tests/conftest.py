@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from leafcache.envs.interfaces import played
+from leafcache.envs.interfaces import leakage
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # some tests import ONNX Runtime before leafcache does
 
@@ -12,8 +12,8 @@ os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # some tests import ONNX Runtime befo
 @pytest.fixture(autouse=True)
 def as_in_a_new_process():
     """What one test plays must not draw warnings in the next."""
-    played.FURTHEST.clear()
-    played.TRAINED_AS.clear()
+    leakage.PLAY_LOG.furthest.clear()
+    leakage.PLAY_LOG.trained_as.clear()
 
 
 @pytest.fixture

@@ -120,7 +120,7 @@ class Table:
             environment.step(action)
 
 
-def cluster_for(seed, parent, requests=200):
+def cache_network_for(seed, parent, requests=200):
     # The twin cannot know in which order an LRU parent would drop its starting items.
     start = {"start": "empty"} if parent == "lru" else {}
     return random_cluster(seed, parent, requests, **start)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from leafcache.envs import InputError, parallel_env
-from leafcache.envs.interfaces.played import warn_of_training
+from leafcache.envs.interfaces.leakage import warn_of_training
 
 
 class Rounds:

@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from leafcache.envs import InputWarning, vector_env
-from leafcache.envs.interfaces.played import warn_of_training
+from leafcache.envs.interfaces.leakage import warn_of_training
 from leafcache.envs.interfaces.vector import Info
 
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from leafcache.envs.jit.compiling import kernel
-from leafcache.envs.jit.lanes import dot, eight_floats, exp, load, log, multiply_add, store, where
 from leafcache.envs.jit.memory import packed
 from leafcache.envs.jit.record import Record, compiled_method
+from leafcache.envs.jit.simd import dot, eight_floats, exp, load, log, multiply_add, store, where
 
 LANES = 8
 BLOCK = 32  # outputs of a matrix product that are computed at once

@@ -14,7 +14,7 @@ from leafcache.envs.core.rng import Rng
 from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.envs.jit.compiling import compiled, kernel
 
-from ..policies.player import Player
+from ..policies.actor import CompiledActor
 from ..policies.scorer_network import ScorerNetwork
 
 ROWS_KEPT = 3  # of a decision: the request's, and two candidates'
@@ -32,7 +32,7 @@ class Sequel(NamedTuple):
     shape: tuple[int, int]  # keys by caches
 
 
-class Diarist(Player):
+class Diarist(CompiledActor):
     """A player that notes a random sample of the rows that it sees, spread over the episode."""
 
     seen: np.ndarray
@@ -63,7 +63,7 @@ class Diarist(Player):
         game = self.game
         for index in range(ROWS_KEPT):
             row, note = 1 + self.rng.below(rows - 1) if index else 0, self.notes[self.count]
-            note.time, note.cache = game.cluster.now, game.asked
+            note.time, note.cache = game.network.now, game.asked
             note.item = game.features.listed(game.asked, row)
             for column in range(self.rows.shape[1]):
                 self.seen[self.count, column] = self.rows[row, column]
@@ -74,7 +74,7 @@ class Diarist(Player):
         noted, keys = np.unique(notes["item"], return_inverse=True)
         key_of = np.zeros(len(episode.sizes), np.int64)
         key_of[noted] = 1 + np.arange(len(noted))
-        leaf, item = episode.between(0, self.game.cluster.now)
+        leaf, item = episode.between(0, self.game.network.now)
         times, caches = notes["time"].copy(), notes["cache"].copy()
         shape = len(noted) + 1, episode.network.caches
         return Sequel(leaf, key_of[item], times, caches, keys + 1, shape)
@@ -91,7 +91,7 @@ class Diarist(Player):
         The first over the second estimates what `Predict` learns, where demand is steady.
         """
         sequel = self.sequel()
-        waits, watched = _waits(sequel), self.game.cluster.now - sequel.times
+        waits, watched = _waits(sequel), self.game.network.now - sequel.times
         came = self.per_leaf(np.exp(-waits / horizon) * self._shares(sequel.times[:, None] + waits))
         exposure = -np.expm1(-np.minimum(waits, watched[:, None]) / horizon)
         return came.astype(np.float32), exposure.astype(np.float32)
@@ -101,7 +101,7 @@ class Diarist(Player):
         episode = self.simulation.episode
         if not len(episode.sent):
             return 1.0
-        requests = np.minimum(times, self.game.cluster.now).astype(int) - 1
+        requests = np.minimum(times, self.game.network.now).astype(int) - 1
         return episode.sent[requests] / episode.sizes[self.notes["item"][: self.count], None]
 
 

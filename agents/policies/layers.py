@@ -6,9 +6,9 @@ import numpy as np
 
 from leafcache.envs.jit.bits import lowest_one
 from leafcache.envs.jit.compiling import kernel
-from leafcache.envs.jit.lanes import as_bits, load, multiply_add, store, where
 from leafcache.envs.jit.memory import zeros
 from leafcache.envs.jit.record import Record
+from leafcache.envs.jit.simd import as_bits, load, multiply_add, store, where
 
 BLOCK = 32  # outputs computed at once; two rows of more would not fit the processor's registers
 WORD = 64  # bits

@@ -23,7 +23,7 @@ from leafcache.envs.scenarios.withholding import withholding
 from ..devices import device_of, generators_restored, seed_generators
 from ..learner import Learner, acts_by_scores, checked_scores
 from ..naming import name_of
-from .player import Scores
+from .actor import Scores
 from .playing import network_of, outcome_of, play_by_scores, play_in_rounds, play_in_turns
 from .policy import Policy
 from .tensors import load_arrays, one_torch_thread

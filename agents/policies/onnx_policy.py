@@ -18,8 +18,8 @@ from leafcache.envs.scenarios.loading import ScenarioLike, load_scenario
 
 from ..inference.graph import Graph, probes
 from ..learner import ENV_OPTIONS
+from .actor import Scores, lowest_legal
 from .onnx_files import read_onnx
-from .player import Scores, lowest_legal
 from .playing import network_of, play_by_scores
 from .policy import Policy, check_environment
 from .scorer_graph import scorer_weights

@@ -14,7 +14,7 @@ from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.envs.jit.record import Record
 from leafcache.envs.scenarios.episode import Episode
 
-from .player import Player, Scores, lowest_legal
+from .actor import CompiledActor, Scores, lowest_legal
 
 if TYPE_CHECKING:
     from ..inference.graph import Graph
@@ -38,7 +38,7 @@ def play_in_rounds(
     act: ActInRound, scenario: Scenario, options: Mapping[str, Any], episode: Episode
 ) -> Simulation:
     rounds = parallel_env(scenario, **options)
-    rounds.simulation.watch = None
+    rounds.simulation.monitor = None
     rounds.simulation.start(episode)
     observations, infos = rounds._first_round()
     while rounds.agents:
@@ -53,7 +53,7 @@ def play_by_scores(
 ) -> Outcome:
     if not (in_rounds or simulation.computes_columns):
         simulation.start(episode)
-        return Player(simulation, network_of(graph, simulation)).run()
+        return CompiledActor(simulation, network_of(graph, simulation)).run()
     scores = graph.quickest(simulation.choices, len(simulation.column_names))
 
     def act(rows: np.ndarray, mask: np.ndarray, agent: int) -> int:
@@ -71,7 +71,7 @@ def play_by_scores(
 
 
 def network_of(graph: Graph, simulation: Simulation) -> Record | Scores:
-    """For a `Player`."""
+    """For a `CompiledActor`."""
     return graph.compiled(simulation.choices, simulation.width, simulation.picked) or graph.scores
 
 

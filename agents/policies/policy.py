@@ -20,7 +20,7 @@ from leafcache.envs.scenarios.episode import Episode
 from leafcache.envs.scenarios.loading import ScenarioLike, load_scenario
 
 from ..learner import ENV_OPTIONS
-from .player import Player, Scores
+from .actor import CompiledActor, Scores
 from .rollout import Collector, Keep, Rollout, Sampling
 from .scorer_network import ScorerNetwork
 from .scoring import CEILING, FLOOR, LAYERS, LEAVES, OWN_WORTH, PEER_WORTH, shapes
@@ -111,7 +111,7 @@ class Policy:
         """Play an `episode` of `scenario` in compiled code."""
         simulation = self.simulation(scenario)
         simulation.start(episode)
-        return Player(simulation, self._network(simulation)).run()
+        return CompiledActor(simulation, self._network(simulation)).run()
 
     def _network(self, simulation: Simulation) -> Record | Scores:
         return ScorerNetwork(simulation, self.weights)

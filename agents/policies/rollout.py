@@ -13,10 +13,10 @@ from leafcache.envs.errors import unknown
 from leafcache.envs.game.features import ALL_BLOCKS, BLOCK, WIDTH
 from leafcache.envs.interfaces.simulation import Simulation, default_horizon
 from leafcache.envs.jit.compiling import kernel
-from leafcache.envs.jit.lanes import eight_floats, store
 from leafcache.envs.jit.record import Record
+from leafcache.envs.jit.simd import eight_floats, store
 
-from .player import Player, Scores
+from .actor import CompiledActor, Scores
 
 Keep = Literal["all", "pair", "sample"]
 KEEPS, (ALL, PAIR, SAMPLE) = get_args(Keep), range(3)
@@ -98,7 +98,7 @@ class Sampling:
             raise InputError('keep="pair" draws two rows, and so needs a temperature above 0')
 
 
-class Collector(Player):
+class Collector(CompiledActor):
     sharpness: float  # 1 / the temperature; 0 for the lowest row
     keep: int
     balance_request: bool
@@ -210,7 +210,7 @@ class Collector(Player):
     @kernel
     def note(self, rows: int, action: int, other: int) -> None:
         game, decision, kept = self.game, self.kept_decisions[self.count], self.kept[self.count]
-        decision.time, decision.action = game.cluster.now, action
+        decision.time, decision.action = game.network.now, action
         decision.agent, decision.cache = game.agent(), game.asked
         if self.sharpness:
             weight = self.bounds[action] - (self.bounds[action - 1] if action else 0.0)
@@ -244,7 +244,7 @@ class Collector(Player):
         _copy(self.whole[row], self.critic_rows[self.count, place])
         if game.marginal:
             sums = self.hindsight[self.count, place]
-            for leaf in range(game.cluster.leaves):
+            for leaf in range(game.network.leaves):
                 sums[0 if leaf == game.asked else 1] += game.hindsight.demand(leaf, item)
             saved = game.hindsight.value_besides(game.asked, game.asked, item)
             sums[2] = saved * game.features.per_cost

@@ -7,9 +7,9 @@ import numpy as np
 from leafcache.envs.game.features import CLUSTER_WIDE, COMMON, columns_of
 from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.envs.jit.compiling import kernel
-from leafcache.envs.jit.lanes import dot, load
 from leafcache.envs.jit.memory import zeros
 from leafcache.envs.jit.record import Record
+from leafcache.envs.jit.simd import dot, load
 
 from .layers import DenseLayer, SparseLayer, as_lanes
 from .scoring import CEILING, FLOOR, LEAVES, OWN_WORTH, PEER_WORTH

@@ -9,7 +9,7 @@ that the starting policy was trained on, it is that policy's prediction, lest th
 import numpy as np
 
 from leafcache.envs import COLUMNS, TIME_CONSTANTS, Scenario
-from leafcache.envs.core.cluster import NOBODY
+from leafcache.envs.core.cache_network import NOBODY
 from leafcache.envs.interfaces.simulation import Simulation, default_horizon
 from leafcache.envs.jit.compiling import compiled
 from leafcache.envs.jit.record import compiled_method
@@ -51,7 +51,7 @@ class Onlooker(Diarist):
         """As `outcomes`, but of all later requests, each discounted by its wait."""
         sequel = self.sequel()
         came = self.per_leaf(_counts(sequel, horizon))
-        exposure = -np.expm1(-(self.game.cluster.now - sequel.times) / horizon)
+        exposure = -np.expm1(-(self.game.network.now - sequel.times) / horizon)
         return np.minimum(came, LARGEST).astype(np.float32), np.stack([exposure, exposure], axis=1)
 
 

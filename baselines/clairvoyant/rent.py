@@ -7,6 +7,7 @@ the capacity bound the savings, so the search for good prices may stop anywhere.
 
 import numpy as np
 
+from leafcache.envs.helpers.interrupts import stop_if_cancelled
 from leafcache.envs.scenarios.network import Network
 
 from .holdings import Stakes, total_profit
@@ -34,6 +35,7 @@ def rent_bound(intervals: ReuseIntervals, network: Network) -> float:
         price = price[:, starts >> coarse]
         search = PriceSearch(price, step)
         for _ in range(rounds):
+            stop_if_cancelled()
             book = open_book(search.price, shift)
             bound = total_profit(intervals, stakes, book) + (search.price * room).sum()
             if bound < lowest:

@@ -6,6 +6,7 @@ makes that earlier request pay for going there. Any prices and tolls of 0 or mor
 
 import numpy as np
 
+from leafcache.envs.helpers.interrupts import stop_if_cancelled
 from leafcache.envs.scenarios.episode import Episode
 
 from .reach import reach_of
@@ -48,6 +49,7 @@ def toll_bound(episode: Episode) -> float:
         coarse, shift = shift, (duration // periods).bit_length()
         search = PriceSearch(price[:, np.arange(0, duration + 1, 1 << shift) >> coarse], step)
         for _ in range(rounds):
+            stop_if_cancelled()
             bound, crowding = bound_at(search.price, shift, tolls := Tolls.at(toll))
             lowest = min(lowest, bound)
             search.move(crowding)

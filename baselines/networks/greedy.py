@@ -17,7 +17,7 @@ class NetworkGreedy(LocalGreedyGen):
     own faded count, which stay the same from one of its requests to the next.
     """
 
-    cluster: Routed
+    network: Routed
     demand: EstimatedDemand
     local_weight: float
 
@@ -40,8 +40,8 @@ class NetworkGreedy(LocalGreedyGen):
         raise NotImplementedError
 
     @kernel
-    def saw(self, leaf: int, item: int, source: int) -> None:
-        self.demand.saw(leaf, item, self.cluster.now, self.cluster.share)
+    def on_request(self, leaf: int, item: int, source: int) -> None:
+        self.demand.on_request(leaf, item, self.network.now, self.network.share)
         self.ranking.touch(item)
         if self.local_weight:
             self.locate(leaf, item)

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from leafcache.envs.core.cluster import NOBODY, require_size
+from leafcache.envs.core.cache_network import NOBODY, require_size
 from leafcache.envs.core.demand import EstimatedDemand
 from leafcache.envs.jit.compiling import kernel
-from leafcache.envs.jit.lanes import dot, eight_floats, multiply_add, store, where
 from leafcache.envs.jit.memory import zeros
 from leafcache.envs.jit.prefetch import prefetch
+from leafcache.envs.jit.simd import dot, eight_floats, multiply_add, store, where
 from leafcache.envs.scenarios.episode import Episode
 
 from .greedy import NetworkGreedy
@@ -33,7 +33,7 @@ class NearestGreedy(NetworkGreedy):
         super().__init__(episode, demand, local_weight)
         network, items = episode.network, len(episode.sizes) * (local_weight > 0)
         leaves, width = network.leaves, network.leaves + -network.leaves % LANES
-        require_size(episode, 4 * items * width + 4 * self.cluster.pairs.count)
+        require_size(episode, 4 * items * width + 4 * self.network.pairs.count)
         self.costs = zeros((network.caches + 1, width), np.float32)
         self.costs[:, :leaves] = np.vstack([network.link_cost.T, network.miss_cost])
         self.traffic, self.best, self.second = (zeros(width, np.float32) for _ in range(3))
@@ -50,7 +50,7 @@ class NearestGreedy(NetworkGreedy):
     def locate(self, leaf: int, item: int) -> None:
         shares, latest = (
             self.shares[item],
-            self.cluster.share / self.demand.cluster_tallies[item].count[0],
+            self.network.share / self.demand.cluster_tallies[item].count[0],
         )
         for at in range(0, len(shares), LANES):
             earlier = eight_floats(shares, at) * max(0.0, 1 - latest)
@@ -59,8 +59,8 @@ class NearestGreedy(NetworkGreedy):
 
     @kernel
     def survey(self, item: int) -> None:
-        origin, self.surveyed = self.costs[self.cluster.caches], item
-        copies = self.cluster.list_rivals(NOBODY, item)
+        origin, self.surveyed = self.costs[self.network.caches], item
+        copies = self.network.list_rivals(NOBODY, item)
         for at in range(0, len(origin), LANES):
             best, second = self.cheapest_two(eight_floats(origin, at), copies, at)
             store(self.best, at, best)
@@ -70,7 +70,7 @@ class NearestGreedy(NetworkGreedy):
     def cheapest_two(self, from_origin: Any, copies: int, at: int) -> tuple[Any, Any]:
         best = second = from_origin
         for index in range(copies):
-            cost = eight_floats(self.costs[self.cluster.rivals[index]], at)
+            cost = eight_floats(self.costs[self.network.rivals[index]], at)
             dearer, best = where(cost < best, best, cost), where(cost < best, cost, best)
             second = where(dearer < second, dearer, second)
         return best, second
@@ -81,7 +81,7 @@ class NearestGreedy(NetworkGreedy):
             self.survey(item)
         by_traffic = by_item = eight_floats(self.ones, 0) * 0
         shares = self.shares[item] if self.local_weight else self.traffic
-        otherwise = self.second if self.cluster.holds(cache, item) else self.best
+        otherwise = self.second if self.network.holds(cache, item) else self.best
         for at in range(0, len(shares), LANES):
             gains = eight_floats(otherwise, at) - eight_floats(self.costs[cache], at)
             gains = where(gains > 0, gains, 0)
@@ -92,4 +92,4 @@ class NearestGreedy(NetworkGreedy):
     @kernel
     def take(self, cache: int, item: int) -> None:
         self.surveyed = NOBODY  # this item or its victim, whose copies change
-        self.admitted(cache, self.cluster.admit(cache, item))
+        self.admitted(cache, self.network.admit(cache, item))

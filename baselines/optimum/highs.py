@@ -6,6 +6,8 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from leafcache.envs.helpers.interrupts import stop_if_cancelled
+
 TOLERANCE = 1e-9  # for numbers scaled to about 1
 
 
@@ -37,6 +39,7 @@ def add_columns(
 
 
 def run_to_optimum(highs: highspy.Highs) -> None:
+    stop_if_cancelled()
     highs.run()
     if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
         raise RuntimeError(f"HiGHS stopped with the status {highs.modelStatusToString(status)!r}")

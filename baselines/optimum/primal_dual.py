@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from leafcache.envs.helpers.interrupts import stop_if_cancelled
+
 from .earnings import Earnings
 from .problem import Allocation, Problem
 from .saddle import Point, Terms, advance, from_blocks, in_blocks
@@ -28,6 +30,7 @@ def close_in(problem: Problem, effort: Effort) -> Allocation:
     limit = int(np.clip(effort.work / search.work_per_step, FEWEST_STEPS, MOST_STEPS))
     placement, reached, steps = np.zeros(earnings.own.shape), 0.0, 0
     while steps < limit and reached < (1 - effort.gap) * bound.value:
+        stop_if_cancelled()
         more = min(max(FIRST_ROUND, int(GROWTH * steps)), limit - steps)
         shares, bids = search.run(more)
         steps += more

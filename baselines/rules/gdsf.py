@@ -29,42 +29,42 @@ class Gdsf(Rule):
 
     def __init__(self, episode: Episode, size_power: float = 1.0) -> None:
         super().__init__(episode)
-        caches, self.size_power = self.cluster.caches, size_power
-        self.copies, self.heap = self.cluster.slot_table(COPY), self.cluster.slot_table(np.int32)
+        caches, self.size_power = self.network.caches, size_power
+        self.copies, self.heap = self.network.slot_table(COPY), self.network.slot_table(np.int32)
         self.length, self.floor = np.zeros(caches, np.int64), np.zeros(caches)
 
     @kernel
     def priority(self, cache: int, item: int, uses: int) -> float:
-        return self.floor[cache] + uses * SCALE / self.cluster.items[item].size ** self.size_power
+        return self.floor[cache] + uses * SCALE / self.network.items[item].size ** self.size_power
 
     @kernel
     def offer(self, cache: int, item: int) -> None:
-        cluster, priority = self.cluster, self.priority(cache, item, 1)
-        while cluster.shortfall(cache, item) > 0:
+        network, priority = self.network, self.priority(cache, item, 1)
+        while network.shortfall(cache, item) > 0:
             slot = self.heap[cache, 1]
             self.floor[cache] = min(priority, self.copies[cache, slot].priority)
             if priority < self.copies[cache, slot].priority:
                 return
             self.length[cache] -= 1
             self.sink(cache, self.heap[cache, self.length[cache] + 1], 1)
-            cluster.evict(cache, slot)
-        self.push(cache, cluster.admit(cache, item), priority)
+            network.evict(cache, slot)
+        self.push(cache, network.admit(cache, item), priority)
 
     @kernel
     def admitted(self, cache: int, slot: int) -> None:
-        self.push(cache, slot, self.priority(cache, self.cluster.item_in[cache, slot], 1))
+        self.push(cache, slot, self.priority(cache, self.network.item_in[cache, slot], 1))
 
     @kernel
     def hit(self, cache: int, slot: int) -> None:
         copy = self.copies[cache, slot]
-        copy.uses, copy.used = copy.uses + 1, self.cluster.now
-        copy.priority = self.priority(cache, self.cluster.item_in[cache, slot], copy.uses)
+        copy.uses, copy.used = copy.uses + 1, self.network.now
+        copy.priority = self.priority(cache, self.network.item_in[cache, slot], copy.uses)
         self.sink(cache, slot, copy.place)
 
     @kernel
     def push(self, cache: int, slot: int, priority: float) -> None:
         copy = self.copies[cache, slot]
-        copy.priority, copy.uses, copy.used = priority, 1, self.cluster.now
+        copy.priority, copy.uses, copy.used = priority, 1, self.network.now
         place = self.length[cache] = self.length[cache] + 1
         while place > 1 and self.goes_before(cache, slot, self.heap[cache, place // 2]):
             self.put(cache, self.heap[cache, place // 2], place)

@@ -16,7 +16,7 @@ class HashLru(CooperativeLru):
 
     def __init__(self, episode: Episode) -> None:
         super().__init__(episode)
-        bounds = self.cluster.capacity[: self.cluster.parent].cumsum(dtype=float)
+        bounds = self.network.capacity[: self.network.parent].cumsum(dtype=float)
         salted = np.arange(len(episode.sizes), dtype=np.uint64) + np.uint64(episode.seed % 2**64)
         position = scramble(salted) / 2.0**64 * bounds[-1]  # type: ignore[arg-type]
         self.home = np.searchsorted(bounds[:-1], position, side="right").astype(np.int16)

@@ -12,8 +12,8 @@ class HashRouting(HashLru):
     So the network holds as many items as it can, and a detour may cost more than having no caches.
     """
 
-    cluster: Routed
+    network: Routed
 
     @kernel
     def route(self, leaf: int, item: int) -> int:
-        return self.cluster.serve_through(self.home[item], leaf, item)
+        return self.network.serve_through(self.home[item], leaf, item)

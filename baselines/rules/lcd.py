@@ -10,7 +10,7 @@ class Lcd(PathLru):
 
     @kernel
     def wants(self, cache: int, item: int) -> bool:
-        cluster, step = self.cluster, 0
-        while cluster.capacity[cluster.way[step]] == 0:
+        network, step = self.network, 0
+        while network.capacity[network.way[step]] == 0:
             step += 1
-        return cluster.way[step] == cache
+        return network.way[step] == cache

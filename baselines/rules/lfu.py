@@ -24,10 +24,10 @@ class Lfu(Rule):
 
     def __init__(self, episode: Episode) -> None:
         super().__init__(episode)
-        caches, slots = self.cluster.item_in.shape
-        self.order = Queues(caches, slots, self.cluster.sparse)
+        caches, slots = self.network.item_in.shape
+        self.order = Queues(caches, slots, self.network.sparse)
         self.unused = np.zeros(caches, np.int32)
-        self.counts, self.tier_of = (self.cluster.slot_table(np.int32) for _ in range(2))
+        self.counts, self.tier_of = (self.network.slot_table(np.int32) for _ in range(2))
         self.last_in = np.tile(np.arange(1, slots + 1, dtype=np.int32), (caches, 1))
 
     @kernel

@@ -9,7 +9,7 @@ from .cooperative_lru import CooperativeLru
 class PathLru(CooperativeLru):
     """A cluster runs as the network that it is, so its parent follows the rule too."""
 
-    cluster: Routed
+    network: Routed
 
     def __init__(self, episode: Episode) -> None:
         super().__init__(episode, Routed(episode))

@@ -36,11 +36,11 @@ class ProbCache(PathLru):
 
     @kernel
     def chance(self, cache: int) -> float:
-        cluster, caches, position, ahead = self.cluster, 0, 0, 0.0
-        for step in range(cluster.way_length):
-            node = cluster.way[step]
-            caches += cluster.capacity[node] > 0
+        network, caches, position, ahead = self.network, 0, 0, 0.0
+        for step in range(network.way_length):
+            node = network.way[step]
+            caches += network.capacity[node] > 0
             position = caches if node == cache else position
-            ahead += cluster.capacity[node] if position else 0
+            ahead += network.capacity[node] if position else 0
         weight = (position / caches) ** caches if self.steep else position / caches
-        return ahead / (self.time_window * cluster.capacity[cache]) * weight
+        return ahead / (self.time_window * network.capacity[cache]) * weight

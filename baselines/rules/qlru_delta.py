@@ -1,6 +1,6 @@
 """qLRU-Δ (Neglia, Leonardi, Ricardo and Spyropoulos, IEEE/ACM Transactions on Networking, 2021)."""
 
-from leafcache.envs.core.cluster import NOBODY
+from leafcache.envs.core.cache_network import NOBODY
 from leafcache.envs.core.rng import Rng
 from leafcache.envs.jit.compiling import kernel
 from leafcache.envs.scenarios.episode import Episode
@@ -32,14 +32,14 @@ class QlruDelta(CooperativeLru):
         self.rng = Rng(episode.seed)
 
     @kernel
-    def saw(self, leaf: int, item: int, source: int) -> None:
+    def on_request(self, leaf: int, item: int, source: int) -> None:
         """Only the copy that served the request can have gained anything."""
-        cache = self.cluster.server
-        if cache in (NOBODY, self.cluster.parent):
+        cache = self.network.server
+        if cache in (NOBODY, self.network.parent):
             return
-        if self.rng.uniform() < self.refresh_chance * self.cluster.gain(leaf, cache, item):
-            self.unlink(cache, self.cluster.slot(cache, item))
-            self.admitted(cache, self.cluster.slot(cache, item))
+        if self.rng.uniform() < self.refresh_chance * self.network.gain(leaf, cache, item):
+            self.unlink(cache, self.network.slot(cache, item))
+            self.admitted(cache, self.network.slot(cache, item))
 
     @kernel
     def hit(self, cache: int, slot: int) -> None:
@@ -47,6 +47,6 @@ class QlruDelta(CooperativeLru):
 
     @kernel
     def wants(self, cache: int, item: int) -> bool:
-        if self.cluster.shortfall(cache, item) <= 0:
+        if self.network.shortfall(cache, item) <= 0:
             return True
-        return self.rng.uniform() < self.admit_chance * self.cluster.gain(cache, cache, item)
+        return self.rng.uniform() < self.admit_chance * self.network.gain(cache, cache, item)

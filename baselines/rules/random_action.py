@@ -1,6 +1,6 @@
 """The control for every learner: the environment, played at random."""
 
-from leafcache.envs.core.cluster import NOBODY
+from leafcache.envs.core.cache_network import NOBODY
 from leafcache.envs.core.rng import Rng
 from leafcache.envs.game.agent_rule import AgentRule
 from leafcache.envs.interfaces.options import Options
@@ -19,9 +19,9 @@ class RandomAction(AgentRule):
 
     @kernel
     def offer(self, cache: int, item: int) -> None:
-        shortfall = self.cluster.shortfall(cache, item)
+        shortfall = self.network.shortfall(cache, item)
         if shortfall <= 0:
-            self.admitted(cache, self.cluster.admit(cache, item))
+            self.admitted(cache, self.network.admit(cache, item))
             return
         self.waiting[cache], self.shortfall[cache] = item, shortfall
         while self.waiting[cache] != NOBODY:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from leafcache.envs.core.cluster import require_size
+from leafcache.envs.core.cache_network import require_size
 from leafcache.envs.core.rule import Rule
 from leafcache.envs.jit.compiling import kernel
 from leafcache.envs.jit.prefetch import prefetch
@@ -34,19 +34,19 @@ class S3Fifo(Rule):
 
     def __init__(self, episode: Episode) -> None:
         super().__init__(episode)
-        (caches, slots), pairs = self.cluster.item_in.shape, episode.pairs
+        (caches, slots), pairs = self.network.item_in.shape, episode.pairs
         require_size(episode, 20 * pairs.count)
-        self.small, self.main = (Queues(caches, slots, self.cluster.sparse) for _ in range(2))
+        self.small, self.main = (Queues(caches, slots, self.network.sparse) for _ in range(2))
         self.ghosts, self.ghost_size = Queues(1, pairs.count + caches), pairs.table(np.int64)
         ends = pairs.count + np.arange(caches)
         self.ghosts.before[0, ends] = self.ghosts.after[0, ends] = ends
-        self.small_room = (self.cluster.capacity * SMALL_SHARE).astype(np.int64)
-        self.ghost_room = (self.cluster.capacity * GHOST_SHARE).astype(np.int64)
-        self.hits, self.has_evicted = self.cluster.slot_table(np.int8), np.zeros(caches, bool)
+        self.small_room = (self.network.capacity * SMALL_SHARE).astype(np.int64)
+        self.ghost_room = (self.network.capacity * GHOST_SHARE).astype(np.int64)
+        self.hits, self.has_evicted = self.network.slot_table(np.int8), np.zeros(caches, bool)
 
     @kernel
     def prefetch(self, leaf: int, item: int) -> None:
-        prefetch(self.ghost_size, self.cluster.pairs.row(item, leaf))
+        prefetch(self.ghost_size, self.network.pairs.row(item, leaf))
 
     @kernel
     def hit(self, cache: int, slot: int) -> None:
@@ -54,16 +54,16 @@ class S3Fifo(Rule):
 
     @kernel
     def offer(self, cache: int, item: int) -> None:
-        cluster, pair = self.cluster, self.cluster.pairs.row(item, cache)
+        network, pair = self.network, self.network.pairs.row(item, cache)
         returning = self.ghost_size[pair] > 0
         if returning:
             self.forget(cache, pair)
-        while cluster.shortfall(cache, item) > 0:
-            cluster.evict(cache, self.pop_victim(cache))
+        while network.shortfall(cache, item) > 0:
+            network.evict(cache, self.pop_victim(cache))
         if returning:
-            self.enter_main(cache, cluster.admit(cache, item), 0)
+            self.enter_main(cache, network.admit(cache, item), 0)
         else:
-            self.admitted(cache, cluster.admit(cache, item))
+            self.admitted(cache, network.admit(cache, item))
 
     @kernel
     def admitted(self, cache: int, slot: int) -> None:
@@ -71,19 +71,19 @@ class S3Fifo(Rule):
             self.enter_main(cache, slot, 0)
         else:
             self.small.append(cache, slot)
-            self.small_room[cache] -= self.cluster.size_in(cache, slot)
+            self.small_room[cache] -= self.network.size_in(cache, slot)
             self.hits[cache, slot] = 0
 
     @kernel
     def pop_victim(self, cache: int) -> int:
         self.has_evicted[cache] = True
-        main_has_outgrown = self.small_room[cache] > self.cluster.room[cache]
+        main_has_outgrown = self.small_room[cache] > self.network.room[cache]
         while not main_has_outgrown and self.small.first(cache) != END:
             slot = self.small.first(cache)
             self.small.remove(cache, slot)
-            self.small_room[cache] += self.cluster.size_in(cache, slot)
+            self.small_room[cache] += self.network.size_in(cache, slot)
             if self.hits[cache, slot] < HITS_TO_STAY:
-                self.remember(cache, self.cluster.item_in[cache, slot])
+                self.remember(cache, self.network.item_in[cache, slot])
                 return slot
             self.enter_main(cache, slot, 0)
         while True:
@@ -100,9 +100,9 @@ class S3Fifo(Rule):
 
     @kernel
     def remember(self, cache: int, item: int) -> None:
-        pair, end = self.cluster.pairs.row(item, cache), self.cluster.pairs.count + cache
+        pair, end = self.network.pairs.row(item, cache), self.network.pairs.count + cache
         self.ghosts.insert_behind(0, self.ghosts.before[0, end], pair)
-        self.ghost_size[pair] = self.cluster.items[item].size
+        self.ghost_size[pair] = self.network.items[item].size
         self.ghost_room[cache] -= self.ghost_size[pair]
         while self.ghost_room[cache] < 0:
             self.forget(cache, self.ghosts.after[0, end])

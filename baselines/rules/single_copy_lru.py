@@ -9,9 +9,9 @@ from .cooperative_lru import CooperativeLru
 class SingleCopyLru(CooperativeLru):
     """A leaf with no link to this one, or a link dearer than the root, is no peer of it."""
 
-    cluster: Star
+    network: Star
 
     @kernel
     def wants(self, cache: int, item: int) -> bool:
-        cluster = self.cluster
-        return cluster.best_peer(cache, item)[1] > cluster.root_cost + cluster.leaf_cost[cache]
+        network = self.network
+        return network.best_peer(cache, item)[1] > network.root_cost + network.leaf_cost[cache]

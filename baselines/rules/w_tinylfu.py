@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from leafcache.envs.core.cluster import require_size
+from leafcache.envs.core.cache_network import require_size
 from leafcache.envs.core.rule import Rule
 from leafcache.envs.jit.compiling import kernel
 from leafcache.envs.jit.prefetch import prefetch
@@ -42,24 +42,24 @@ class WTinyLfu(Rule):
 
     def __init__(self, episode: Episode, window: float = 0.01, sample: float = 32.0) -> None:
         super().__init__(episode)
-        (caches, slots), sizes = self.cluster.item_in.shape, self.cluster.items["size"]
+        (caches, slots), sizes = self.network.item_in.shape, self.network.items["size"]
         require_size(episode, 12 * episode.pairs.count)
-        capacity = self.cluster.capacity
+        capacity = self.network.capacity
         main = capacity - np.clip((capacity * window).astype(np.int64), sizes.min(), None)
         probation = (main * PROBATION_SHARE).astype(np.int64)
-        self.queues = Queues(QUEUES * caches, slots, self.cluster.sparse)
-        self.queue_of = self.cluster.slot_table(np.int8)
+        self.queues = Queues(QUEUES * caches, slots, self.network.sparse)
+        self.queue_of = self.network.slot_table(np.int8)
         self.room = np.column_stack([capacity - main, probation, main - probation, 0 * main])
         self.counters, self.hits = episode.pairs.table(COUNTER), np.zeros_like(main)
         self.hits_per_halving = np.maximum(1, sample * main / sizes.mean()).astype(np.int64)
 
     @kernel
     def prefetch(self, leaf: int, item: int) -> None:
-        prefetch(self.counters, self.cluster.pairs.row(item, leaf))
+        prefetch(self.counters, self.network.pairs.row(item, leaf))
 
     @kernel
     def admitted(self, cache: int, slot: int) -> None:
-        self.make_way(cache, self.cluster.size_in(cache, slot))
+        self.make_way(cache, self.network.size_in(cache, slot))
         self.enter(cache, slot, WINDOW)
         self.count(cache, slot, 1)
 
@@ -82,12 +82,12 @@ class WTinyLfu(Rule):
 
     @kernel
     def offer(self, cache: int, item: int) -> None:
-        self.make_way(cache, self.cluster.items[item].size)
-        while self.cluster.shortfall(cache, item) > 0:
+        self.make_way(cache, self.network.items[item].size)
+        while self.network.shortfall(cache, item) > 0:
             slot = self.first(cache, DROPPED)
             self.leave(cache, slot)
-            self.cluster.evict(cache, slot)
-        self.admitted(cache, self.cluster.admit(cache, item))
+            self.network.evict(cache, slot)
+        self.admitted(cache, self.network.admit(cache, item))
 
     @kernel
     def make_way(self, cache: int, size: int) -> None:
@@ -109,7 +109,7 @@ class WTinyLfu(Rule):
     @kernel
     def enter_main(self, cache: int, slot: int) -> None:
         """On probation, unless only the protected part has room."""
-        size = self.cluster.size_in(cache, slot)
+        size = self.network.size_in(cache, slot)
         promoted = self.room[cache, PROBATION] < size <= self.room[cache, PROTECTED]
         self.move(cache, slot, PROTECTED if promoted else PROBATION)
         self.count(cache, slot, 1)
@@ -120,7 +120,7 @@ class WTinyLfu(Rule):
 
     @kernel
     def fits(self, cache: int, slot: int) -> bool:
-        return self.cluster.size_in(cache, slot) <= self.main_room(cache)
+        return self.network.size_in(cache, slot) <= self.main_room(cache)
 
     @kernel
     def main_victim(self, cache: int) -> int:
@@ -129,7 +129,7 @@ class WTinyLfu(Rule):
     @kernel
     def count(self, cache: int, slot: int, more: int) -> int:
         """Add `more` to the count of the slot's item, and return that."""
-        counter = self.counters[self.cluster.pairs.row(self.cluster.item_in[cache, slot], cache)]
+        counter = self.counters[self.network.pairs.row(self.network.item_in[cache, slot], cache)]
         halvings = self.hits[cache] // self.hits_per_halving[cache]
         counter.count = (counter.count >> min(31, halvings - counter.halvings)) + more
         counter.halvings = halvings
@@ -148,9 +148,9 @@ class WTinyLfu(Rule):
     def enter(self, cache: int, slot: int, queue: int) -> None:
         self.queues.append(QUEUES * cache + queue, slot)
         self.queue_of[cache, slot] = queue
-        self.room[cache, queue] -= self.cluster.size_in(cache, slot)
+        self.room[cache, queue] -= self.network.size_in(cache, slot)
 
     @kernel
     def leave(self, cache: int, slot: int) -> None:
         self.queues.remove(QUEUES * cache + self.queue_of[cache, slot], slot)
-        self.room[cache, self.queue_of[cache, slot]] += self.cluster.size_in(cache, slot)
+        self.room[cache, self.queue_of[cache, slot]] += self.network.size_in(cache, slot)

@@ -8,9 +8,9 @@ import numba
 import numpy as np
 
 from leafcache.envs.core.tournament import Tournament
-from leafcache.envs.jit import lanes, memory, prefetch, record, record_type
+from leafcache.envs.jit import memory, prefetch, record, record_type, simd
 from leafcache.envs.jit.compiling import kernel
-from leafcache.envs.jit.lanes import load, spread, store
+from leafcache.envs.jit.simd import load, spread, store
 
 
 def replace(old: Any, new: Any) -> None:
@@ -61,12 +61,10 @@ def vector_instructions() -> None:
     @numba.extending.intrinsic
     def log(typing: Any, values: Any) -> Any:
         """The C library's logarithm, lane by lane."""
-        return values(values), lambda _, builder, __, args: lanes._call(
-            builder, "log", values, args
-        )
+        return values(values), lambda _, builder, __, args: simd._call(builder, "log", values, args)
 
     Tournament.enter = enter
-    replace(lanes.log, log)
+    replace(simd.log, log)
 
 
 REMOVALS: dict[str, Callable[[], None]] = {

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leafcache.agents.policies.player import Player
+from leafcache.agents.policies.actor import CompiledActor
 from leafcache.agents.policies.scoring import LEAVES, OWN_WORTH, PEER_WORTH
 from leafcache.envs import OWN_COLUMNS, TIME_CONSTANTS, Scenario, load_scenario
 from leafcache.envs.interfaces.simulation import Simulation
@@ -47,7 +47,7 @@ class Point(NamedTuple):
     toll: int = -2  # on a write, where that costs
 
 
-class TwoMemories(Player):
+class TwoMemories(CompiledActor):
     short: int
     long: int
     long_weight: float

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..jit.compiling import kernel
-from ..jit.lanes import load, log, store, widen
 from ..jit.memory import zeros
 from ..jit.record import Record
+from ..jit.simd import load, log, store, widen
 
 
-class FadingCounts(Record):
+class DecayedCounts(Record):
     """The arithmetic on a tally: a row with `count`, one for each time constant, and `last`.
 
     A tally holds its counts as they stood at its last request, so nothing has to be decayed or

@@ -11,8 +11,8 @@ from ..jit.prefetch import prefetch
 from ..jit.record import Record
 from ..scenarios.episode import Episode
 from ..scenarios.pairs import Pairs
-from .cluster import require_size
-from .counts import FadingCounts
+from .cache_network import require_size
+from .counts import DecayedCounts
 
 TALLY = np.dtype([("count", "f4", (1,)), ("last", "i4")], align=True)
 
@@ -23,7 +23,7 @@ class DemandModel(Record):
     version: int  # changes whenever demand may have fallen
 
     @kernel
-    def saw(self, leaf: int, item: int, now: int, share: float) -> None:
+    def on_request(self, leaf: int, item: int, now: int, share: float) -> None:
         pass
 
     @kernel
@@ -58,7 +58,7 @@ class DemandModel(Record):
 class EstimatedDemand(DemandModel):
     """local_weight * the leaf's own count + (1 - local_weight) * its share of the cluster's."""
 
-    fading: FadingCounts
+    fading: DecayedCounts
     local_weight: float
     traffic: np.ndarray  # each leaf's share of the requests, times the number of leaves
     leaves: int
@@ -79,7 +79,7 @@ class EstimatedDemand(DemandModel):
         items, self.leaves = len(episode.sizes), episode.network.leaves
         self.pairs = pairs or episode.pairs.quickest()
         require_size(episode, 24 * items + (12 if local_weight else 4) * self.pairs.count)
-        self.fading = FadingCounts([time_constant])
+        self.fading = DecayedCounts([time_constant])
         self.local_weight, self.version = local_weight, 0
         traffic = np.full(self.leaves, 1.0 if traffic is None else traffic, dtype=float)
         self.traffic = traffic / traffic.mean()
@@ -87,7 +87,7 @@ class EstimatedDemand(DemandModel):
         self.local_tallies = self.pairs.table(TALLY, needed=local_weight > 0)
 
     @kernel
-    def saw(self, leaf: int, item: int, now: int, share: float) -> None:
+    def on_request(self, leaf: int, item: int, now: int, share: float) -> None:
         self.count(leaf, item, now, share)
 
     @kernel
@@ -166,7 +166,7 @@ class TrueDemand(DemandModel):
         return np.log(cost * self.once)
 
     @kernel
-    def saw(self, leaf: int, item: int, now: int, share: float) -> None:
+    def on_request(self, leaf: int, item: int, now: int, share: float) -> None:
         if self.stride:
             self.version = (now - 1) // self.period * self.stride
 

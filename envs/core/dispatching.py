@@ -5,7 +5,7 @@ import numpy as np
 from ..jit.compiling import kernel
 from ..jit.record import Record, compiled_method
 from ..scenarios.episode import Episode
-from .cluster import LOCAL, NOBODY, PARENT, ROOT, Cluster
+from .cache_network import LOCAL, NOBODY, PARENT, ROOT, CacheNetwork
 from .demand import EstimatedDemand
 from .greedy import GREEDY_PARENTS
 from .lru import Lru
@@ -18,18 +18,20 @@ LOOK_AHEAD, SOON = 12, 4  # how many requests early their memory is prefetched, 
 class Dispatcher(Record):
     """Caches are offered an item in the order in which it passes them, so the leaf is last."""
 
-    cluster: Cluster
+    network: CacheNetwork
     rule: Rule
     parent_rule: Rule  # a cluster's parent has its own
 
     def __init__(self, episode: Episode, rule: Rule) -> None:
-        self.cluster, self.rule = rule.cluster, rule
+        self.network, self.rule = rule.network, rule
         self.parent_rule = _parent_rule(episode, rule)
-        self.cluster.place(rule.start, episode.seed)
+        self.network.place(rule.start, episode.seed)
         for cache, _ in enumerate(rule.start):
-            (self.parent_rule if cache == self.cluster.parent else rule).adopt(cache)
+            (self.parent_rule if cache == self.network.parent else rule).adopt(cache)
         rules = rule, self.parent_rule
-        self.cluster.notes_moves = any(type(one).moved is not Rule.moved for one in rules)
+        self.network.notes_moves = any(
+            type(one).on_placement_change is not Rule.on_placement_change for one in rules
+        )
 
     @kernel
     def serve(self, leaf: int, item: int) -> None:
@@ -44,104 +46,104 @@ class Dispatcher(Record):
     def serve_all(self, leaves: np.ndarray, items: np.ndarray) -> None:
         for index in range(len(items)):
             if index + 2 * LOOK_AHEAD < len(items):
-                self.cluster.pairs.prefetch(items[index + 2 * LOOK_AHEAD])
+                self.network.pairs.prefetch(items[index + 2 * LOOK_AHEAD])
                 self.prefetch(leaves[index + LOOK_AHEAD], items[index + LOOK_AHEAD])
-                if self.cluster.large:
+                if self.network.large:
                     self.rule.prefetch_soon(leaves[index + SOON], items[index + SOON])
             self.serve(leaves[index], items[index])
 
     @kernel
     def prefetch(self, leaf: int, item: int) -> None:
-        self.cluster.prefetch(leaf, item)
+        self.network.prefetch(leaf, item)
         self.rule.prefetch(leaf, item)
         self.parent_rule.prefetch(leaf, item)
 
     @kernel
     def announce_moves(self) -> None:
-        cluster = self.cluster
-        for index in range(cluster.move_count):
-            cache, item = cluster.moves[index, 0], cluster.moves[index, 1]
-            self.rule.moved(cache, item)
-            self.parent_rule.moved(cache, item)
-        cluster.move_count = 0
+        network = self.network
+        for index in range(network.move_count):
+            cache, item = network.moves[index, 0], network.moves[index, 1]
+            self.rule.on_placement_change(cache, item)
+            self.parent_rule.on_placement_change(cache, item)
+        network.move_count = 0
 
 
 class StarDispatcher(Dispatcher):
     @kernel
     def serve(self, leaf: int, item: int) -> None:
-        source = self.cluster.serve(leaf, item)
-        self.rule.saw(leaf, item, source)
-        if self.cluster.has_parent:
+        source = self.network.serve(leaf, item)
+        self.rule.on_request(leaf, item, source)
+        if self.network.has_parent:
             self.pass_parent(leaf, item, source)
         self.reach_leaf(leaf, item, source)
 
     @kernel
     def pass_parent(self, leaf: int, item: int, source: int) -> None:
-        cluster, parent = self.cluster, self.cluster.parent
-        self.parent_rule.saw(leaf, item, source)
+        network, parent = self.network, self.network.parent
+        self.parent_rule.on_request(leaf, item, source)
         if source == PARENT:
-            self.parent_rule.hit(parent, cluster.slot(parent, item))
-        elif source == ROOT and cluster.fits(parent, item):
+            self.parent_rule.hit(parent, network.slot(parent, item))
+        elif source == ROOT and network.fits(parent, item):
             self.parent_rule.offer(parent, item)
             self.announce_moves()
 
     @kernel
     def reach_leaf(self, leaf: int, item: int, source: int) -> None:
-        cluster = self.cluster
+        network = self.network
         if source == LOCAL:
-            self.rule.hit(leaf, cluster.slot(leaf, item))
-        elif cluster.fits(leaf, item):
+            self.rule.hit(leaf, network.slot(leaf, item))
+        elif network.fits(leaf, item):
             self.rule.offer(leaf, item)
             self.announce_moves()
 
     @kernel
     def first_waiting(self, waiting: np.ndarray, leaf: int) -> int:
-        if waiting[self.cluster.parent] != NOBODY:
-            return self.cluster.parent
+        if waiting[self.network.parent] != NOBODY:
+            return self.network.parent
         return leaf if waiting[leaf] != NOBODY else NOBODY
 
 
 class RoutedDispatcher(Dispatcher):
-    cluster: Routed
+    network: Routed
 
     @kernel
     def serve(self, leaf: int, item: int) -> None:
-        cluster, source = self.cluster, self.rule.route(leaf, item)
-        self.rule.saw(leaf, item, source)
+        network, source = self.network, self.rule.route(leaf, item)
+        self.rule.on_request(leaf, item, source)
         if source == PARENT:
-            self.rule.reached(cluster.server, item)
+            self.rule.on_transit(network.server, item)
         if source in (LOCAL, PARENT):
-            self.rule.hit(cluster.server, cluster.slot(cluster.server, item))
-        for step in range(cluster.way_length):
-            self.pass_node(cluster.way[step], leaf, item)
+            self.rule.hit(network.server, network.slot(network.server, item))
+        for step in range(network.way_length):
+            self.pass_node(network.way[step], leaf, item)
 
     @kernel
     def pass_node(self, node: int, leaf: int, item: int) -> None:
         if node != leaf:
-            self.rule.reached(node, item)
-        if self.cluster.fits(node, item):
+            self.rule.on_transit(node, item)
+        if self.network.fits(node, item):
             self.rule.offer(node, item)
             self.announce_moves()
 
     @kernel
     def first_waiting(self, waiting: np.ndarray, leaf: int) -> int:
-        for step in range(self.cluster.way_length):
-            if waiting[self.cluster.way[step]] != NOBODY:
-                return self.cluster.way[step]
+        for step in range(self.network.way_length):
+            if waiting[self.network.way[step]] != NOBODY:
+                return self.network.way[step]
         return NOBODY
 
 
 def dispatcher_for(episode: Episode, rule: Rule) -> Dispatcher:
-    return (RoutedDispatcher if isinstance(rule.cluster, Routed) else StarDispatcher)(episode, rule)
+    return (RoutedDispatcher if isinstance(rule.network, Routed) else StarDispatcher)(episode, rule)
 
 
 def _parent_rule(episode: Episode, rule: Rule) -> Rule:
     network = episode.network
-    if not rule.cluster.has_parent:
-        return Fixed(episode, rule.cluster)
+    if not rule.network.has_parent:
+        return Fixed(episode, rule.network)
     if own := rule.parent_rule(episode):
         return own
     if network.parent_policy == "lru":
-        return Lru(episode, rule.cluster)
-    demand = EstimatedDemand(episode, network.parent_time_constant, 1.0, pairs=rule.cluster.pairs)
-    return GREEDY_PARENTS[network.parent_policy](episode, demand, rule.cluster)
+        return Lru(episode, rule.network)
+    demand = EstimatedDemand(episode, network.parent_time_constant, 1.0, pairs=rule.network.pairs)
+    return GREEDY_PARENTS[network.parent_policy](episode, demand, rule.network)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..scenarios.episode import Episode
 from ..workloads.base import Requests
-from .cluster import Cluster
+from .cache_network import CacheNetwork
 from .outcome import Outcome
 from .traffic import Counters, Traffic
 
@@ -14,8 +14,8 @@ TIME_BLOCKS = 20  # the scored requests are also reported in this many equal str
 class RequestFeed:
     """Hands out requests in runs that stop wherever the cluster's counters must be read."""
 
-    def __init__(self, episode: Episode, cluster: Cluster) -> None:
-        self.episode, self.cluster = episode, cluster
+    def __init__(self, episode: Episode, network: CacheNetwork) -> None:
+        self.episode, self.network = episode, network
         marks = np.linspace(episode.warmup, episode.requests, TIME_BLOCKS + 1)
         self.marks: list[int] = np.unique(marks.round().astype(int)).tolist()
         self.readings: list[np.ndarray] = []
@@ -25,10 +25,10 @@ class RequestFeed:
 
     def next_run(self, until: int | None = None) -> Requests | None:
         """The next requests before number `until`, once the last run has been served in full."""
-        now, size = self.cluster.now, self.episode.stream.block_size
+        now, size = self.network.now, self.episode.stream.block_size
         if len(self.readings) < len(self.marks) and now == self.marks[len(self.readings)]:
             self.readings.append(self._reading())
-            self.at_warmup = self.at_warmup or Counters.of(self.cluster)
+            self.at_warmup = self.at_warmup or Counters.of(self.network)
         if now == self.episode.requests or (until is not None and now >= until):
             return None
         index, start = divmod(now, size)
@@ -39,17 +39,17 @@ class RequestFeed:
 
     def outcome(self, seconds: float = 0.0) -> Outcome:
         readings = self.readings
-        if not readings or readings[-1][0] < self.cluster.now:
+        if not readings or readings[-1][0] < self.network.now:
             readings = [*readings, self._reading()]
         table = np.array(readings)
         requests, local, peer, parent, root = map(int, table[-1, :5] - table[0, :5])
-        saved, cost = np.diff(table[:, 5:], axis=0).T * self.cluster.unit
-        ends, placement = table[1:, 0].astype(int), self.cluster.placement()
-        now = Counters.of(self.cluster)
-        traffic = Traffic(self.episode.network, self.cluster.unit, self.at_warmup or now, now)
+        saved, cost = np.diff(table[:, 5:], axis=0).T * self.network.unit
+        ends, placement = table[1:, 0].astype(int), self.network.placement()
+        now = Counters.of(self.network)
+        traffic = Traffic(self.episode.network, self.network.unit, self.at_warmup or now, now)
         counts = requests, local, peer, parent, root
         return Outcome(*counts, ends, saved, cost, placement, seconds, traffic)
 
     def _reading(self) -> np.ndarray:
-        cluster = self.cluster
-        return np.array([cluster.now, *cluster.served, cluster.saved, cluster.uncached_cost])
+        network = self.network
+        return np.array([network.now, *network.served, network.saved, network.uncached_cost])

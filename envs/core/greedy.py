@@ -8,7 +8,7 @@ from ..jit.compiling import kernel
 from ..jit.memory import zeros
 from ..scenarios.episode import Episode
 from ..scenarios.network import Network
-from .cluster import NOBODY, Cluster
+from .cache_network import NOBODY, CacheNetwork
 from .demand import DemandModel, TrueDemand
 from .ranking import Ranking
 from .rule import Rule
@@ -35,14 +35,14 @@ class Greedy(Rule):
     blind: bool  # or not at all
 
     def __init__(
-        self, episode: Episode, demand: DemandModel, cluster: Cluster | None = None
+        self, episode: Episode, demand: DemandModel, network: CacheNetwork | None = None
     ) -> None:
-        super().__init__(episode, cluster)
-        caches, slots = self.cluster.item_in.shape
-        self.demand, self.for_parent = demand, cluster is not None
-        self.ranking, self.versions = Ranking(self.cluster), zeros(caches)
+        super().__init__(episode, network)
+        caches, slots = self.network.item_in.shape
+        self.demand, self.for_parent = demand, network is not None
+        self.ranking, self.versions = Ranking(self.network), zeros(caches)
         self.victims, self.caution = zeros(slots), 1.0
-        self.by_sole, self.blind = self.cluster.one_peer_cost, False
+        self.by_sole, self.blind = self.network.one_peer_cost, False
 
     @kernel
     def key(self, cache: int, item: int) -> float:
@@ -50,8 +50,8 @@ class Greedy(Rule):
         return 0.0
 
     @kernel
-    def saw(self, leaf: int, item: int, source: int) -> None:
-        self.demand.saw(leaf, item, self.cluster.now, self.cluster.share)
+    def on_request(self, leaf: int, item: int, source: int) -> None:
+        self.demand.on_request(leaf, item, self.network.now, self.network.share)
         self.ranking.touch(item)
 
     @kernel
@@ -60,62 +60,62 @@ class Greedy(Rule):
 
     @kernel
     def prefetch_soon(self, leaf: int, item: int) -> None:
-        victim = self.cluster.item_in[leaf, self.ranking.rest.winner(leaf, 0)]
-        self.cluster.prefetch(leaf, victim)
+        victim = self.network.item_in[leaf, self.ranking.rest.winner(leaf, 0)]
+        self.network.prefetch(leaf, victim)
         self.demand.prefetch(leaf, victim)
 
     @kernel
     def admitted(self, cache: int, slot: int) -> None:
-        self.ranking.enter(cache, slot, self.key(cache, self.cluster.item_in[cache, slot]))
+        self.ranking.enter(cache, slot, self.key(cache, self.network.item_in[cache, slot]))
 
     @kernel
-    def moved(self, cache: int, item: int) -> None:
+    def on_placement_change(self, cache: int, item: int) -> None:
         """A new copy lowers the utility of the others, which must be known at once."""
-        cluster = self.cluster
+        network = self.network
         self.ranking.touch(item)
-        if self.blind or not cluster.holds(cache, item):
+        if self.blind or not network.holds(cache, item):
             return
-        only_one = self.for_parent or (self.by_sole and cache != cluster.parent)
+        only_one = self.for_parent or (self.by_sole and cache != network.parent)
         if self.for_parent:
-            other = cluster.parent
+            other = network.parent
         elif not only_one:
-            other = cluster.next_holder(item, NOBODY)
-        elif cluster.items[item].copies == 2:
-            other = cluster.items[item].holders ^ cache  # the copy that was the only one
+            other = network.next_holder(item, NOBODY)
+        elif network.items[item].copies == 2:
+            other = network.items[item].holders ^ cache  # the copy that was the only one
         else:
             return
         while other != NOBODY:
-            if other != cache and cluster.holds(other, item):
-                self.admitted(other, cluster.slot(other, item))
-            other = NOBODY if only_one else cluster.next_holder(item, other)
+            if other != cache and network.holds(other, item):
+                self.admitted(other, network.slot(other, item))
+            other = NOBODY if only_one else network.next_holder(item, other)
 
     @kernel
     def offer(self, cache: int, item: int) -> None:
         if not self.wants(cache, item):
             return
-        if self.cluster.shortfall(cache, item) > 0 or self.cluster.writes_cost():
+        if self.network.shortfall(cache, item) > 0 or self.network.writes_cost():
             bid = self.bid(cache, item)
             if bid == -np.inf:
                 return
             self.bid_for_room(cache, item, bid)
-        if self.cluster.shortfall(cache, item) <= 0:
+        if self.network.shortfall(cache, item) <= 0:
             self.take(cache, item)
 
     @kernel
     def bid(self, cache: int, item: int) -> float:
         key = self.key(cache, item)
-        return self.less_toll(item, key) if self.cluster.writes_cost() else key
+        return self.less_toll(item, key) if self.network.writes_cost() else key
 
     @kernel
     def bid_for_room(self, cache: int, item: int, bid: float) -> None:
-        if self.cluster.shortfall(cache, item) > 0:
+        if self.network.shortfall(cache, item) > 0:
             if self.versions[cache] != self.demand.version:
                 self.renew(cache)
             self.make_room(cache, item, bid)
 
     @kernel
     def less_toll(self, item: int, key: float) -> float:
-        toll = self.toll_key(item, self.caution * self.cluster.write_cost)
+        toll = self.toll_key(item, self.caution * self.network.write_cost)
         return key + np.log1p(-np.exp(toll - key)) if key > toll else -np.inf
 
     @kernel
@@ -124,10 +124,10 @@ class Greedy(Rule):
 
     @kernel
     def take(self, cache: int, item: int) -> None:
-        cluster, rest = self.cluster, self.ranking.rest
-        self.admitted(cache, cluster.admit(cache, item))
-        if cluster.large:
-            cluster.prefetch_slot(cache, rest.winner(cache, 0))
+        network, rest = self.network, self.ranking.rest
+        self.admitted(cache, network.admit(cache, item))
+        if network.large:
+            network.prefetch_slot(cache, rest.winner(cache, 0))
             rest.prefetch(cache, rest.winner(cache, 0))
 
     @kernel
@@ -136,15 +136,15 @@ class Greedy(Rule):
 
     @kernel
     def evict_weaker(self, cache: int, item: int, key: float) -> None:
-        cluster, shortfall, victims = self.cluster, self.cluster.shortfall(cache, item), 0
+        network, shortfall, victims = self.network, self.network.shortfall(cache, item), 0
         while shortfall > 0:
             slot, _ = self.weaker_than(key, cache, victims)
             if not slot:
                 return
             self.victims[victims] = slot
-            victims, shortfall = victims + 1, shortfall - cluster.size_in(cache, slot)
+            victims, shortfall = victims + 1, shortfall - network.size_in(cache, slot)
         for index in range(victims):  # the new item takes over the last one's slot, and its rank
-            cluster.evict(cache, self.victims[index])
+            network.evict(cache, self.victims[index])
         self.ranking.tidy(cache)
 
     @kernel
@@ -154,7 +154,7 @@ class Greedy(Rule):
             slot, known = self.ranking.at(cache, rank)
             if not known < bar:
                 return 0, bar
-            item = self.cluster.item_in[cache, slot]
+            item = self.network.item_in[cache, slot]
             key = known if self.ranking.check(cache, rank, item) else self.key(cache, item)
             if key != known:
                 self.ranking.enter(cache, slot, key)
@@ -164,8 +164,8 @@ class Greedy(Rule):
     @kernel
     def renew(self, cache: int) -> None:
         self.versions[cache] = self.demand.version
-        for slot in range(1, self.cluster.top_slot[cache] + 1):
-            item = self.cluster.item_in[cache, slot]
+        for slot in range(1, self.network.top_slot[cache] + 1):
+            item = self.network.item_in[cache, slot]
             if item != NOBODY:
                 self.ranking.rest.seed(cache, slot, self.key(cache, item))
         self.ranking.rest.replay_all(cache)
@@ -175,7 +175,7 @@ class Greedy(Rule):
         """An oracle's parent follows the scenario's rule, but is told the true demand too."""
         rule = GREEDY_PARENTS.get(episode.network.parent_policy)
         if rule and isinstance(self.demand, TrueDemand):
-            return rule(episode, TrueDemand(episode), self.cluster)
+            return rule(episode, TrueDemand(episode), self.network)
         return None
 
 
@@ -184,21 +184,21 @@ class LocalGreedyGen(Greedy):
 
     @kernel
     def key(self, cache: int, item: int) -> float:
-        cluster, demand = self.cluster, self.demand
+        network, demand = self.network, self.demand
         own, others = 0.0, 0.0
-        if cache < cluster.leaves:
-            own = cluster.gain(cache, cache, item)
-            if cluster.one_peer_cost and cluster.copies_besides(cache, item) > 0:
+        if cache < network.leaves:
+            own = network.gain(cache, cache, item)
+            if network.one_peer_cost and network.copies_besides(cache, item) > 0:
                 return demand.local_key(cache, item, own)  # peers are served as well already
-        if cluster.alike and cache != cluster.parent:
-            each = max(0.0, own - cluster.peer_cost)
+        if network.alike and cache != network.parent:
+            each = max(0.0, own - network.peer_cost)
             others = each * (demand.total(item) - demand.at(cache, item))
         else:
-            for index in range(cluster.list_gains(cache, item)):
-                leaf, gain = cluster.listed_gain(index, cache, item)
+            for index in range(network.list_gains(cache, item)):
+                leaf, gain = network.listed_gain(index, cache, item)
                 if leaf != cache and gain > 0:
                     others += gain * demand.at(leaf, item)
-        if cache >= cluster.leaves:
+        if cache >= network.leaves:
             return demand.key(item, others)
         if others <= 0:
             return demand.local_key(cache, item, own)
@@ -211,10 +211,10 @@ class LocalGreedyGen(Greedy):
     @kernel
     def swap_if_better(self, cache: int, item: int, key: float) -> None:
         """Where small victims use up the item's worth in vain, a single large one may yet do."""
-        shortfall = self.cluster.shortfall(cache, item)
-        if self.cluster.one_size:  # one victim goes, so worth for each byte decides
+        shortfall = self.network.shortfall(cache, item)
+        if self.network.one_size:  # one victim goes, so worth for each byte decides
             self.evict_weaker(cache, item, key)
-        elif self.try_victims(cache, item, key, 0) and self.cluster.shortfall(cache, item) > 0:
+        elif self.try_victims(cache, item, key, 0) and self.network.shortfall(cache, item) > 0:
             self.try_victims(cache, item, key, shortfall)
 
     @kernel
@@ -223,15 +223,15 @@ class LocalGreedyGen(Greedy):
 
         They go only if they make room. Returns whether there were any.
         """
-        cluster = self.cluster
-        shortfall, victims, spared = cluster.shortfall(cache, item), 0, 0
-        budget = float(cluster.items[item].size)  # the item's utility, in bytes as good as its own
+        network = self.network
+        shortfall, victims, spared = network.shortfall(cache, item), 0, 0
+        budget = float(network.items[item].size)  # the item's utility, in bytes as good as its own
         bar = key + np.log(budget / shortfall)
         while shortfall > 0 and spared < PATIENCE:
             slot, weaker = self.weaker_than(bar, cache, victims + spared)
             if not slot:
                 break
-            size = cluster.size_in(cache, slot)
+            size = network.size_in(cache, slot)
             loss = size * np.exp(weaker - key) if size >= smallest else np.inf
             if loss < budget:
                 self.victims[victims] = slot
@@ -241,9 +241,9 @@ class LocalGreedyGen(Greedy):
                 spared += 1
         if shortfall <= 0:
             for index in range(victims):
-                size = cluster.size_in(cache, self.victims[index])
+                size = network.size_in(cache, self.victims[index])
                 if shortfall + size > 0:
-                    cluster.evict(cache, self.victims[index])
+                    network.evict(cache, self.victims[index])
                 else:  # made needless by a later and larger victim
                     shortfall += size
             self.ranking.tidy(cache)
@@ -254,15 +254,15 @@ class HitRateGreedy(Greedy):
     """Each cache serves as much as it can of the requests that reach it (section V)."""
 
     def parent_rule(self, episode: Episode) -> Rule:
-        return HitRateGreedy(episode, copy.deepcopy(self.demand), self.cluster)
+        return HitRateGreedy(episode, copy.deepcopy(self.demand), self.network)
 
     @kernel
     def key(self, cache: int, item: int) -> float:
-        cluster, reaching = self.cluster, 0.0
-        if cache < cluster.parent < cluster.caches:
+        network, reaching = self.network, 0.0
+        if cache < network.parent < network.caches:
             return self.demand.local_key(cache, item, 1.0)  # nothing is below a cluster's leaf
-        for leaf in range(cluster.leaves):
-            if cluster.reaches(leaf, cache, item):
+        for leaf in range(network.leaves):
+            if network.reaches(leaf, cache, item):
                 reaching += self.demand.at(leaf, item)
         return self.demand.key(item, reaching)
 

@@ -5,7 +5,7 @@ import numpy as np
 from ..jit.compiling import kernel
 from ..jit.prefetch import prefetch
 from ..scenarios.episode import Episode
-from .cluster import Cluster
+from .cache_network import CacheNetwork
 from .rule import Rule
 
 LINK = np.dtype([("older", "i4"), ("newer", "i4")], align=True)
@@ -14,9 +14,9 @@ LINK = np.dtype([("older", "i4"), ("newer", "i4")], align=True)
 class Lru(Rule):
     links: np.ndarray  # [cache, slot]: a ring in order of use, which slot 0 closes
 
-    def __init__(self, episode: Episode, cluster: Cluster | None = None) -> None:
-        super().__init__(episode, cluster)
-        self.links = self.cluster.slot_table(LINK)
+    def __init__(self, episode: Episode, network: CacheNetwork | None = None) -> None:
+        super().__init__(episode, network)
+        self.links = self.network.slot_table(LINK)
 
     @kernel
     def admitted(self, cache: int, slot: int) -> None:
@@ -34,21 +34,21 @@ class Lru(Rule):
     def pop_victim(self, cache: int) -> int:
         oldest = self.links[cache, 0].newer
         self.unlink(cache, oldest)
-        if self.cluster.large:
+        if self.network.large:
             self.prefetch_slot(cache, self.links[cache, 0].newer)
         return oldest
 
     @kernel
     def prefetch_soon(self, leaf: int, item: int) -> None:
-        cluster, oldest = self.cluster, self.links[leaf, 0].newer
-        self.prefetch_slot(leaf, cluster.slot(leaf, item))
+        network, oldest = self.network, self.links[leaf, 0].newer
+        self.prefetch_slot(leaf, network.slot(leaf, item))
         self.prefetch_slot(leaf, self.links[leaf, oldest].newer)
-        cluster.prefetch(leaf, cluster.item_in[leaf, oldest])
+        network.prefetch(leaf, network.item_in[leaf, oldest])
 
     @kernel
     def prefetch_slot(self, cache: int, slot: int) -> None:
-        prefetch(self.links, cache * self.cluster.slots + slot)
-        self.cluster.prefetch_slot(cache, slot)
+        prefetch(self.links, cache * self.network.slots + slot)
+        self.network.prefetch_slot(cache, slot)
 
     @kernel
     def unlink(self, cache: int, slot: int) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 from ..jit.compiling import kernel
 from ..jit.memory import zeros
 from ..jit.record import Record
-from .cluster import NOBODY, Cluster
+from .cache_network import NOBODY, CacheNetwork
 from .tournament import Tournament
 
 FRONT = 128  # how many copies stay in the front between decisions
@@ -23,16 +23,16 @@ class Ranking(Record):
     With one size, it stays empty. Of equal keys, the lower slot is the weaker.
     """
 
-    cluster: Cluster
+    network: CacheNetwork
     rest: Tournament
     front: np.ndarray  # [cache, rank]
     length: np.ndarray  # of each front
     changed: np.ndarray  # [item % BUCKETS] -> when the key of such an item may last have risen
 
-    def __init__(self, cluster: Cluster) -> None:
-        caches, slots = cluster.item_in.shape
-        self.cluster, self.rest = cluster, Tournament(caches, slots, 1, cluster.sparse)
-        self.front = zeros((caches, 0 if cluster.one_size else slots), COPY, sparse=True)
+    def __init__(self, network: CacheNetwork) -> None:
+        caches, slots = network.item_in.shape
+        self.network, self.rest = network, Tournament(caches, slots, 1, network.sparse)
+        self.front = zeros((caches, 0 if network.one_size else slots), COPY, sparse=True)
         self.length, self.changed = zeros(caches), zeros(BUCKETS, np.int32)
 
     @kernel
@@ -51,7 +51,7 @@ class Ranking(Record):
     def touch(self, item: int) -> None:
         """The keys of the item's copies may have risen."""
         if self.front.shape[1]:
-            self.changed[item & (BUCKETS - 1)] = self.cluster.now
+            self.changed[item & (BUCKETS - 1)] = self.network.now
 
     @kernel
     def check(self, cache: int, rank: int, item: int) -> bool:
@@ -59,7 +59,7 @@ class Ranking(Record):
         if rank == self.length[cache]:
             return False
         copy = self.front[cache, rank]
-        checked, copy.checked = copy.checked, self.cluster.now
+        checked, copy.checked = copy.checked, self.network.now
         return checked > self.changed[item & (BUCKETS - 1)]
 
     @kernel
@@ -92,7 +92,7 @@ class Ranking(Record):
         front, length = self.front[cache], 0
         for index in range(self.length[cache]):
             slot = front[index].slot
-            if self.cluster.item_in[cache, slot] == NOBODY:
+            if self.network.item_in[cache, slot] == NOBODY:
                 continue
             if length < FRONT:
                 front[length] = front[index]
@@ -104,4 +104,4 @@ class Ranking(Record):
     @kernel
     def _put(self, cache: int, rank: int, slot: int, key: float) -> None:
         copy = self.front[cache, rank]
-        copy.key, copy.slot, copy.checked = key, slot, self.cluster.now
+        copy.key, copy.slot, copy.checked = key, slot, self.network.now

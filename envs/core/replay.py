@@ -17,7 +17,7 @@ class Replay:
 
     def __init__(self, episode: Episode, rule: Rule) -> None:
         self.dispatcher = dispatcher_for(episode, rule)
-        self.feed = RequestFeed(episode, rule.cluster)
+        self.feed = RequestFeed(episode, rule.network)
         self.seconds = 0.0
 
     def run(self, until: int | None = None) -> Outcome:
@@ -31,4 +31,4 @@ class Replay:
         return self.feed.outcome(self.seconds)
 
     def placement(self) -> Placement:
-        return self.dispatcher.cluster.placement()
+        return self.dispatcher.network.placement()

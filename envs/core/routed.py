@@ -7,12 +7,12 @@ from ..jit.compiling import kernel
 from ..jit.memory import zeros
 from ..jit.prefetch import prefetch
 from ..scenarios.episode import Episode
-from .cluster import LOCAL, NOBODY, PARENT, PEER, ROOT, Cluster, require_size
+from .cache_network import LOCAL, NOBODY, PARENT, PEER, ROOT, CacheNetwork, require_size
 
 GAIN = np.dtype([("leaf", "i8"), ("gain", "f8")], align=True)
 
 
-class Routed(Cluster):
+class Routed(CacheNetwork):
     """Any node may ask. A cache on its way to the root counts as PARENT, and any other as PEER.
 
     Serving takes a step for each node on the way or, for the nearest holder, for each copy.

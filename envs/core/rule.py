@@ -6,12 +6,12 @@ from ..jit.compiling import kernel
 from ..jit.record import Record, compiled_method
 from ..scenarios.episode import Episode
 from ..scenarios.placements import Placement
-from .cluster import Cluster
+from .cache_network import CacheNetwork
 from .routed import Routed
 from .star import star_for
 
 
-def cluster_for(episode: Episode, batched: bool = False) -> Cluster:
+def cache_network_for(episode: Episode, batched: bool = False) -> CacheNetwork:
     return (Routed if episode.network.graph else star_for)(episode, batched)
 
 
@@ -22,11 +22,11 @@ class Rule(Record):
     overrides `wants`, or `offer` itself.
     """
 
-    cluster: Cluster
+    network: CacheNetwork
 
-    def __init__(self, episode: Episode, cluster: Cluster | None = None) -> None:
+    def __init__(self, episode: Episode, network: CacheNetwork | None = None) -> None:
         """`cluster` is given where the rule is to serve as the parent's."""
-        self.cluster, self.start = cluster or cluster_for(episode), episode.start
+        self.network, self.start = network or cache_network_for(episode), episode.start
 
     def parent_rule(self, episode: Episode) -> "Rule | None":
         """The parent's rule, where this policy brings its own in place of the scenario's."""
@@ -35,14 +35,14 @@ class Rule(Record):
     @kernel
     def route(self, leaf: int, item: int) -> int:
         """Have a request served in a network. Only a rule with its own routing overrides this."""
-        return self.cluster.serve(leaf, item)
+        return self.network.serve(leaf, item)
 
     @kernel
-    def saw(self, leaf: int, item: int, source: int) -> None:
+    def on_request(self, leaf: int, item: int, source: int) -> None:
         """Any request has been served from `source`, by `cluster.server`."""
 
     @kernel
-    def reached(self, cache: int, item: int) -> None:
+    def on_transit(self, cache: int, item: int) -> None:
         """In a network, another node's request went through the cache, or up to it for a hit."""
 
     @kernel
@@ -63,7 +63,7 @@ class Rule(Record):
         """The slot has a new item."""
 
     @kernel
-    def moved(self, cache: int, item: int) -> None:
+    def on_placement_change(self, cache: int, item: int) -> None:
         """Some cache, under whichever rule, has admitted or evicted the item."""
 
     @kernel
@@ -78,14 +78,14 @@ class Rule(Record):
     def offer(self, cache: int, item: int) -> None:
         """The cache has just fetched an item that it lacks and that is no larger than it."""
         if self.wants(cache, item):
-            while self.cluster.shortfall(cache, item) > 0:
-                self.cluster.evict(cache, self.pop_victim(cache))
-            self.admitted(cache, self.cluster.admit(cache, item))
+            while self.network.shortfall(cache, item) > 0:
+                self.network.evict(cache, self.pop_victim(cache))
+            self.admitted(cache, self.network.admit(cache, item))
 
     @compiled_method
     def adopt(self, cache: int) -> None:
         """Take note of what the cache holds at the start."""
-        for slot in range(1, self.cluster.top_slot[cache] + 1):
+        for slot in range(1, self.network.top_slot[cache] + 1):
             self.admitted(cache, slot)
 
 
@@ -93,12 +93,12 @@ class Fixed(Rule):
     """Never changes what the caches hold: `start`, or else the episode's own starting placement."""
 
     def __init__(
-        self, episode: Episode, cluster: Cluster | None = None, start: Placement = ()
+        self, episode: Episode, network: CacheNetwork | None = None, start: Placement = ()
     ) -> None:
-        super().__init__(replace(episode, start=start) if start else episode, cluster)
+        super().__init__(replace(episode, start=start) if start else episode, network)
 
     def parent_rule(self, episode: Episode) -> Rule:
-        return Fixed(episode, self.cluster)
+        return Fixed(episode, self.network)
 
     @kernel
     def offer(self, cache: int, item: int) -> None:

@@ -6,10 +6,10 @@ from ..jit.bits import lowest_one
 from ..jit.compiling import kernel
 from ..jit.memory import packed, zeros
 from ..scenarios.episode import Episode
-from .cluster import FEW, LOCAL, NOBODY, PARENT, PEER, ROOT, Cluster, require_size
+from .cache_network import FEW, LOCAL, NOBODY, PARENT, PEER, ROOT, CacheNetwork, require_size
 
 
-class Star(Cluster):
+class Star(CacheNetwork):
     """With one cost for all peer links, the number of copies tells what a request costs."""
 
     nearest: np.ndarray  # [leaf] -> the other leaves, cheapest first

@@ -2,10 +2,10 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from ..errors import InputError
+from ..helpers.interrupts import thread_pool
 from ..helpers.limits import memory_limit
 from ..scenarios.episode import Episode
 
@@ -31,8 +31,5 @@ def map_in_threads(
     work: Callable[[Job], Result], jobs: Iterable[Job], like: Episode
 ) -> Iterator[Result]:
     """Map `work` over `jobs`, in order, with as many at once as episodes `like` fit in memory."""
-    pool = ThreadPoolExecutor(max(1, min(thread_count(), replays_that_fit(like))))
-    try:
+    with thread_pool(max(1, min(thread_count(), replays_that_fit(like)))) as pool:
         yield from pool.map(work, jobs)
-    finally:
-        pool.shutdown(cancel_futures=True)

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..jit.compiling import kernel
-from ..jit.lanes import any_of, load, spread, store, where
 from ..jit.memory import zeros
 from ..jit.prefetch import prefetch
 from ..jit.record import Record
+from ..jit.simd import any_of, load, spread, store, where
 
 
 class Tournament(Record):

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..scenarios.network import Network
-from .cluster import Cluster
+from .cache_network import CacheNetwork
 
 FIGURES = ("admissions", "bytes_written", "byte_hit_ratio", "mean_hops", "mean_latency")
 
@@ -24,9 +24,9 @@ class Counters(NamedTuple):
     uncached_cost: float
 
     @classmethod
-    def of(cls, cluster: Cluster) -> Self:
-        counts = (getattr(cluster, name) for name in cls._fields[2:])
-        return cls(cluster.flows.copy(), cluster.earnings(), *counts)
+    def of(cls, network: CacheNetwork) -> Self:
+        counts = (getattr(network, name) for name in cls._fields[2:])
+        return cls(network.flows.copy(), network.earnings(), *counts)
 
 
 @dataclass(frozen=True, eq=False)

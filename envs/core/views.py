@@ -6,7 +6,7 @@ import numpy as np
 
 from ..jit.compiling import kernel
 from ..jit.record import Record
-from .cluster import NOBODY, Cluster
+from .cache_network import NOBODY, CacheNetwork
 
 View = Literal["cluster", "local", "own"]
 VIEWS: tuple[View, ...] = get_args(View)
@@ -16,33 +16,33 @@ class Belief(Record):
     """Under the own view, a cache takes the one that served its last fetch for the only other
     holder of an item. If the root served it, it takes its copy for the only one."""
 
-    cluster: Cluster
+    network: CacheNetwork
     to_others: np.ndarray  # [cache, server + 1] -> `others_gain`, or NaN until that is asked for
 
-    def __init__(self, cluster: Cluster, needed: bool = True) -> None:
-        self.cluster = cluster
-        self.to_others = np.full((needed * cluster.caches, cluster.caches + 1), np.nan)
+    def __init__(self, network: CacheNetwork, needed: bool = True) -> None:
+        self.network = network
+        self.to_others = np.full((needed * network.caches, network.caches + 1), np.nan)
 
     @kernel
     def gain(self, leaf: int, cache: int, server: int) -> float:
         """What a copy in `cache` saves on a byte that `leaf` asks for, beside one in `server`."""
-        cluster = self.cluster
-        cost = cluster.root_cost + cluster.leaf_cost[leaf]
+        network = self.network
+        cost = network.root_cost + network.leaf_cost[leaf]
         if server != NOBODY:
-            cost = min(cost, cluster.link_cost[leaf, server])
-        return max(0.0, cost - cluster.link_cost[leaf, cache])
+            cost = min(cost, network.link_cost[leaf, server])
+        return max(0.0, cost - network.link_cost[leaf, cache])
 
     @kernel
     def own_gain(self, cache: int, server: int) -> float:
         """What the copy saves on a request at the cache, if that is a leaf."""
-        return self.gain(cache, cache, server) if cache < self.cluster.leaves else 0.0
+        return self.gain(cache, cache, server) if cache < self.network.leaves else 0.0
 
     @kernel
     def others_gain(self, cache: int, server: int) -> float:
         """The sum of `gain` over the other leaves."""
         if np.isnan(self.to_others[cache, server + 1]):
             total = 0.0
-            for leaf in range(self.cluster.leaves):
+            for leaf in range(self.network.leaves):
                 total += self.gain(leaf, cache, server) if leaf != cache else 0.0
             self.to_others[cache, server + 1] = total
         return self.to_others[cache, server + 1]

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ..core.cluster import NOBODY
-from ..core.rule import Rule, cluster_for
+from ..core.cache_network import NOBODY
+from ..core.rule import Rule, cache_network_for
 from ..core.views import View
 from ..jit.compiling import kernel
 from ..jit.memory import packed, zeros
 from ..jit.prefetch import prefetch
 from ..scenarios.episode import Episode
-from .books import Books
 from .candidates import Candidates
+from .ledger_buffer import LedgerBuffer
 
 
 class AgentRule(Rule):
@@ -20,7 +20,7 @@ class AgentRule(Rule):
     """
 
     candidates: Candidates
-    books: Books
+    ledger_buffer: LedgerBuffer
     parent_is_agent: bool
     waiting: np.ndarray  # [cache] -> the item on which it must decide, or NOBODY
     queued: np.ndarray  # [cache] -> an item that it fetched while it was waiting, or NOBODY
@@ -33,13 +33,13 @@ class AgentRule(Rule):
     def __init__(
         self, episode: Episode, length: int, view: View, with_victims: bool, ledger: bool = False
     ) -> None:
-        super().__init__(episode, cluster_for(episode, batched=True))
+        super().__init__(episode, cache_network_for(episode, batched=True))
         network, caches = episode.network, episode.network.caches
-        self.candidates = Candidates(episode, self.cluster, length, view, with_victims)
-        self.books = Books(episode, self.cluster, ledger)
+        self.candidates = Candidates(episode, self.network, length, view, with_victims)
+        self.ledger_buffer = LedgerBuffer(episode, self.network, ledger)
         self.parent_is_agent = network.has_parent and network.parent_policy == "agent"
         self.waiting, self.queued = (packed(np.full(caches, NOBODY)) for _ in range(2))
-        self.victims = self.cluster.slot_table(np.int32)
+        self.victims = self.network.slot_table(np.int32)
         self.shortfall, self.idle, self.crowded = zeros(caches), 0, False
         self.agent_of = packed(np.searchsorted(network.agents, np.arange(caches)))
 
@@ -47,19 +47,19 @@ class AgentRule(Rule):
         return ParentAgentRule(episode, self) if self.parent_is_agent else None
 
     @kernel
-    def saw(self, leaf: int, item: int, source: int) -> None:
-        self.candidates.history.saw(leaf, item, source, self.cluster.now, self.cluster.share)
+    def on_request(self, leaf: int, item: int, source: int) -> None:
+        self.candidates.history.on_request(leaf, item, source, self.network.now, self.network.share)
         if self.candidates.own_view:
-            self.candidates.dealings.saw(leaf, item, source)
-        if self.books.kept:
-            self.books.saw(leaf, item)
+            self.candidates.peer_history.on_request(leaf, item, source)
+        if self.ledger_buffer.kept:
+            self.ledger_buffer.on_request(leaf, item)
 
     @kernel
-    def reached(self, cache: int, item: int) -> None:
-        cluster = self.cluster
-        self.candidates.history.note_locally(cache, item, cluster.now, cluster.share)
-        if self.candidates.own_view and cache != cluster.server:
-            self.candidates.dealings.fetched(cache, item, cluster.server)
+    def on_transit(self, cache: int, item: int) -> None:
+        network = self.network
+        self.candidates.history.note_locally(cache, item, network.now, network.share)
+        if self.candidates.own_view and cache != network.server:
+            self.candidates.peer_history.fetched(cache, item, network.server)
 
     @kernel
     def prefetch(self, leaf: int, item: int) -> None:
@@ -70,34 +70,34 @@ class AgentRule(Rule):
         self.candidates.renew(cache, slot)
 
     @kernel
-    def moved(self, cache: int, item: int) -> None:
+    def on_placement_change(self, cache: int, item: int) -> None:
         """A second copy lowers the key of the one that was sole."""
-        cluster = self.cluster
-        if self.books.kept:
-            self.books.moved(cache, item)
+        network = self.network
+        if self.ledger_buffer.kept:
+            self.ledger_buffer.on_placement_change(cache, item)
         candidates = self.candidates
-        if candidates.own_view or not (candidates.with_victims and cluster.holds(cache, item)):
+        if candidates.own_view or not (candidates.with_victims and network.holds(cache, item)):
             return
-        other, copies = NOBODY, cluster.copies_besides(cache, item)
+        other, copies = NOBODY, network.copies_besides(cache, item)
         if copies == 1:
-            other = cluster.items[item].holders ^ (0 if cache == cluster.parent else cache)
-        elif copies == 0 and self.parent_is_agent and cache != cluster.parent:
-            other = cluster.parent
-        if other != NOBODY and cluster.holds(other, item):
-            slot = cluster.slot(other, item)
+            other = network.items[item].holders ^ (0 if cache == network.parent else cache)
+        elif copies == 0 and self.parent_is_agent and cache != network.parent:
+            other = network.parent
+        if other != NOBODY and network.holds(other, item):
+            slot = network.slot(other, item)
             if not candidates.withdrawn[other, slot]:
                 candidates.renew(other, slot)
 
     @kernel
     def offer(self, cache: int, item: int) -> None:
-        shortfall = self.cluster.shortfall(cache, item)
+        shortfall = self.network.shortfall(cache, item)
         if self.waiting[cache] != NOBODY:
             self.queued[cache], self.crowded = item, True
         elif shortfall > 0:
             self.waiting[cache], self.shortfall[cache] = item, shortfall
-            self.idle -= cache < self.cluster.leaves
+            self.idle -= cache < self.network.leaves
         else:
-            self.admitted(cache, self.cluster.admit(cache, item))
+            self.admitted(cache, self.network.admit(cache, item))
 
     @kernel
     def slot_for(self, cache: int, action: int) -> int:
@@ -108,25 +108,25 @@ class AgentRule(Rule):
     @kernel
     def prefetch_action(self, cache: int, action: int) -> None:
         """Start fetching from memory what `act` and then `moved` will read."""
-        cluster, candidates, slot = self.cluster, self.candidates, self.slot_for(cache, action)
+        network, candidates, slot = self.network, self.candidates, self.slot_for(cache, action)
         if not slot:
             return
         item = self.waiting[cache]
-        cluster.prefetch(cache, cluster.item_in[cache, slot])
-        prefetch(cluster.spare, cache * cluster.slots)
+        network.prefetch(cache, network.item_in[cache, slot])
+        prefetch(network.spare, cache * network.slots)
         if candidates.with_victims:
             candidates.prefetch_renewal(cache, slot)
-            if cluster.items[item].copies == 1:
-                other = cluster.items[item].holders
-                candidates.prefetch_renewal(other, cluster.slot(other, item))
-                prefetch(candidates.withdrawn, other * cluster.slots + cluster.slot(other, item))
+            if network.items[item].copies == 1:
+                other = network.items[item].holders
+                candidates.prefetch_renewal(other, network.slot(other, item))
+                prefetch(candidates.withdrawn, other * network.slots + network.slot(other, item))
 
     @kernel
     def act(self, cache: int, action: int) -> None:
-        cluster, candidates = self.cluster, self.candidates
+        network, candidates = self.network, self.candidates
         slot, picked = self.slot_for(cache, action), candidates.withdrawn_count[cache]
         if slot:
-            self.shortfall[cache] -= cluster.items[cluster.item_in[cache, slot]].size
+            self.shortfall[cache] -= network.items[network.item_in[cache, slot]].size
             if self.shortfall[cache] > 0:
                 self.victims[cache, picked] = slot
                 candidates.withdraw(cache, slot)
@@ -135,12 +135,12 @@ class AgentRule(Rule):
             victim = self.victims[cache, index]
             candidates.withdrawn[cache, victim] = False
             if slot:
-                cluster.evict(cache, victim)
+                network.evict(cache, victim)
             else:
                 candidates.renew(cache, victim)
         if slot:
-            cluster.evict(cache, slot)
-            self.admitted(cache, cluster.admit(cache, self.waiting[cache]))
+            network.evict(cache, slot)
+            self.admitted(cache, network.admit(cache, self.waiting[cache]))
         candidates.withdrawn_count[cache], self.waiting[cache] = 0, NOBODY
 
 
@@ -150,7 +150,7 @@ class ParentAgentRule(Rule):
     rule: AgentRule
 
     def __init__(self, episode: Episode, rule: AgentRule) -> None:
-        super().__init__(episode, rule.cluster)
+        super().__init__(episode, rule.network)
         self.rule = rule
 
     @kernel

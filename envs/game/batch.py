@@ -5,7 +5,7 @@ from functools import partial
 import numba
 import numpy as np
 
-from ..core.cluster import NOBODY
+from ..core.cache_network import NOBODY
 from ..jit.compiling import kernel
 from ..jit.record import Record, compiled_method
 from ..jit.record_type import record_at
@@ -38,7 +38,10 @@ class GameBatch(Record):
         self.addresses, self.actions, self.asked, self.durations = (
             np.zeros(len(games), np.int64) for _ in range(4)
         )
-        self.rewards, ledgers = np.zeros(len(games)), len(games) * self.first.rule.books.kept
+        self.rewards, ledgers = (
+            np.zeros(len(games)),
+            len(games) * self.first.rule.ledger_buffer.kept,
+        )
         self.times = np.zeros(ledgers, np.int64)
         self.labels = np.zeros((ledgers, choices), np.uint64)
         self.critic_rows = np.zeros((len(games) * with_critic_rows, choices, WIDTH), np.float32)
@@ -112,7 +115,7 @@ class GameBatch(Record):
         self.rewards[index] = game.collect()
         self.durations[index] = game.duration
         if len(self.times):
-            self.times[index] = game.cluster.now
+            self.times[index] = game.network.now
             game.write_labels(game.asked, self.labels[index])
         if len(self.critic_rows):
             game.write_critic_rows(game.asked, self.critic_rows[index])

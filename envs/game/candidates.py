@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.cluster import NOBODY, Cluster, require_size, usual_copies
+from ..core.cache_network import NOBODY, CacheNetwork, require_size, usual_copies
 from ..core.greedy import copy_weights
 from ..core.rng import draw
 from ..core.tournament import Tournament
@@ -14,8 +14,8 @@ from ..jit.memory import packed, zeros
 from ..jit.prefetch import prefetch
 from ..jit.record import Record
 from ..scenarios.episode import Episode
-from .dealings import Dealings
 from .history import TIME_CONSTANTS, History
+from .peer_history import PeerHistory
 
 CONTESTS = len(TIME_CONSTANTS)
 
@@ -26,9 +26,9 @@ class Candidates(Record):
     As in Local-Greedy's own replay, a key that can only have risen is renewed when it wins.
     """
 
-    cluster: Cluster
+    network: CacheNetwork
     history: History
-    dealings: Dealings
+    peer_history: PeerHistory
     local_view: bool  # whether a cache counts only its own requests, as in the own view too
     own_view: bool
     with_victims: bool
@@ -43,17 +43,17 @@ class Candidates(Record):
     listed: np.ndarray  # a bit for each slot, which is set only while a list is being made
 
     def __init__(
-        self, episode: Episode, cluster: Cluster, length: int, view: View, with_victims: bool
+        self, episode: Episode, network: CacheNetwork, length: int, view: View, with_victims: bool
     ) -> None:
-        (caches, slots), local_view = cluster.item_in.shape, view != "cluster"
+        (caches, slots), local_view = network.item_in.shape, view != "cluster"
         require_size(episode, 400 * usual_copies(episode))
-        self.cluster, self.history = cluster, History(episode, local_view)
+        self.network, self.history = network, History(episode, local_view)
         self.local_view, self.own_view, self.with_victims = local_view, view == "own", with_victims
-        self.dealings = Dealings(episode, cluster, self.own_view)
-        self.weights = copy_weights(episode.network) * (cluster.leaves if local_view else 1)
-        self.keys = Tournament(caches, slots if with_victims else 2, CONTESTS, cluster.sparse)
-        self.stamps = cluster.slot_table()
-        self.withdrawn = cluster.slot_table(bool)
+        self.peer_history = PeerHistory(episode, network, self.own_view)
+        self.weights = copy_weights(episode.network) * (network.leaves if local_view else 1)
+        self.keys = Tournament(caches, slots if with_victims else 2, CONTESTS, network.sparse)
+        self.stamps = network.slot_table()
+        self.withdrawn = network.slot_table(bool)
         self.withdrawn_count, self.length = (zeros(caches) for _ in range(2))
         self.draws = packed(np.random.default_rng(episode.seed).integers(2**62, size=(caches,)))
         self.slots = zeros((caches, length), dtype=np.int32)
@@ -61,15 +61,15 @@ class Candidates(Record):
 
     @kernel
     def tally(self, cache: int, item: int) -> Any:
-        if self.local_view or cache == self.cluster.parent:
+        if self.local_view or cache == self.network.parent:
             return self.history.local_tally(cache, item)
         return self.history.cluster_tallies[item]
 
     @kernel
     def seems_sole(self, cache: int, item: int) -> bool:
         if self.own_view:
-            return self.dealings.last_server(cache, item) == NOBODY
-        return self.cluster.is_sole(cache, item)
+            return self.peer_history.last_server(cache, item) == NOBODY
+        return self.network.is_sole(cache, item)
 
     @kernel
     def key(self, cache: int, item: int) -> Any:
@@ -80,15 +80,15 @@ class Candidates(Record):
     @kernel
     def stamp(self, cache: int, item: int) -> int:
         """A number that changes whenever the key of an item in the cache does."""
-        cluster = self.cluster
-        plain = not (cluster.has_parent or self.own_view)
-        sole = cluster.items[item].copies == 1 if plain else self.seems_sole(cache, item)
+        network = self.network
+        plain = not (network.has_parent or self.own_view)
+        sole = network.items[item].copies == 1 if plain else self.seems_sole(cache, item)
         return 2 * self.tally(cache, item).last + sole
 
     @kernel
     def renew(self, cache: int, slot: int) -> None:
         if self.with_victims:
-            item = self.cluster.item_in[cache, slot]
+            item = self.network.item_in[cache, slot]
             self.stamps[cache, slot] = self.stamp(cache, item)
             self.keys.enter(cache, slot, self.key(cache, item))
 
@@ -101,9 +101,9 @@ class Candidates(Record):
 
     @kernel
     def list_for(self, cache: int) -> None:
-        cluster, wanted = self.cluster, self.slots.shape[1]
-        top, length = cluster.top_slot[cache], 0
-        if cluster.held[cache] - self.withdrawn_count[cache] <= wanted:
+        network, wanted = self.network, self.slots.shape[1]
+        top, length = network.top_slot[cache], 0
+        if network.held[cache] - self.withdrawn_count[cache] <= wanted:
             for slot in range(1, top + 1):
                 if self.is_eligible(cache, slot):
                     self.slots[cache, length] = slot
@@ -111,7 +111,7 @@ class Candidates(Record):
         else:
             if self.with_victims:
                 length = self.list_victims(cache)
-            all_eligible = cluster.held[cache] - self.withdrawn_count[cache] == top
+            all_eligible = network.held[cache] - self.withdrawn_count[cache] == top
             drawer = cache if self.own_view else 0
             state = self.draws[drawer]
             while length < wanted:
@@ -119,7 +119,7 @@ class Candidates(Record):
                 slot = 1 + int(uniform * top)
                 if all_eligible or self.is_eligible(cache, slot):
                     length = self.add(cache, slot, length)
-                    cluster.prefetch_slot(cache, slot)
+                    network.prefetch_slot(cache, slot)
             self.draws[drawer] = state
             for slot in self.slots[cache]:
                 self.listed[slot >> 6] = 0
@@ -130,7 +130,7 @@ class Candidates(Record):
         length = 0
         for contest in range(CONTESTS):
             slot = self.keys.winner(cache, contest)
-            while self.stamps[cache, slot] != self.stamp(cache, self.cluster.item_in[cache, slot]):
+            while self.stamps[cache, slot] != self.stamp(cache, self.network.item_in[cache, slot]):
                 self.renew(cache, slot)
                 slot = self.keys.winner(cache, contest)
             length = self.add(cache, slot, length)
@@ -141,8 +141,8 @@ class Candidates(Record):
         """The first of two rounds of fetching what `list_victims` will read."""
         for contest in range(CONTESTS):
             slot = self.keys.winner(cache, contest)
-            self.cluster.prefetch_slot(cache, slot)
-            prefetch(self.stamps, cache * self.cluster.slots + slot)
+            self.network.prefetch_slot(cache, slot)
+            prefetch(self.stamps, cache * self.network.slots + slot)
 
     @kernel
     def prefetch_victims(self, cache: int) -> None:
@@ -151,21 +151,21 @@ class Candidates(Record):
 
     @kernel
     def prefetch_renewal(self, cache: int, slot: int) -> None:
-        self.cluster.prefetch_slot(cache, slot)
-        prefetch(self.stamps, cache * self.cluster.slots + slot)
+        self.network.prefetch_slot(cache, slot)
+        prefetch(self.stamps, cache * self.network.slots + slot)
         self.keys.prefetch(cache, slot)
 
     @kernel
     def prefetch_item(self, cache: int, slot: int) -> None:
-        item = self.cluster.item_in[cache, slot]
+        item = self.network.item_in[cache, slot]
         self.prefetch_memory(cache, item)
-        prefetch(self.cluster.items, item)
+        prefetch(self.network.items, item)
 
     @kernel
     def prefetch_memory(self, cache: int, item: int) -> None:
         self.history.prefetch(cache, item)
         if self.own_view:
-            self.dealings.prefetch(cache, item)
+            self.peer_history.prefetch(cache, item)
 
     @kernel
     def add(self, cache: int, slot: int, length: int) -> int:
@@ -176,7 +176,7 @@ class Candidates(Record):
 
     @kernel
     def is_eligible(self, cache: int, slot: int) -> bool:
-        return self.cluster.item_in[cache, slot] != NOBODY and not self.withdrawn[cache, slot]
+        return self.network.item_in[cache, slot] != NOBODY and not self.withdrawn[cache, slot]
 
     @kernel
     def local_greedy_action(self, cache: int, item: int, contest: int) -> int:
@@ -184,7 +184,7 @@ class Candidates(Record):
         action, lowest, lowest_slot = 0, self.key(cache, item)[contest], 0
         for index in range(self.length[cache]):
             slot = self.slots[cache, index]
-            key = self.key(cache, self.cluster.item_in[cache, slot])[contest]
+            key = self.key(cache, self.network.item_in[cache, slot])[contest]
             if key < lowest or (key == lowest and slot < lowest_slot):
                 action, lowest, lowest_slot = index + 1, key, slot
         return action

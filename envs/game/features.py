@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from ..core.cluster import NOBODY, Cluster
+from ..core.cache_network import NOBODY, CacheNetwork
 from ..jit.compiling import kernel
-from ..jit.lanes import eight_floats, floats, integers, load, log, multiply_add, store, to_floats
 from ..jit.memory import zeros
 from ..jit.prefetch import prefetch
 from ..jit.record import Record
+from ..jit.simd import eight_floats, floats, integers, load, log, multiply_add, store, to_floats
 from .agent_rule import AgentRule
-from .dealings import DEALINGS_COLUMNS
 from .history import RECENT_COLUMNS, TIME_CONSTANTS, History
+from .peer_history import DEALINGS_COLUMNS
 
 COLUMNS = (
     *(f"cluster_count_{constant}" for constant in TIME_CONSTANTS),
@@ -40,18 +40,18 @@ def columns_of(view: str) -> tuple[str, ...]:
 
 
 class Features(Record):
-    cluster: Cluster
+    network: CacheNetwork
     rule: AgentRule
     history: History
     per_cost: float  # 1 / the highest cost of a miss
     usual_worths: np.ndarray  # [is a candidate, copies up to 2], among alike leaves with no parent
 
     def __init__(self, rule: AgentRule) -> None:
-        self.cluster, self.rule, self.history = rule.cluster, rule, rule.candidates.history
+        self.network, self.rule, self.history = rule.network, rule, rule.candidates.history
         self.per_cost = 1 / (
-            self.cluster.root_cost + self.cluster.leaf_cost[: rule.cluster.leaves].max()
+            self.network.root_cost + self.network.leaf_cost[: rule.network.leaves].max()
         )
-        peer_cost = min(1.0, self.cluster.peer_cost * self.per_cost)
+        peer_cost = min(1.0, self.network.peer_cost * self.per_cost)
         self.usual_worths = zeros((2, 3), [("value", "f4", BLOCK)])
         for is_held, copies in np.ndindex(2, 3):
             worths = (1, 1, 1 - peer_cost) if copies == is_held else (0, peer_cost, 0)
@@ -67,21 +67,21 @@ class Features(Record):
         """The item in one of those rows."""
         if row == 0:
             return self.rule.waiting[cache]
-        return self.cluster.item_in[cache, self.rule.candidates.slots[cache, row - 1]]
+        return self.network.item_in[cache, self.rule.candidates.slots[cache, row - 1]]
 
     @kernel
     def prefetch(self, cache: int, blocks: int) -> None:
         """Start fetching from memory what `observe` will read."""
         candidates, history = self.rule.candidates, self.history
         for index in range(candidates.length[cache]):
-            item = self.cluster.item_in[cache, candidates.slots[cache, index]]
+            item = self.network.item_in[cache, candidates.slots[cache, index]]
             if blocks & (CLUSTER_COUNTS | TIMES) and not candidates.local_view:
                 prefetch(history.cluster_tallies, item)
             if blocks & (LOCAL_COUNTS | TIMES):
                 prefetch(history.local_tallies, history.pairs.row(item, cache))
             if candidates.own_view:
-                candidates.dealings.prefetch(cache, item)
-            prefetch(self.cluster.items, item)
+                candidates.peer_history.prefetch(cache, item)
+            prefetch(self.network.items, item)
 
     @kernel
     def observe(self, cache: int, rows: np.ndarray, mask: np.ndarray, blocks: int) -> None:
@@ -121,7 +121,7 @@ class Features(Record):
     def write_counts(
         self, cache: int, count: int, local_view: bool, rows: np.ndarray, blocks: int
     ) -> None:
-        history, now = self.history, self.cluster.now
+        history, now = self.history, self.network.now
         for row in range(count):
             item, whole = self.listed(cache, row), floats((0, 0, 0, 0, 0, 0, 0, 0))
             if blocks & CLUSTER_COUNTS and not local_view:
@@ -133,8 +133,8 @@ class Features(Record):
 
     @kernel
     def write_times(self, cache: int, count: int, local_view: bool, rows: np.ndarray) -> None:
-        cluster, now, shown = self.cluster, self.cluster.now, 0.0 if local_view else 1.0
-        per_size = cluster.held[cache] / (cluster.capacity[cache] - cluster.room[cache])
+        network, now, shown = self.network, self.network.now, 0.0 if local_view else 1.0
+        per_size = network.held[cache] / (network.capacity[cache] - network.room[cache])
         times_shown = floats((shown, shown, shown, shown, 1, 1, 1, 0))
         ones = floats((1, 1, 1, 1, 1, 1, 1, 0))
         for row in range(count):
@@ -144,57 +144,57 @@ class Features(Record):
             times = (whole.first, whole.last, whole.second_last, whole.third_last)
             local_times = (local.first, local.last, local.second_last, local.third_last)
             ages = multiply_add(to_floats(now - integers(times + local_times)), times_shown, ones)
-            size = cluster.items[item].size * per_size
+            size = network.items[item].size * per_size
             store(rows[row], 2 * BLOCK, multiply_add(1 - ones, size, ages))
 
     @kernel
     def write_worths(self, cache: int, count: int, rows: np.ndarray) -> None:
-        cluster, setting = self.cluster, self.setting(cache)
+        network, setting = self.network, self.setting(cache)
         per_shortfall = 1 / self.rule.shortfall[cache]
-        is_usual = cluster.alike and not cluster.has_parent
+        is_usual = network.alike and not network.has_parent
         for row in range(count):
             item = self.listed(cache, row)
-            entry = cluster.items[item]
+            entry = network.items[item]
             if is_usual:
                 worths = load(self.usual_worths[min(row, 1), min(entry.copies, 2)].value)
             else:
                 own, peer = self.worth(cache, item)
-                worths = floats((row == 0, cluster.is_sole(cache, item), own, peer, 0, 0, 0, 0))
+                worths = floats((row == 0, network.is_sole(cache, item), own, peer, 0, 0, 0, 0))
             store(rows[row], 3 * BLOCK, setting + worths)
             rows[row, FREES] = min(1.0, entry.size * per_shortfall)
 
     @kernel
     def write_beliefs(self, cache: int, count: int, rows: np.ndarray, blocks: int) -> None:
-        """The worths as the own view has them, and the dealings."""
-        dealings, setting = self.rule.candidates.dealings, self.setting(cache)
+        """The worths as the own view has them, and the peer_history."""
+        peer_history, setting = self.rule.candidates.peer_history, self.setting(cache)
         per_shortfall = 1 / self.rule.shortfall[cache]
         for row in range(count):
             item = self.listed(cache, row)
             if blocks & DEALINGS:
-                dealings.describe(cache, item, self.per_cost, rows[row], WIDTH)
-            server = dealings.last_server(cache, item)
-            own = dealings.belief.own_gain(cache, server) * self.per_cost
-            peer = dealings.peer_worth(cache, server) * self.per_cost
-            frees = min(1.0, self.cluster.items[item].size * per_shortfall)
+                peer_history.describe(cache, item, self.per_cost, rows[row], WIDTH)
+            server = peer_history.last_server(cache, item)
+            own = peer_history.belief.own_gain(cache, server) * self.per_cost
+            peer = peer_history.peer_worth(cache, server) * self.per_cost
+            frees = min(1.0, self.network.items[item].size * per_shortfall)
             worths = floats((row == 0, server == NOBODY, own, peer, frees, 0, 0, 0))
             store(rows[row], 3 * BLOCK, setting + worths)
 
     @kernel
     def setting(self, cache: int) -> Any:
-        cluster = self.cluster
-        return log(floats((1, 1, 1, 1, 1, cluster.now + 1, cluster.held[cache], cluster.leaves)))
+        network = self.network
+        return log(floats((1, 1, 1, 1, 1, network.now + 1, network.held[cache], network.leaves)))
 
     @kernel
     def worth(self, cache: int, item: int) -> tuple[float, float]:
         """What the copy saves on a request at this cache, and on one at an average other leaf."""
-        cluster, peer = self.cluster, 0.0
-        is_leaf = cache < cluster.leaves
-        own = cluster.gain(cache, cache, item) if is_leaf else 0.0
-        if is_leaf and cluster.alike:
-            peer = max(0.0, own - cluster.peer_cost)
-        elif not (is_leaf and cluster.one_peer_cost and cluster.copies_besides(cache, item) > 0):
-            for index in range(cluster.list_gains(cache, item)):
-                leaf, gain = cluster.listed_gain(index, cache, item)
+        network, peer = self.network, 0.0
+        is_leaf = cache < network.leaves
+        own = network.gain(cache, cache, item) if is_leaf else 0.0
+        if is_leaf and network.alike:
+            peer = max(0.0, own - network.peer_cost)
+        elif not (is_leaf and network.one_peer_cost and network.copies_besides(cache, item) > 0):
+            for index in range(network.list_gains(cache, item)):
+                leaf, gain = network.listed_gain(index, cache, item)
                 if leaf != cache:
-                    peer += gain / (cluster.leaves - is_leaf)
+                    peer += gain / (network.leaves - is_leaf)
         return own * self.per_cost, peer * self.per_cost

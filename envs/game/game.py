@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.cluster import NOBODY, Cluster
+from ..core.cache_network import NOBODY, CacheNetwork
 from ..core.dispatching import Dispatcher, dispatcher_for
 from ..jit.compiling import kernel
 from ..jit.memory import packed, zeros
@@ -20,7 +20,7 @@ LOOK_AHEAD = 4
 class Game(Record):
     """One episode. It stops with `asked == NOBODY` whenever it needs the next run of requests."""
 
-    cluster: Cluster
+    network: CacheNetwork
     rule: AgentRule
     dispatcher: Dispatcher
     features: Features
@@ -55,9 +55,9 @@ class Game(Record):
         individual: bool = False,
     ) -> None:
         """A `horizon` asks for the marginal reward."""
-        self.cluster, self.rule = rule.cluster, rule
+        self.network, self.rule = rule.network, rule
         self.dispatcher, self.features = dispatcher_for(episode, rule), Features(rule)
-        self.hindsight = Hindsight(episode, self.cluster, horizon)
+        self.hindsight = Hindsight(episode, self.network, horizon)
         if horizon:
             self.hindsight.look_ahead()
         self.agents = packed(episode.network.agents)
@@ -65,7 +65,7 @@ class Game(Record):
         self.runs = zeros((2, min(episode.requests, episode.stream.block_size)), np.int32)
         self.advances = zeros(len(rule.waiting), float)
         self.cursor, self.asked, self.marginal = 0, NOBODY, bool(horizon)
-        self.reward_scale, self.paid, self.owed = self.cluster.unit / size_unit, 0.0, 0.0
+        self.reward_scale, self.paid, self.owed = self.network.unit / size_unit, 0.0, 0.0
         self.individual, self.actor = individual, NOBODY
         self.paid_each, self.salt = zeros(len(rule.waiting), float), packed(salts(episode.seed))
         self.differential, self.fixed_rate, self.earlier_saved = False, np.nan, 0.0
@@ -75,9 +75,9 @@ class Game(Record):
         """With no `rate`, the running mean goes on from the `previous` episode's."""
         self.differential, self.fixed_rate = True, np.nan if rate is None else float(rate)
         if previous:
-            saved = previous.cluster.saved * previous.reward_scale
+            saved = previous.network.saved * previous.reward_scale
             self.earlier_saved = previous.earlier_saved + saved
-            self.earlier_requests = previous.earlier_requests + previous.cluster.now
+            self.earlier_requests = previous.earlier_requests + previous.network.now
 
     def load(self, leaves: np.ndarray, items: np.ndarray) -> None:
         """Take the next run of requests in hand."""
@@ -141,7 +141,7 @@ class Game(Record):
         index, ahead = self.cursor, self.cursor + LOOK_AHEAD
         self.cursor += 1
         if look_ahead and ahead + LOOK_AHEAD < len(self.items):
-            self.cluster.pairs.prefetch(self.items[ahead + LOOK_AHEAD])
+            self.network.pairs.prefetch(self.items[ahead + LOOK_AHEAD])
             self.dispatcher.prefetch(self.leaves[ahead], self.items[ahead])
         self.dispatcher.serve(self.leaves[index], self.items[index])
         return self.leaves[index]
@@ -151,10 +151,10 @@ class Game(Record):
         """Carry out a waiting cache's action, and return its marginal reward if that is paid."""
         reward, slot = 0.0, self.rule.slot_for(cache, action)
         if self.marginal and slot:
-            item, victim = self.rule.waiting[cache], self.cluster.item_in[cache, slot]
-            traded = min(self.cluster.items[item].size, self.cluster.items[victim].size)
+            item, victim = self.rule.waiting[cache], self.network.item_in[cache, slot]
+            traded = min(self.network.items[item].size, self.network.items[victim].size)
             gain = self.hindsight.value(cache, item) - self.hindsight.value(cache, victim)
-            gain -= self.cluster.write_cost
+            gain -= self.network.write_cost
             reward = gain * traded * self.reward_scale
         self.rule.act(cache, action)
         if self.marginal:
@@ -168,26 +168,26 @@ class Game(Record):
     @compiled_method
     def collect(self) -> float:
         """The reward since the last call. It sets `duration`."""
-        self.duration, self.paid_until = self.cluster.now - self.paid_until, self.cluster.now
-        shared = (self.cluster.saved - self.paid) * self.reward_scale
+        self.duration, self.paid_until = self.network.now - self.paid_until, self.network.now
+        shared = (self.network.saved - self.paid) * self.reward_scale
         reward = self.owed if self.marginal else shared
         if self.individual:
             reward = 0.0 if self.actor == NOBODY else self.pay(self.actor)
         if self.differential:
             reward -= self.reward_rate() * self.duration
-        self.paid, self.owed, self.actor = self.cluster.saved, 0.0, NOBODY
+        self.paid, self.owed, self.actor = self.network.saved, 0.0, NOBODY
         return reward
 
     @kernel
     def reward_rate(self) -> float:
         if not np.isnan(self.fixed_rate):
             return self.fixed_rate
-        saved = self.earlier_saved + self.cluster.saved * self.reward_scale
-        return saved / max(1, self.earlier_requests + self.cluster.now)
+        saved = self.earlier_saved + self.network.saved * self.reward_scale
+        return saved / max(1, self.earlier_requests + self.network.now)
 
     @kernel
     def pay(self, cache: int) -> float:
-        before, self.paid_each[cache] = self.paid_each[cache], self.cluster.earned(cache)
+        before, self.paid_each[cache] = self.paid_each[cache], self.network.earned(cache)
         return (self.paid_each[cache] - before) * self.reward_scale
 
     @compiled_method
@@ -196,15 +196,15 @@ class Game(Record):
 
         Returns False if the run ends first. The round's end depends on no request still to come.
         """
-        rule, cluster = self.rule, self.cluster
+        rule, network = self.rule, self.network
         rule.crowded = False
-        for cache in range(cluster.caches - 1, -1, -1):
+        for cache in range(network.caches - 1, -1, -1):
             item, rule.queued[cache] = rule.queued[cache], NOBODY
-            if item != NOBODY and not cluster.holds(cache, item):
+            if item != NOBODY and not network.holds(cache, item):
                 rule.offer(cache, item)
                 self.dispatcher.announce_moves()
         rule.idle = 0
-        for leaf in range(cluster.leaves):
+        for leaf in range(network.leaves):
             rule.idle += rule.waiting[leaf] == NOBODY
         while rule.idle and not rule.crowded:
             if self.cursor == len(self.items):
@@ -257,12 +257,12 @@ class Game(Record):
     @compiled_method
     def write_state(self, state: np.ndarray) -> None:
         """For each agent: whether it waits, how full it is, log(1 + items), its request's row."""
-        cluster = self.cluster
+        network = self.network
         for agent, cache in enumerate(self.agents):
             item = self.rule.waiting[cache]
             state[agent] = 0
             state[agent, 0] = item != NOBODY
-            state[agent, 1] = 1 - cluster.room[cache] / max(1, cluster.capacity[cache])
-            state[agent, 2] = np.log1p(cluster.held[cache])
+            state[agent, 1] = 1 - network.room[cache] / max(1, network.capacity[cache])
+            state[agent, 2] = np.log1p(network.held[cache])
             if item != NOBODY:
                 self.features.describe(cache, 1, True, state[agent : agent + 1, 3:], ALL_BLOCKS)

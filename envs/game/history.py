@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from ..core.cluster import PARENT, require_size
-from ..core.counts import FadingCounts
+from ..core.cache_network import PARENT, require_size
+from ..core.counts import DecayedCounts
 from ..jit.compiling import kernel
-from ..jit.lanes import floats, load, log, store
 from ..jit.memory import zeros
 from ..jit.prefetch import prefetch
 from ..jit.record import Record
+from ..jit.simd import floats, load, log, store
 from ..scenarios.episode import Episode
 from ..scenarios.pairs import Pairs
 
@@ -38,7 +38,7 @@ RECENT_REQUESTS = 8_000  # the mean runs over about this many
 
 
 class History(Record):
-    fading: FadingCounts
+    fading: DecayedCounts
     pairs: Pairs
     cluster_tallies: np.ndarray  # [item]
     local_tallies: np.ndarray  # [pair]: the requests that reached the cache
@@ -51,7 +51,7 @@ class History(Record):
         items, caches = len(episode.sizes), episode.network.caches
         self.pairs = episode.pairs
         require_size(episode, (items + self.pairs.count) * (TALLY.itemsize + 8))
-        self.fading = FadingCounts(TIME_CONSTANTS)
+        self.fading = DecayedCounts(TIME_CONSTANTS)
         self.cluster_tallies = zeros((items,), TALLY)
         self.local_tallies = self.pairs.table(TALLY)
         self.recent = zeros(caches + 1, RECENT)
@@ -61,7 +61,7 @@ class History(Record):
         return self.local_tallies[self.pairs.row(item, cache)]
 
     @kernel
-    def saw(self, leaf: int, item: int, source: int, now: int, share: float) -> None:
+    def on_request(self, leaf: int, item: int, source: int, now: int, share: float) -> None:
         self.note(self.cluster_tallies[item], now, share)
         self.note_locally(leaf, item, now, share)
         self.average(self.recent[0], self.cluster_tallies[item], self.local_tally(leaf, item))

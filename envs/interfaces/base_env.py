@@ -9,9 +9,9 @@ from gymnasium.spaces import Box, Discrete
 
 from ..errors import InputWarning
 from ..scenarios.loading import Overrides, ScenarioLike
+from .leakage import LeakageMonitor
 from .ledger import Ledger
 from .options import RENDER_MODES, VERSION, Options
-from .played import Watch
 from .simulation import Simulation
 
 METADATA = {"name": f"leafcache_v{VERSION}", "render_modes": list(RENDER_MODES), "render_fps": 4}
@@ -29,7 +29,7 @@ class BaseEnv(Options):
         options = {option.name: getattr(self, option.name) for option in fields(Options)}
         simulation = Simulation(self.scenario, overrides, **options)
         simulation.interface = self._interface
-        simulation.watch = Watch(simulation.options, self._interface == "parallel_env")
+        simulation.monitor = LeakageMonitor(simulation.options, self._interface == "parallel_env")
         self.scenario, self.columns = simulation.scenario, simulation.column_names
         self._simulation = simulation
         return simulation

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.cluster import Cluster
+from ..core.cache_network import CacheNetwork
 from ..errors import InputError, InputWarning
 from ..scenarios.episode import Episode
 from ..scenarios.scenario import SEEDS, Scenario
@@ -62,14 +62,14 @@ class Meter:
         tables = scenario.cluster, scenario.workload, scenario.network
         return MeteredScenario(scenario.name, *tables, self.folder, self.process)
 
-    def follow(self, cluster: Cluster) -> None:
+    def follow(self, network: CacheNetwork) -> None:
         """Count what the cluster serves from now on."""
         with self._lock:
             self._settle()
-            if id(cluster.served) not in self._served:
-                self._served[id(cluster.served)] = cluster.served
-                self._settled -= int(cluster.served.sum())
-                weakref.finalize(cluster, self._gone.append, id(cluster.served))
+            if id(network.served) not in self._served:
+                self._served[id(network.served)] = network.served
+                self._settled -= int(network.served.sum())
+                weakref.finalize(network, self._gone.append, id(network.served))
 
     def _settle(self) -> None:
         """A counter that is kept also keeps the block of memory that it was cut from."""
@@ -86,7 +86,7 @@ class Meter:
             RUNNING.reset(token)
 
 
-def count_requests(scenario: Scenario, episode: Episode, cluster: Cluster) -> None:
+def count_requests(scenario: Scenario, episode: Episode, network: CacheNetwork) -> None:
     """Have a learner's cluster counted, be it new or a copy. Any other is left alone."""
     if running := RUNNING.get():
         folder, process = running.folder, running.process
@@ -102,18 +102,18 @@ def count_requests(scenario: Scenario, episode: Episode, cluster: Cluster) -> No
         message = "a learner simulates on another machine, where its budget is not counted"
         warnings.warn(message, InputWarning, stacklevel=1)
     elif process != _this_process():
-        _count_in_file(cluster, folder)
+        _count_in_file(network, folder)
     elif meter := METERS.get(folder):
-        meter.follow(cluster)
+        meter.follow(network)
 
 
-def _count_in_file(cluster: Cluster, folder: Path) -> None:
+def _count_in_file(network: CacheNetwork, folder: Path) -> None:
     """The file has the counters, and then minus what they had counted before."""
     folder.mkdir(mode=0o700, exist_ok=True)
-    shape = len(cluster.served) + 1
+    shape = len(network.served) + 1
     counters = np.asarray(np.memmap(folder / uuid.uuid4().hex, np.int64, "w+", shape=shape))
-    counters[:] = *cluster.served, -cluster.served.sum()
-    cluster.served = counters[:-1]
+    counters[:] = *network.served, -network.served.sum()
+    network.served = counters[:-1]
 
 
 def _this_process() -> tuple[str, int]:

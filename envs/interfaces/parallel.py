@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pettingzoo import ParallelEnv
 
-from ..core.cluster import NOBODY
+from ..core.cache_network import NOBODY
 from ..errors import InputError, unknown
 from ..helpers.keywords import explained_fields
 from .base_env import METADATA, FirstInfo, MultiAgentEnv

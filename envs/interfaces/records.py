@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..game.books import Books
 from ..game.labels import labels
+from ..game.ledger_buffer import LedgerBuffer
 from ..scenarios.episode import Episode
 from .ledger import Ledger, Returns, check_labels
 
@@ -18,7 +18,7 @@ from .ledger import Ledger, Returns, check_labels
 class Records:
     """What the game of one episode writes down, from which ledgers are made on demand."""
 
-    books: Books
+    buffer: LedgerBuffer
     episode: Episode
     size_unit: float
 
@@ -40,25 +40,31 @@ class Records:
         self, times: np.ndarray, items: np.ndarray, horizon: float, caches: ArrayLike | None = None
     ) -> Returns:
         """As the ledger's, in a time that does not grow with the requests before `times`."""
-        if not 0 <= (start := int(times.min())) <= times.max() <= (end := self.books.cluster.now):
+        if not 0 <= (start := int(times.min())) <= times.max() <= (end := self.buffer.network.now):
             raise InputError(f"times must be from 0 to {end:,}, where this ledger ends")
         return self.ledger(start).returns(times - start, items, horizon, caches)
 
     def ledger(self, start: int = 0) -> Ledger:
         """That of an episode which began at time `start`, with the copies held then."""
-        books, cluster, (named, rising, places) = self.books, self.books.cluster, self.catalogue
-        entries = books.entries[start : cluster.now]
-        moves = self._moves_after(start) if start else books.moves[: books.move_count]
-        scale = cluster.unit / self.size_unit
-        sizes, leaves = cluster.items["size"][moves["item"]] * scale, entries["leaf"].copy()
-        saved = np.diff(entries["saved"], prepend=books.entries["saved"][start - 1] if start else 0)
-        written = (moves["request"] >= 0) & bool(cluster.write_cost)
+        buffer, network, (named, rising, places) = (
+            self.buffer,
+            self.buffer.network,
+            self.catalogue,
+        )
+        entries = buffer.entries[start : network.now]
+        moves = self._moves_after(start) if start else buffer.moves[: buffer.move_count]
+        scale = network.unit / self.size_unit
+        sizes, leaves = network.items["size"][moves["item"]] * scale, entries["leaf"].copy()
+        saved = np.diff(
+            entries["saved"], prepend=buffer.entries["saved"][start - 1] if start else 0
+        )
+        written = (moves["request"] >= 0) & bool(network.write_cost)
         writes = np.bincount(moves["request"][written], sizes[written], len(entries))
         billed = self.episode.billed(entries["item"], start) / self.size_unit
         return Ledger(
             leaves=leaves,
             items=named[entries["item"]],
-            saved=saved * scale - cluster.write_cost * writes,
+            saved=saved * scale - network.write_cost * writes,
             cost=billed * self.episode.network.miss_cost[leaves],
             move_times=moves["time"].copy(),
             move_caches=moves["cache"].copy(),
@@ -67,13 +73,16 @@ class Records:
             _labels=rising,
             _places=places[np.r_[entries["item"], moves["item"]]],
             servers=entries["server"].copy(),
-            write_cost=cluster.write_cost,
+            write_cost=network.write_cost,
             _writes=moves["request"].copy(),
         )
 
     def _moves_after(self, start: int) -> np.ndarray:
         """Those at time 0 add up to what was held at `start`: all held now, less later moves."""
-        moves, placement = self.books.moves[: self.books.move_count], self.books.cluster.placement()
+        moves, placement = (
+            self.buffer.moves[: self.buffer.move_count],
+            self.buffer.network.placement(),
+        )
         later = moves[bisect.bisect_right(moves["time"], start) :].copy()
         held, undone = np.zeros(sum(map(len, placement)), moves.dtype), later.copy()
         held["cache"] = np.repeat(np.arange(len(placement)), list(map(len, placement)))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..core.cluster import Cluster
+from ..core.cache_network import CacheNetwork
 from ..helpers.interrupts import interrupt_held_back
 from ..pictures.snapshot import NetworkSnapshot
 from ..scenarios.network import Network
@@ -34,7 +34,7 @@ class Snapshot:
         return len(self.held) > self.leaves
 
 
-def render(cluster: Cluster, network: Network, mode: str) -> str | np.ndarray:
+def render(cluster: CacheNetwork, network: Network, mode: str) -> str | np.ndarray:
     """Text for "ansi", and otherwise an RGB image. The counts include the warm-up."""
     if network.graph:
         snapshot = NetworkSnapshot.of(cluster, network)
@@ -42,23 +42,23 @@ def render(cluster: Cluster, network: Network, mode: str) -> str | np.ndarray:
     return (_text if mode == "ansi" else _picture)(_snapshot(cluster))
 
 
-def _snapshot(cluster: Cluster) -> Snapshot:
-    placement = cluster.placement()[: cluster.leaves + cluster.has_parent]
-    sizes = cluster.items["size"]
+def _snapshot(network: CacheNetwork) -> Snapshot:
+    placement = network.placement()[: network.leaves + network.has_parent]
+    sizes = network.items["size"]
     copies = np.bincount(np.concatenate(placement), minlength=len(sizes))
     taken = np.array([np.bincount(copies[items] > 1, sizes[items], 2) for items in placement])
-    shares = taken / np.maximum(1, cluster.capacity[: len(placement), None])
-    served = dict(zip(PLACES, cluster.served / max(1, cluster.now), strict=True))
-    if not cluster.has_parent:
+    shares = taken / np.maximum(1, network.capacity[: len(placement), None])
+    served = dict(zip(PLACES, network.served / max(1, network.now), strict=True))
+    if not network.has_parent:
         del served["parent"]
-    savings = cluster.saved / (cluster.uncached_cost or 1)
+    savings = network.saved / (network.uncached_cost or 1)
     return Snapshot(
-        headline=f"{cluster.now:,} requests, {savings:.1%} of the cost saved",
+        headline=f"{network.now:,} requests, {savings:.1%} of the cost saved",
         fill=np.column_stack([shares, 1 - shares.sum(axis=1)]),
         held=[len(items) for items in placement],
         served=served,
-        leaves=cluster.leaves,
-        linked=np.isfinite(cluster.link_cost[:, :-1]).sum() > cluster.leaves,
+        leaves=network.leaves,
+        linked=np.isfinite(network.link_cost[:, :-1]).sum() > network.leaves,
     )
 
 

@@ -7,25 +7,25 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box, Discrete
 
-from ..core.cluster import FLOW, NOBODY, most_items, usual_copies
+from ..core.cache_network import FLOW, NOBODY, most_items, usual_copies
 from ..core.feed import RequestFeed
 from ..core.outcome import Outcome
 from ..errors import InputError
 from ..game.agent_rule import AgentRule
-from ..game.dealings import DEALING
 from ..game.features import BOUND, WIDTH, columns_of
 from ..game.game import STATE_WIDTH, Game
 from ..game.history import TALLY, TIME_CONSTANTS
 from ..game.labels import labels
+from ..game.peer_history import PEER_RECORD
 from ..helpers.limits import require_memory
 from ..scenarios.episode import Episode
 from ..scenarios.loading import Overrides, ScenarioLike, load_scenario
 from ..workloads.base import Requests
 from .custom import Column, Decision, Step
+from .leakage import LeakageMonitor
 from .ledger import Ledger
 from .meter import count_requests
 from .options import Options
-from .played import Watch
 from .records import Records
 from .rendering import render
 
@@ -65,7 +65,7 @@ class Simulation:
             "list fewer candidates",
         )
         self.seeds: np.random.Generator | None = None  # not yet, or copies would share episodes
-        self.watch: Watch | None = None  # set for a user's environment
+        self.monitor: LeakageMonitor | None = None  # set for a user's environment
         self.interface = ""
         self.saw_cluster = False  # whether a user's column has looked beyond the local view
         self.over = True
@@ -73,7 +73,7 @@ class Simulation:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         if "game" in state:
-            count_requests(self.scenario, self.episode, self.game.cluster)
+            count_requests(self.scenario, self.episode, self.game.network)
 
     def _episode(self, seed: int) -> Episode:
         """Even a learner may have the shapes of a test episode; `start` refuses to play one."""
@@ -99,7 +99,7 @@ class Simulation:
         """Roughly the memory that a game takes by the end of its episode."""
         options, episode = self.options, self._episode(0)
         item, pair = TALLY.itemsize + 32, TALLY.itemsize + 12
-        pair += DEALING.itemsize * (options.view == "own")
+        pair += PEER_RECORD.itemsize * (options.view == "own")
         request = 16 * (options.reward == "marginal") + 120 * options.keep_ledger
         tables = item * len(episode.sizes) + pair * episode.pairs.count
         tables += 2 * FLOW.itemsize * episode.network.caches**2
@@ -112,8 +112,8 @@ class Simulation:
         episode = self._episode(drawn)
         if seed is not None:
             self.seeds = np.random.default_rng(seed)
-        if self.watch:
-            self.watch.started(episode, seeded=seed is not None)
+        if self.monitor:
+            self.monitor.on_reset(episode, seeded=seed is not None)
         self.start(episode)
 
     def start(self, episode: Episode) -> None:
@@ -132,10 +132,10 @@ class Simulation:
         if options.reward == "differential":
             game.pay_differential(options.reward_rate, getattr(self, "game", None))
         self.game: Game = game
-        count_requests(self.scenario, episode, game.cluster)
-        self._records = Records(rule.books, episode, size_unit)
+        count_requests(self.scenario, episode, game.network)
+        self._records = Records(rule.ledger_buffer, episode, size_unit)
         self.paid_each = np.zeros(len(self.agents))
-        self.feed = RequestFeed(self.episode, self.game.cluster)
+        self.feed = RequestFeed(self.episode, self.game.network)
         self.served = np.zeros(4, dtype=np.int64)
         self.last_decisions: dict[int, Observation] = {}  # by agent, if they are to be repeated
         self.last_critic_rows: dict[int, np.ndarray] = {}
@@ -146,8 +146,8 @@ class Simulation:
         """Hand the game its next requests, if there are any."""
         if run := self.feed.next_run(until):
             self.game.load(*run)
-            if self.watch:
-                self.watch.reached(self.game.cluster.now + 1)
+            if self.monitor:
+                self.monitor.on_progress(self.game.network.now + 1)
         return run is not None
 
     def first_turn(self) -> tuple[int, Observation]:
@@ -166,13 +166,13 @@ class Simulation:
     def _write_off(self) -> None:
         self.game.collect()
         if self.game.individual:
-            self.game.paid_each[:] = self.game.cluster.earnings()
+            self.game.paid_each[:] = self.game.network.earnings()
             self.individual_rewards()
-        self.served = self.game.cluster.served.copy()
+        self.served = self.game.network.served.copy()
 
     def individual_rewards(self) -> list[float]:
         """Each agent's own savings since the last call."""
-        before, self.paid_each = self.paid_each, self.game.cluster.earnings()[self.caches]
+        before, self.paid_each = self.paid_each, self.game.network.earnings()[self.caches]
         return ((self.paid_each - before) * self.game.reward_scale).tolist()
 
     def last_reward(self) -> float:
@@ -180,7 +180,7 @@ class Simulation:
         game, reward = self.game, self.collect()
         if not game.individual:
             return reward
-        owed = game.cluster.earnings() - game.paid_each
+        owed = game.network.earnings() - game.paid_each
         return reward + float(owed[self.caches].sum() * game.reward_scale)
 
     def collect(self) -> float:
@@ -260,10 +260,10 @@ class Simulation:
         if (request := game.rule.waiting[cache]) != NOBODY:
             count = int(mask.sum())
             slots = game.rule.candidates.slots[cache, : count - 1]
-            items = np.r_[request, game.cluster.item_in[cache, slots]]
+            items = np.r_[request, game.network.item_in[cache, slots]]
             known = labels(items, self.episode), self.episode.sizes[items], rows[:count]
             in_view = partial(self._in_view, cache)
-            decision = Decision(self.agents[agent], game.cluster.now, *known, self.episode, in_view)
+            decision = Decision(self.agents[agent], game.network.now, *known, self.episode, in_view)
             for index, column in enumerate(self.options.columns):
                 chosen[:count, index] = column(decision) if callable(column) else decision[column]
         return chosen, mask
@@ -278,7 +278,7 @@ class Simulation:
     def custom_reward(self, reward: float) -> float:
         if not callable(self.options.reward):
             return reward
-        before, self.served = self.served, self.game.cluster.served.copy()
+        before, self.served = self.served, self.game.network.served.copy()
         return float(self.options.reward(Step(reward, *(self.served - before).tolist())))
 
     def skip(self, requests: int, time_constant: float) -> None:
@@ -316,7 +316,7 @@ class Simulation:
         entry, cache = dict[str, Any](), self.caches[agent]
         if self.options.keep_ledger:
             self.game.write_labels(cache, items := np.empty(self.choices, np.uint64))
-            entry = {"time": self.game.cluster.now, "items": items}
+            entry = {"time": self.game.network.now, "items": items}
         if self.options.critic_view:
             self.game.write_critic_rows(cache, rows := np.empty((self.choices, WIDTH), np.float32))
             if self.repeats_last and self.over:
@@ -333,7 +333,7 @@ class Simulation:
         """The `info` of an episode's last step."""
         outcome = self.outcome()
         names = ("savings", "requests", "local_hits", "peer_hits", "parent_hits", "misses")
-        saved = self.game.cluster.saved * self.game.reward_scale
+        saved = self.game.network.saved * self.game.reward_scale
         figures = {name: getattr(outcome, name) for name in names}
         return figures | outcome.traffic.figures() | {"saved": saved}
 
@@ -341,7 +341,7 @@ class Simulation:
         if self.options.render_mode is None:
             return None
         self.require_reset()
-        return render(self.game.cluster, self.episode.network, self.options.render_mode)
+        return render(self.game.network, self.episode.network, self.options.render_mode)
 
 
 def _column_name(column: str | Column) -> str:

@@ -11,7 +11,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from ..core.cluster import NOBODY
+from ..core.cache_network import NOBODY
 from ..errors import InputError, unknown
 from ..game.batch import GameBatch
 from ..game.game import STATE_WIDTH
@@ -64,7 +64,7 @@ class vector_env(BaseEnv, VectorEnv):
         )
         self.simulations = [copy.copy(first) for _ in range(count)]
         for simulation in self.simulations:
-            simulation.watch = copy.copy(first.watch)
+            simulation.monitor = copy.copy(first.monitor)
         self._ended: list[list[Records]] = [[] for _ in range(count)]  # the latest first
         self.single_observation_space = first.observation_space()
         self.single_action_space = first.action_space()

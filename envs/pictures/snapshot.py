@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ..core.cluster import Cluster
+from ..core.cache_network import CacheNetwork
 from ..core.traffic import Counters, Traffic
 from ..helpers.interrupts import interrupt_held_back
 from ..scenarios.network import Network
@@ -14,7 +14,7 @@ from .holdings import cache_fill, from_the_top
 from .names import columns, short
 from .network_map import NetworkMap
 
-PLACES = ("own node", "off-path", "on-path", "origin")  # in the order of `Cluster.served`
+PLACES = ("own node", "off-path", "on-path", "origin")  # in the order of `CacheNetwork.served`
 SIGNS = {"#": "sole copies", "=": "also elsewhere", "+": "also upstream", ".": "free"}
 BAR = 30  # characters
 DEEPEST_INDENT = 12
@@ -34,7 +34,7 @@ class NetworkSnapshot:
     loads: np.ndarray  # each link's and last the origin's, as shares of the bytes requested
 
     @classmethod
-    def of(cls, cluster: Cluster, network: Network) -> Self:
+    def of(cls, cluster: CacheNetwork, network: Network) -> Self:
         now, placement = Counters.of(cluster), cluster.placement()
         traffic = Traffic(network, cluster.unit, Counters._make(map(np.zeros_like, now)), now)
         savings = cluster.saved / (cluster.uncached_cost or 1)

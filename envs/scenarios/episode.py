@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import InputError
+from ..helpers.interrupts import stop_if_cancelled
 from ..helpers.limits import MAX_ITEMS, MAX_REQUESTS, require_memory
 from ..workloads.base import Demand, Requests, Stream
 from .network import Network
@@ -104,6 +105,7 @@ class Episode:
 
     def block(self, index: int) -> Requests:
         """One block of requests, checked so that compiled code may index with them."""
+        stop_if_cancelled()
         if self._kept is not None and index in self._kept:
             return self._kept[index]
         length = min(self.stream.block_size, self.requests - index * self.stream.block_size)

@@ -7,7 +7,7 @@ from leafcache.baselines.preparing import tuning_episodes
 from leafcache.baselines.registry import BASELINES, OPPONENTS
 from leafcache.baselines.strongest import Rules
 from leafcache.envs import load_scenario
-from leafcache.envs.core import opening
+from leafcache.envs.core import prefix
 
 pytestmark = pytest.mark.slow
 
@@ -43,8 +43,8 @@ def test_on_a_long_run_a_heat_spares_most_tuning_and_costs_the_winner_little(vie
     scenario = small(workload__requests=12_000)
     everyone, finalists = Rules(scenario), Rules(scenario)
     best = everyone.strongest(view)
-    monkeypatch.setattr(opening, "KEPT_REQUESTS", 0)
-    monkeypatch.setattr(opening, "REQUESTS", 2000)
+    monkeypatch.setattr(prefix, "KEPT_REQUESTS", 0)
+    monkeypatch.setattr(prefix, "REQUESTS", 2000)
     picked = finalists.strongest(view)
     tuned = {name for name, rule in finalists._prepared.items() if rule.tuned}
     assert len(tuned - set(OPPONENTS)) == strongest.FINALISTS

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from clusters import random_cluster
 from plain_columns import plain_row
-from table import PARENTS, Table, cluster_for
+from table import PARENTS, Table, cache_network_for
 
 from leafcache.envs import COLUMNS, env, parallel_env
 
@@ -18,7 +18,7 @@ SEEDS = range(6)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_each_agents_shared_rewards_add_up_to_the_twins_savings(seed, parent):
     options = [{}, {"candidates": "all"}, {"candidates": 2, "listing": "random"}][seed // 2]
-    table = Table(env, cluster_for(seed, parent), **options)
+    table = Table(env, cache_network_for(seed, parent), **options)
     assert len(list(table.turns())) > 10
     assert list(table.paid.values()) == pytest.approx([table.twin.saved] * len(table.paid))
     assert table.info["saved"] == pytest.approx(table.twin.saved)
@@ -39,7 +39,7 @@ def test_every_reward_is_net_of_writes(seed, reward):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_marginal_reward_is_what_the_swap_will_save(seed):
-    table = Table(env, cluster_for(seed, PARENTS[seed // 2]), reward="marginal")
+    table = Table(env, cache_network_for(seed, PARENTS[seed // 2]), reward="marginal")
     list(table.turns())
     assert any(table.marginal.values())
 
@@ -47,7 +47,7 @@ def test_the_marginal_reward_is_what_the_swap_will_save(seed):
 @pytest.mark.parametrize("view", ["cluster", "local"])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_columns_and_the_state_hold_what_their_names_say(seed, view):
-    table = Table(env, cluster_for(seed, PARENTS[seed // 2], requests=120), view=view)
+    table = Table(env, cache_network_for(seed, PARENTS[seed // 2], requests=120), view=view)
     twin = table.twin
     for cache, rows in table.turns():
         expected = [plain_row(table, cache, item, view) for item in table.listed[cache]]
@@ -69,7 +69,7 @@ def test_the_columns_and_the_state_hold_what_their_names_say(seed, view):
 @pytest.mark.parametrize("reward", ["shared", "marginal"])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_round_closes_when_a_waiting_cache_misses_again_or_all_leaves_wait(seed, reward):
-    table = Table(parallel_env, cluster_for(seed, PARENTS[seed // 2]), reward=reward)
+    table = Table(parallel_env, cache_network_for(seed, PARENTS[seed // 2]), reward=reward)
     twin, environment, agents = table.twin, table.env, table.env.possible_agents
     fetched_again = {}
 

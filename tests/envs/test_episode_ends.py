@@ -22,7 +22,7 @@ def test_unpaid_filling_lowers_the_first_reward_by_what_was_saved_before_it(make
     interface = make(small())
     interface.reset(seed=0)
     simulation = getattr(interface, "simulation", None) or interface.simulations[0]
-    filling = simulation.game.cluster.saved * simulation.game.reward_scale
+    filling = simulation.game.network.saved * simulation.game.reward_scale
     assert paid[0, 0] - unpaid[0, 0] == pytest.approx(filling) and filling > 5
     np.testing.assert_equal((seen, paid[1:]), (seen_too, unpaid[1:]))
 

@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 
 from leafcache.agents.policies import scorer_network
-from leafcache.envs.core.cluster import most_items
+from leafcache.envs.core.cache_network import most_items
 from leafcache.envs.core.tournament import Tournament
 from leafcache.envs.jit.compiling import kernel
 from leafcache.envs.jit.digest import digest
-from leafcache.envs.jit.lanes import exp, load, log, store
 from leafcache.envs.jit.record import Record, compiled_method
+from leafcache.envs.jit.simd import exp, load, log, store
 
 pytestmark = pytest.mark.conformance
 

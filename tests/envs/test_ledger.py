@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from clusters import small
 from playing import INTERFACES, decisions, each_by_lot
-from table import PARENTS, Table, cluster_for
+from table import PARENTS, Table, cache_network_for
 
 from leafcache.envs import InputError, env, gym_env, load_scenario, vector_env
 
@@ -24,7 +24,7 @@ def holdings(ledger, time):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_it_records_what_the_twin_saves_and_holds(seed):
-    table = Table(env, cluster_for(seed, PARENTS[seed // 2]), keep_ledger=True)
+    table = Table(env, cache_network_for(seed, PARENTS[seed // 2]), keep_ledger=True)
     twin, item_of = table.twin, table.item_of
     for cache, _ in table.turns():
         named = [item_of.get(label) for label in table.info["items"]]
@@ -42,12 +42,12 @@ def test_it_records_what_the_twin_saves_and_holds(seed):
 @pytest.mark.parametrize("by_cache", [False, True])
 @pytest.mark.parametrize("seed", range(4))
 def test_returns_are_the_faded_sums(seed, by_cache):
-    cluster = gym_env(cluster_for(seed, PARENTS[seed % 3], 120), keep_ledger=True)
+    network = gym_env(cache_network_for(seed, PARENTS[seed % 3], 120), keep_ledger=True)
     asked = [
-        (cache, info["time"], info["items"]) for cache, _, info in decisions(cluster, each_by_lot())
+        (cache, info["time"], info["items"]) for cache, _, info in decisions(network, each_by_lot())
     ]
     caches, times, items = map(np.array, zip(*asked[::-7], strict=True))
-    ledger = cluster.ledger()
+    ledger = network.ledger()
     returns = ledger.returns(times[:, None], items, HORIZON, caches[:, None] if by_cache else None)
     room = [holdings(ledger, time) for time in range(120)]
     for (index, row), item in np.ndenumerate(items):

@@ -5,7 +5,7 @@ import pytest
 from clusters import listed
 from plain_columns import plain_dealings
 from playing import INTERFACES, decisions, each_by_lot
-from table import PARENTS, Table, cluster_for
+from table import PARENTS, Table, cache_network_for
 
 from leafcache.envs import COLUMNS, OWN_COLUMNS, InputError, env, gym_env
 
@@ -15,7 +15,7 @@ REQUESTS, ITEMS = 900, 70
 
 @pytest.mark.parametrize("seed", range(12))
 def test_the_columns_hold_what_the_caches_own_log_says(seed):
-    scenario, options = cluster_for(seed, PARENTS[seed // 4], 150), {"candidates": "all"}
+    scenario, options = cache_network_for(seed, PARENTS[seed // 4], 150), {"candidates": "all"}
     own, local = (Table(env, scenario, view=view, **options) for view in ("own", "local"))
     for (cache, rows), (_, narrower) in zip(own.turns(), local.turns(), strict=True):
         for row, known, item in zip(rows, narrower, own.listed[cache], strict=False):

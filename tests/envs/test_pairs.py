@@ -95,7 +95,7 @@ def test_one_batch_holds_episodes_of_both_layouts(parent, monkeypatch):
         clusters = vector_env(random_cluster(0, parent, 100), 2)
         shown = [clusters.reset(seed=0)[0]]
         shown += [clusters.step(np.array([turn % 2, 1]))[0] for turn in range(20)]
-        return np.array(shown), [len(s.game.cluster.pairs.items) > 0 for s in clusters.simulations]
+        return np.array(shown), [len(s.game.network.pairs.items) > 0 for s in clusters.simulations]
 
     dense, _ = steps()
     limits = itertools.cycle([0, np.inf])

@@ -25,11 +25,11 @@ class Reachable(Ranking):
 
     @compiled_method
     def replace(self, slot, key):
-        item = self.cluster.item_in[0, slot]
-        self.cluster.evict(0, slot)
+        item = self.network.item_in[0, slot]
+        self.network.evict(0, slot)
         self.tidy(0)
-        self.enter(0, self.cluster.admit(0, item), key)
-        self.cluster.move_count = 0
+        self.enter(0, self.network.admit(0, item), key)
+        self.network.move_count = 0
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from leafcache.agents import as_sb3
 from leafcache.envs import InputError, InputWarning, env, gym_env, parallel_env, vector_env
 from leafcache.envs.game.labels import labels
-from leafcache.train.comparisons.foresight import warn_if_played
+from leafcache.train.comparisons.leakage import warn_if_played
 from leafcache.train.comparisons.own_policy import OwnPolicy
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::leafcache.envs.InputWarning")]
@@ -23,7 +23,7 @@ def scored(policy, seed=0):
 
 def by_hand(cluster, act):
     """The savings of `act(rows, mask, cache)` in the user's own loop."""
-    cluster.simulation.watch, shown = None, {}
+    cluster.simulation.monitor, shown = None, {}
     for cache, rows, _ in decisions(cluster, lambda cache, mask: act(shown[cache], mask, cache)):
         shown[cache] = rows
     return cluster.simulation.outcome().savings

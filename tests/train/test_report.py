@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from leafcache.baselines.optimum import yardstick
+from leafcache.baselines.optimum import reference_value
 from leafcache.baselines.optimum.from_episode import problem_at
 from leafcache.baselines.optimum.solving import solve_problem
 from leafcache.envs import load_scenario
@@ -211,10 +211,12 @@ def test_the_optimums_copies_on_a_trace_follow_the_scored_requests():
 def test_the_optimums_copies_under_aging_are_those_of_the_last_instant(sizes, solves, monkeypatch):
     aging = {"workload.kind": "aging", "workload.period": 5, "workload.items": 8}
     scenario = load_scenario(SMALL, aging | sizes | {"cluster.leaf_capacity": "3 GB"})
-    solved, knapsack = [], yardstick.METHODS["knapsack"]
+    solved, knapsack = [], reference_value.METHODS["knapsack"]
     expected = solve_problem(problem_at(scenario.episode(), 1999)).placement.sum(axis=0)[::-1]
-    monkeypatch.setattr(yardstick, "_objectives", {})
-    monkeypatch.setitem(yardstick.METHODS, "knapsack", lambda p: solved.append(p) or knapsack(p))
+    monkeypatch.setattr(reference_value, "_objectives", {})
+    monkeypatch.setitem(
+        reference_value.METHODS, "knapsack", lambda p: solved.append(p) or knapsack(p)
+    )
     ranks, copies = compare(scenario, "lp-optimal", 1)["lp-optimal"]["copies_by_rank"]
     assert ranks == list(range(1, 9))
     assert copies == pytest.approx(expected, abs=1e-6)

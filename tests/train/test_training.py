@@ -15,7 +15,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from leafcache.agents import load_policy
 from leafcache.agents.finding import learner_class
 from leafcache.envs import COLUMNS, InputError, load_scenario
-from leafcache.envs.core import opening
+from leafcache.envs.core import prefix
 from leafcache.train import train
 from leafcache.train.training.run_folder import RunFolder
 
@@ -101,8 +101,8 @@ def test_a_long_run_validates_on_its_opening_unless_its_curve_began_on_the_whole
     scenario = load_scenario("aging-small", SMALL | {"workload.requests": 20_000})
     whole = scenario.episode(0, "validation")
     train(scenario, steps=512, out=tmp_path, hyperparameters=QUICK)
-    monkeypatch.setattr(opening, "KEPT_REQUESTS", 0)
-    monkeypatch.setattr(opening, "REQUESTS", 3000)
+    monkeypatch.setattr(prefix, "KEPT_REQUESTS", 0)
+    monkeypatch.setattr(prefix, "REQUESTS", 3000)
     resumed = train(scenario, steps=1024, out=tmp_path, resume=True)
     assert resumed.curve[-1]["savings"] == resumed.last.replay(scenario, whole).savings
 

@@ -13,7 +13,7 @@ from small import SMALL
 
 from leafcache.baselines.strongest import Rules
 from leafcache.envs import InputError, load_scenario
-from leafcache.envs.core import opening
+from leafcache.envs.core import prefix
 from leafcache.train import Comparison, compare, load_comparison
 from leafcache.train.cli import main
 from leafcache.train.comparisons import contenders
@@ -124,9 +124,9 @@ def test_on_a_long_run_the_strongest_rule_is_sought_during_training(fails, monke
 
     in_background = []
     monkeypatch.setattr(Rules, "_search", search)
-    monkeypatch.setattr(opening, "KEPT_REQUESTS", 0)
-    monkeypatch.setattr(opening, "FILLINGS", 0)
-    monkeypatch.setattr(opening, "REQUESTS", 1000)
+    monkeypatch.setattr(prefix, "KEPT_REQUESTS", 0)
+    monkeypatch.setattr(prefix, "FILLINGS", 0)
+    monkeypatch.setattr(prefix, "REQUESTS", 1000)
     if fails:
         break_rule(monkeypatch, "fifo", InputError("too large"))
     unfinished, ratio = results("2")
@@ -176,7 +176,7 @@ def test_the_command_prints_what_is_finished_and_fails(error, status, monkeypatc
 
 
 ENDLESS = """
-import os, signal, time
+import os, signal
 from leafcache.baselines import clairvoyant, preparing
 from leafcache.train.cli import main
 
@@ -188,8 +188,8 @@ def endless(step):
 def tune(play, search, episodes, *more, usual=preparing.tune):
     usual(lambda episode, **_: endless(lambda: episode.block(0)), search, episodes, *more)
 
-preparing.tune = tune
-clairvoyant.clairvoyant_bound = lambda episode: endless(lambda: time.sleep(0.01))
+preparing.tune, usual = tune, clairvoyant.clairvoyant_bound
+clairvoyant.clairvoyant_bound = lambda episode: endless(lambda: usual(episode))
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits SIG_IGN
 main()
 """

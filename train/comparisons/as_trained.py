@@ -6,8 +6,8 @@ from typing import Any
 
 from leafcache.envs import InputError, InputWarning
 from leafcache.envs.errors import unknown
+from leafcache.envs.interfaces.leakage import PLAY_LOG
 from leafcache.envs.interfaces.options import Options
-from leafcache.envs.interfaces.played import TRAINED_AS
 from leafcache.envs.interfaces.simulation import MARK
 
 INTERFACES = ("gym_env", "vector_env", "env", "parallel_env")
@@ -53,7 +53,7 @@ def warn_of_doubts(policy: Any, name: str) -> None:
         return
     elif hasattr(policy, "observation_space") and hasattr(policy, "predict"):
         message = f"does not say how it was trained, and is scored with the defaults; {DECLARE}"
-    elif TRAINED_AS and (Options.view, False) not in TRAINED_AS:
+    elif PLAY_LOG.trained_as and (Options.view, False) not in PLAY_LOG.trained_as:
         message = "is scored in turns with the cluster's view, but this process has trained only "
         message += f"in rounds or with another view; to say which it needs, {DECLARE}"
     if message:

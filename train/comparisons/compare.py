@@ -22,7 +22,6 @@ from .capacities import Capacities, Capacity, listed_capacities, resolved, same_
 from .comparison import Comparison
 from .contenders import Policies, check_exists, is_named, labelled, trains
 from .contest import Contest
-from .interrupting import interruptible
 from .schedule import Schedule
 
 MAX_SEEDS = 10_000
@@ -85,7 +84,7 @@ def compare(
     if out is not None and os.path.exists(out):
         output_folder(out, overwrite)
 
-    scenario = interruptible(load_scenario(scenario, overrides))
+    scenario = load_scenario(scenario, overrides)
     workload = scenario.workload
     reading = _reading(workload.trace, progress) if isinstance(workload, TraceWorkload) else []
     test_seeds = _test_seeds(seeds, scenario)

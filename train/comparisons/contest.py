@@ -3,7 +3,6 @@
 import dataclasses
 import traceback
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -13,14 +12,14 @@ from leafcache.baselines.preparing import check
 from leafcache.baselines.registry import OPPONENTS
 from leafcache.baselines.strongest import Rules
 from leafcache.envs import InputError
-from leafcache.envs.core.opening import opening
+from leafcache.envs.core.prefix import prefix_of
 from leafcache.envs.core.threads import map_in_threads, replays_that_fit, thread_count
+from leafcache.envs.helpers.interrupts import thread_pool
 
 from ..results.table import as_typed
 from .comparison import Comparison
 from .contenders import YARDSTICKS, Contender, is_named, resolve
-from .foresight import warn_if_played
-from .interrupting import open_to_interrupt
+from .leakage import warn_if_played
 from .measuring import Measurement, measure
 from .room import lack_of_room
 
@@ -79,7 +78,7 @@ class Contest:
         others = [label for label, entry in self.entries.items() if entry.kind != "baseline"]
         for label in sorted(others, key=lambda label: self.entries[label].trains):
             trains = self.entries[label].trains
-            with ThreadPoolExecutor(1) as beside:
+            with thread_pool(1) as beside:
                 if trains and self._can_search_while_training():
                     # If this fails, it will again below, where that is reported.
                     beside.submit(self.rules.strongest, str(self._view(label)))
@@ -114,7 +113,7 @@ class Contest:
         if thread_count() == 1 or not self.rules.has_training_data:
             return False
         episode = self.rules.scenario.episode(split="train")
-        return bool(opening(episode)) and (
+        return bool(prefix_of(episode)) and (
             replays_that_fit(episode) >= thread_count() + LEARNER_REPLAYS
         )
 
@@ -183,9 +182,8 @@ class Contest:
             warn_if_played(label, scenario, seeds)
 
         def play(seed: int) -> Any:
-            with open_to_interrupt():
-                episode = scenario.episode(seed)
-                return measure(contender.play(episode), episode)
+            episode = scenario.episode(seed)
+            return measure(contender.play(episode), episode)
 
         if contender.plays_alone or len(seeds) == 1:
             played: Iterator[Any] = map(play, seeds)

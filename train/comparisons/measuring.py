@@ -58,7 +58,7 @@ class Measurement:
 
 
 def measure(result: Any, episode: Episode) -> dict[str, Any]:
-    """The figures of an `Outcome`, of the LP's `Yardstick`, or of a bare bound."""
+    """The figures of an `Outcome`, of the LP's `ReferenceValue`, or of a bare bound."""
     if isinstance(result, float):
         return {"savings": result, "is_bound": True, "note": BOUND_NOTE}
     if not isinstance(result, Outcome):

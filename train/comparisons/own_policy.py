@@ -17,7 +17,7 @@ from leafcache.envs.scenarios.episode import Episode
 
 from .as_trained import Setting, setting_of, warn_of_doubts
 from .calling import Caller
-from .foresight import warn_if_remembered
+from .leakage import warn_if_remembered
 
 
 class OwnPolicy:

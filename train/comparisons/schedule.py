@@ -10,11 +10,12 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from leafcache.envs.helpers.interrupts import interrupt_remembered
+
 from ..results.comparison_data import POINT_KEYS
 from .capacities import Capacity
 from .comparison import Comparison, write_results
 from .contest import Attempt, Contest, reason
-from .interrupting import interrupting_threads
 from .room import ceiling
 
 NOT_YET = "had not ended when these results were saved"
@@ -35,7 +36,7 @@ class Schedule:
         first_error: BaseException | None = None
         pending = NOT_YET
         try:
-            with interrupting_threads():
+            with interrupt_remembered():
                 for label, error in self._attempts():
                     first_error = first_error or error
                     if error and self.main.rules.progress:

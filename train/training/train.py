@@ -18,7 +18,7 @@ from leafcache.agents.policies.tensors import one_torch_thread, restore, state_o
 from leafcache.baselines.preparing import prepare
 from leafcache.baselines.registry import OPPONENTS
 from leafcache.envs import InputError, Scenario
-from leafcache.envs.core.opening import opening
+from leafcache.envs.core.prefix import prefix_of
 from leafcache.envs.helpers.interrupts import interrupt_held_back
 from leafcache.envs.scenarios.episode import Episode
 from leafcache.envs.scenarios.loading import Overrides, ScenarioLike, load_scenario
@@ -211,7 +211,7 @@ def _train(
 
 def _validation(whole: Episode, curve: list[dict[str, float]]) -> tuple[Episode, dict[str, float]]:
     """What to validate on, and what the curve says of it. A resumed run keeps to its curve's."""
-    part = opening(whole)
+    part = prefix_of(whole)
     if part is None or (curve and OPENING not in curve[0]):
         return whole.kept(), {}
     return part, {OPENING: part.requests}

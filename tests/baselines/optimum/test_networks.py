@@ -9,7 +9,7 @@ import pytest
 from click.testing import CliRunner
 from scipy import optimize, sparse
 
-from leafcache.baselines.optimum import covers, expected_savings, lp_optimal, solve, yardstick
+from leafcache.baselines.optimum import covers, expected_savings, lp_optimal, reference_value, solve
 from leafcache.baselines.optimum.fixed_placement import replay_solution
 from leafcache.baselines.optimum.from_episode import problem_at
 from leafcache.baselines.optimum.primal_dual import Effort
@@ -109,7 +109,7 @@ def tree(routing="nearest", capacity="4 items", fan_outs=(2, 2), **workload):
 
 @pytest.fixture(autouse=True)
 def nothing_remembered(monkeypatch):
-    monkeypatch.setattr(yardstick, "_objectives", {})
+    monkeypatch.setattr(reference_value, "_objectives", {})
 
 
 @pytest.mark.parametrize("routing", ROUTINGS)
@@ -184,12 +184,12 @@ def test_savings_that_are_rounded_up_still_give_a_bound(monkeypatch):
 def test_lp_optimal_lies_above_the_lp_by_no_more_than_its_note_says(kind, monkeypatch):
     run = {"kind": kind, "size_tail": 1.5, "requests": 600, "warmup": 200}
     episode = tree(**run | ({} if kind == "shot-noise" else {"items": 200})).episode()
-    monkeypatch.setattr(yardstick, "SMALL_LP", 10**9)
+    monkeypatch.setattr(reference_value, "SMALL_LP", 10**9)
     exact = lp_optimal(episode)
     assert "above the exact LP" not in exact.note
 
-    monkeypatch.setattr(yardstick, "_objectives", {})
-    monkeypatch.setattr(yardstick, "fitting_method", lambda problem: "primal-dual")
+    monkeypatch.setattr(reference_value, "_objectives", {})
+    monkeypatch.setattr(reference_value, "fitting_method", lambda problem: "primal-dual")
     near = lp_optimal(episode)
     stated = float(re.search(r"at most ([\d.]+)% above the exact LP", near.note)[1]) / 100
     assert exact.savings <= near.savings <= exact.savings * (1 + stated) <= exact.savings * 1.001

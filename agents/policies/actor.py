@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from leafcache.envs import InputError
-from leafcache.envs.core.cluster import NOBODY
+from leafcache.envs.core.cache_network import NOBODY
 from leafcache.envs.core.outcome import Outcome
 from leafcache.envs.game.game import Game
 from leafcache.envs.interfaces.simulation import Simulation
@@ -20,7 +20,7 @@ from ..learner import NOT_A_NUMBER
 Scores = Callable[..., np.ndarray]  # of a batch of rows, their masks, and optionally their agents
 
 
-class Player(Record):
+class CompiledActor(Record):
     game: Game
     network: Any  # a record with the kernel `score`
     rows: np.ndarray
@@ -102,7 +102,7 @@ class Player(Record):
 
 
 def lowest_legal(scores: np.ndarray, masks: np.ndarray) -> np.ndarray:
-    """`Player.lowest`, for each of a batch of decisions."""
+    """`CompiledActor.lowest`, for each of a batch of decisions."""
     legal = np.where(masks, scores, np.inf)
     if np.isnan(legal).any():
         raise InputError(NOT_A_NUMBER)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.cluster import NOBODY, Cluster
+from ..core.cache_network import NOBODY, CacheNetwork
 from ..helpers.limits import require_memory
 from ..jit.compiling import kernel
 from ..jit.record import Record
@@ -13,42 +13,42 @@ ENTRY = np.dtype([("leaf", "i4"), ("item", "i4"), ("server", "i4"), ("saved", "f
 MOVE = np.dtype([(name, "i4") for name in ("time", "cache", "item", "change", "request")])
 
 
-class Books(Record):
-    cluster: Cluster
+class LedgerBuffer(Record):
+    network: CacheNetwork
     kept: bool  # if not, the books are empty and must not be written
     entries: np.ndarray  # [request]; `saved` is the cluster's total after it, before writes
     moves: np.ndarray
     move_count: int
 
-    def __init__(self, episode: Episode, cluster: Cluster, kept: bool) -> None:
+    def __init__(self, episode: Episode, network: CacheNetwork, kept: bool) -> None:
         requests = kept * episode.requests
         placement = enumerate(episode.start if kept else ())
         start = [(0, cache, item, 1, NOBODY) for cache, held in placement for item in held]
         # A request brings at most one copy to each cache that its item passes, and each may go.
         graph = episode.network.graph
         passed = 1 + (
-            int(graph.hops[np.isfinite(graph.cost)].max()) if graph else cluster.has_parent
+            int(graph.hops[np.isfinite(graph.cost)].max()) if graph else network.has_parent
         )
         moves = 2 * (len(start) + passed * requests)
         require_memory(
             104 * requests + MOVE.itemsize * moves, "the ledger", "lower workload.requests"
         )
-        self.cluster, self.kept, self.move_count = cluster, kept, len(start)
+        self.network, self.kept, self.move_count = network, kept, len(start)
         self.entries, self.moves = np.zeros(requests, ENTRY), np.zeros(moves, MOVE)
         self.moves[: len(start)] = start
 
     @kernel
-    def saw(self, leaf: int, item: int) -> None:
-        cluster, entry = self.cluster, self.entries[self.cluster.now - 1]
-        entry.leaf, entry.item, entry.server = leaf, item, cluster.server
-        entry.saved = cluster.saved + cluster.write_cost * cluster.written
+    def on_request(self, leaf: int, item: int) -> None:
+        network, entry = self.network, self.entries[self.network.now - 1]
+        entry.leaf, entry.item, entry.server = leaf, item, network.server
+        entry.saved = network.saved + network.write_cost * network.written
 
     @kernel
-    def moved(self, cache: int, item: int) -> None:
+    def on_placement_change(self, cache: int, item: int) -> None:
         move = self.moves[self.move_count]
-        move.time, move.cache, move.item = self.cluster.now, cache, item
-        move.change = 1 if self.cluster.holds(cache, item) else -1
-        move.request = self.cluster.now - 1 if move.change > 0 else NOBODY
+        move.time, move.cache, move.item = self.network.now, cache, item
+        move.change = 1 if self.network.holds(cache, item) else -1
+        move.request = self.network.now - 1 if move.change > 0 else NOBODY
         while move.request >= 0 and self.entries[move.request].item != item:  # only in rounds
             move.request -= 1
         self.move_count += 1

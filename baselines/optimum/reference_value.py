@@ -33,14 +33,14 @@ _objectives: dict[bytes, Optimum] = {}
 
 
 @dataclass(frozen=True)
-class Yardstick:
+class ReferenceValue:
     savings: float
     is_bound: bool  # whether no policy can expect to save more
     note: str
     copies: np.ndarray = field(repr=False, compare=False)  # of each item in the last catalogue
 
 
-def lp_optimal(episode: Episode) -> Yardstick:
+def lp_optimal(episode: Episode) -> ReferenceValue:
     """The savings of the relaxed optimum on the scored part of `episode`, and what they mean."""
     demand, weights = episode.demand, {episode.warmup: 1}
     if demand is None:
@@ -72,8 +72,8 @@ def lp_optimal(episode: Episode) -> Yardstick:
     if saved > reached * (1 + 1e-9) > 0:
         note += f"; at most {_rounded_up(100 * (saved / reached - 1))}% above the exact LP"
     if demand is None:
-        return Yardstick(float(savings), False, note, copies[-1][merged])
-    return Yardstick(float(savings), True, note, copies[-1])
+        return ReferenceValue(float(savings), False, note, copies[-1][merged])
+    return ReferenceValue(float(savings), True, note, copies[-1])
 
 
 def _rounded_up(number: float) -> str:

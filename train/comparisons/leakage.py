@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from leafcache.envs import InputWarning, Scenario
-from leafcache.envs.interfaces.played import opening, was_played
+from leafcache.envs.interfaces.leakage import PLAY_LOG, fingerprint
 from leafcache.envs.scenarios.episode import Episode
 
 DECLARED = ("env_options", "env_interface")  # attributes that are no state
@@ -18,7 +18,7 @@ _STATES: dict[int, dict[bytes, bytes]] = {}
 
 
 def warn_if_played(label: str, scenario: Scenario, seeds: Sequence[int]) -> None:
-    if played := [seed for seed in seeds if was_played(scenario.episode(seed))]:
+    if played := [seed for seed in seeds if PLAY_LOG.has_scored_requests(scenario.episode(seed))]:
         which = "this trace" if scenario.workload.recorded else f"test seed {played[0]}"
         message = f"an environment in this process has already played scored requests of {which}. "
         message += f"If {label} learned from them, its result is not a fair one; "
@@ -37,7 +37,7 @@ def warn_if_remembered(policy: Any, name: str, episode: Episode) -> None:
         return
     if id(policy) not in _STATES:
         weakref.finalize(policy, _STATES.pop, id(policy), None)
-    if _STATES.setdefault(id(policy), {}).setdefault(opening(episode), state) != state:
+    if _STATES.setdefault(id(policy), {}).setdefault(fingerprint(episode), state) != state:
         message = f"{name} has played these requests before and has changed since, so its result "
         message += "may not be a fair one; pass its class, or give it a reset method"
         warnings.warn(message, InputWarning, stacklevel=1)

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from ..core.cluster import LOCAL, NOBODY, PARENT, PEER, ROOT, Cluster, require_size
-from ..core.counts import FadingCounts
+from ..core.cache_network import LOCAL, NOBODY, PARENT, PEER, ROOT, CacheNetwork, require_size
+from ..core.counts import DecayedCounts
 from ..core.views import Belief
 from ..jit.compiling import kernel
-from ..jit.lanes import floats, log, store
 from ..jit.prefetch import prefetch
 from ..jit.record import Record
+from ..jit.simd import floats, log, store
 from ..scenarios.episode import Episode
 from .history import TIME_CONSTANTS
 
@@ -23,53 +23,53 @@ DEALINGS_COLUMNS = (
 # One cache line. `count` and `last` are a tally of the requests served for others. A near fetch is
 # one that a peer or the parent served. `server` is 1 + the cache that served the last fetch.
 COUNTERS = ("last", "fetch", "near_fetch", "served", "root_fetches", "near_fetches", "server")
-DEALING = np.dtype(
+PEER_RECORD = np.dtype(
     [("count", "f4", len(TIME_CONSTANTS)), *((name, "i4") for name in COUNTERS), ("worth", "f4")],
     align=True,
 )
 RECENT_SERVINGS = 4  # `worth` is a mean over about this many
 
 
-class Dealings(Record):
-    cluster: Cluster
+class PeerHistory(Record):
+    network: CacheNetwork
     belief: Belief
-    fading: FadingCounts
+    fading: DecayedCounts
     entries: np.ndarray  # [pair]; empty unless the view is "own"
 
-    def __init__(self, episode: Episode, cluster: Cluster, needed: bool) -> None:
-        require_size(episode, 2 * needed * cluster.pairs.count * DEALING.itemsize)
-        self.cluster, self.belief = cluster, Belief(cluster, needed)
-        self.fading = FadingCounts(TIME_CONSTANTS)
-        self.entries = cluster.pairs.table(DEALING, needed)
+    def __init__(self, episode: Episode, network: CacheNetwork, needed: bool) -> None:
+        require_size(episode, 2 * needed * network.pairs.count * PEER_RECORD.itemsize)
+        self.network, self.belief = network, Belief(network, needed)
+        self.fading = DecayedCounts(TIME_CONSTANTS)
+        self.entries = network.pairs.table(PEER_RECORD, needed)
 
     @kernel
     def entry(self, cache: int, item: int) -> Any:
-        return self.entries[self.cluster.pairs.row(item, cache)]
+        return self.entries[self.network.pairs.row(item, cache)]
 
     @kernel
-    def saw(self, leaf: int, item: int, source: int) -> None:
-        cluster = self.cluster
+    def on_request(self, leaf: int, item: int, source: int) -> None:
+        network = self.network
         if source == LOCAL:
             return
-        server = cluster.server
+        server = network.server
         self.fetched(leaf, item, server)
         if source in (PEER, PARENT):
             entry = self.entry(server, item)
-            self.fading.count(entry, cluster.now, cluster.share)
+            self.fading.count(entry, network.now, network.share)
             entry.served += 1
             worth = self.belief.gain(leaf, server, NOBODY)
             entry.worth += (worth - entry.worth) / min(entry.served, RECENT_SERVINGS)
-        elif source == ROOT and cluster.has_parent:
-            self.fetched(cluster.parent, item, NOBODY)
+        elif source == ROOT and network.has_parent:
+            self.fetched(network.parent, item, NOBODY)
 
     @kernel
     def fetched(self, cache: int, item: int, server: int) -> None:
         entry = self.entry(cache, item)
-        entry.fetch, entry.server, entry.served, entry.worth = self.cluster.now, server + 1, 0, 0
+        entry.fetch, entry.server, entry.served, entry.worth = self.network.now, server + 1, 0, 0
         if server == NOBODY:
             entry.root_fetches += 1
         else:
-            entry.near_fetch = self.cluster.now
+            entry.near_fetch = self.network.now
             entry.near_fetches += 1
 
     @kernel
@@ -80,13 +80,13 @@ class Dealings(Record):
     @kernel
     def peer_worth(self, cache: int, server: int) -> float:
         """What the cache believes its copy to save on a request at an average other leaf."""
-        others = self.cluster.leaves - (cache < self.cluster.leaves)
+        others = self.network.leaves - (cache < self.network.leaves)
         return self.belief.others_gain(cache, server) / max(1, others)
 
     @kernel
     def describe(self, cache: int, item: int, per_cost: float, row: np.ndarray, at: int) -> None:
         """Write `DEALINGS_COLUMNS` into the row, from column `at` on."""
-        entry, now = self.entry(cache, item), self.cluster.now
+        entry, now = self.entry(cache, item), self.network.now
         store(row, at, log(self.fading.at(entry, now) + 1))
         times = (now - entry.last, now - entry.fetch, now - entry.near_fetch)
         counts = (entry.served, entry.root_fetches, entry.near_fetches)
@@ -95,4 +95,4 @@ class Dealings(Record):
 
     @kernel
     def prefetch(self, cache: int, item: int) -> None:
-        prefetch(self.entries, self.cluster.pairs.row(item, cache))
+        prefetch(self.entries, self.network.pairs.row(item, cache))

@@ -5,7 +5,7 @@ import pytest
 from clusters import listed
 from plain_optimum import full_lp
 
-from leafcache.baselines.optimum import lp_optimal, yardstick
+from leafcache.baselines.optimum import lp_optimal, reference_value
 from leafcache.baselines.optimum.from_episode import merged_problem
 from leafcache.baselines.optimum.problem import Problem
 from leafcache.envs.scenarios.loading import load_scenario
@@ -62,9 +62,11 @@ def test_items_with_the_same_requests_are_merged_and_partial_replies_count_their
 
 
 def test_seeds_that_pose_the_same_problem_are_solved_once(monkeypatch):
-    solved, knapsack = [], yardstick.METHODS["knapsack"]
-    monkeypatch.setattr(yardstick, "_objectives", {})
-    monkeypatch.setitem(yardstick.METHODS, "knapsack", lambda p: solved.append(p) or knapsack(p))
+    solved, knapsack = [], reference_value.METHODS["knapsack"]
+    monkeypatch.setattr(reference_value, "_objectives", {})
+    monkeypatch.setitem(
+        reference_value.METHODS, "knapsack", lambda p: solved.append(p) or knapsack(p)
+    )
     for seed, peer_cost in [(0, 1), (1, 1), (1, 2)]:
         lp_optimal(load_scenario("paper", SMALL | {"cluster.peer_cost": peer_cost}).episode(seed))
     assert len(solved) == 2
@@ -76,8 +78,8 @@ def test_unlike_links_are_solved_exactly_or_else_relaxed_with_a_note(monkeypatch
     exact = lp_optimal(episode)
     assert exact.savings == pytest.approx(full_lp(problem) / problem.no_cache_cost)
 
-    monkeypatch.setattr(yardstick, "_objectives", {})
-    monkeypatch.setattr(yardstick, "QUICK_VARIABLES", 5)
+    monkeypatch.setattr(reference_value, "_objectives", {})
+    monkeypatch.setattr(reference_value, "QUICK_VARIABLES", 5)
     relaxed = lp_optimal(episode)
     assert relaxed.savings > exact.savings
     assert "cheapest" in relaxed.note

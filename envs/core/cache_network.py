@@ -32,7 +32,7 @@ ITEM = np.dtype(
 FLOW = np.dtype([("bytes", "f8"), ("requests", "f8")], align=True)
 
 
-class Cluster(Record):
+class CacheNetwork(Record):
     """The state of all caches. A cache keeps each item in a slot, numbered from 1.
 
     Sizes are whole multiples of `unit`, so that no rounding ever lets a cache overflow.
