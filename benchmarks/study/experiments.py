@@ -105,7 +105,7 @@ class Experiment:
 
 def experiments(traces: Path, topologies: Path) -> Iterator[Experiment]:
     yield from _on_networks(topologies)
-    scenarios = {name: name for name in available()["scenarios"] if load_scenario(name).network}
+    scenarios = {name: name for name in available()["scenarios"] if load_scenario(name).cluster}
     scenarios |= {name: str(traces / file) for name, file in TRACES.items()}
     seeds: dict[str, Any] = {"seeds": SEEDS}
     retrained, few = seeds | {"retrain": True}, {"seeds": FEW_SEEDS}

@@ -24,6 +24,7 @@ from .scenario import FORMAT_VERSION, ONE_TABLE, Scenario
 
 PRESETS = Path(__file__).with_name("presets")
 TASKS = Path(__file__).with_name("tasks")  # the scenarios of the suites, which never change
+CHANGED = " (changed)"  # follows the name of a task whose settings are not the frozen ones
 SECTIONS = ("cluster", "network", "workload")
 SHAPES = {"tree", "graph"}  # of a network; an override of one replaces the other
 
@@ -53,9 +54,17 @@ def load_scenario(source: ScenarioLike, overrides: Overrides = None) -> Scenario
     """
     if isinstance(source, Scenario) and not overrides:
         return source
-    changed = _with_overrides(source, overrides)
+    changed = _marked_if_no_task(_with_overrides(source, overrides))
     # A learner's scenario has more fields, by which it stays one.
     return replace(source, **vars(changed)) if isinstance(source, Scenario) else changed
+
+
+def _marked_if_no_task(scenario: Scenario) -> Scenario:
+    """Only a task's frozen settings may go by its name."""
+    if not os.path.isfile(file := TASKS / f"{scenario.name}.toml"):
+        return scenario
+    is_frozen = scenario.to_dict() == _with_overrides(file, None).to_dict()
+    return scenario if is_frozen else replace(scenario, name=scenario.name + CHANGED)
 
 
 def _with_overrides(source: ScenarioLike, overrides: Overrides) -> Scenario:

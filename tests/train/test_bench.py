@@ -13,14 +13,13 @@ from click.testing import CliRunner
 from own_learners import Linear
 from scipy.stats import trim_mean
 
+from leafcache.agents import load_policy
 from leafcache.envs import InputError, InputWarning, load_scenario
 from leafcache.envs.scenarios import loading
-from leafcache.train import Task, bench, compare, train
+from leafcache.train import Task, bench, compare, sweep, train
 from leafcache.train.cli import main
 from leafcache.train.suite import entries, plots
 from leafcache.train.suite.protocol import Protocol
-from leafcache.train.sweeps import jobs
-from leafcache.train.sweeps.user_code import Sealed
 from leafcache.train.tasks.suites import Suite, suites
 
 SCENARIO = """
@@ -47,7 +46,7 @@ def fifo(name):
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch):
+def run(tmp_path, monkeypatch, in_process):
     """Calls `bench` on the suite `t`, whose rule is FIFO, with the cells in this process."""
     for name, (leaves, *_) in TASKS.items():
         (tmp_path / f"{name}.toml").write_text(SCENARIO.format(leaves=leaves))
@@ -60,11 +59,6 @@ def run(tmp_path, monkeypatch):
             name, "", view, BUDGET, source, status, *rule, "x", np.mean(saved) + ROOM
         )
     monkeypatch.setitem(suites(), "t", Suite("t", 3, 2, BUDGET // 2, tasks))
-    monkeypatch.setenv("LEAFCACHE_THREADS", "1")
-    monkeypatch.setattr(
-        "leafcache.train.sweeps.sweep.run_locally",
-        lambda todo, _: ((job, jobs.work(job.order(), job.trace)) for job in todo),
-    )
     monkeypatch.setattr(plots, "picture", lambda *_: b"")
     return lambda policies, **others: bench(policies, tmp_path / "out", suite="t", **others)
 
@@ -76,12 +70,14 @@ def width(rows, mask):
 def test_scores_and_the_ranking_follow_from_the_savings(run, tmp_path):
     result, scores = run("lru,lfu,lp-optimal"), []
     for name, task in result.tasks.items():
-        lru, figures = compare(name, ["lru"], 3)["lru"]["savings_by_seed"], task["policies"]["lru"]
+        alone = compare(name, ["lru"], 3)["lru"]
+        lru, figures = alone["savings_by_seed"], task["policies"]["lru"]
         assert figures["savings_by_seed"] == lru and figures["savings"] == np.mean(lru)
         assert figures["ratio_to_strongest"] == pytest.approx(np.sum(lru) / np.sum(fifo(name)))
         assert figures["score_by_seed"] == pytest.approx(
             np.subtract(lru, fifo(name)) / ROOM, abs=1e-6
         )
+        assert figures["cache_hits"] == pytest.approx(alone["cache_hits"])
         assert task["policies"]["lp-optimal"]["kind"] == "yardstick"
         scores += figures["score_by_seed"] * (name != "t-check")
     ranked = {row["policy"]: row["iqm"] for row in result.ranking}
@@ -97,7 +93,7 @@ def test_scores_and_the_ranking_follow_from_the_savings(run, tmp_path):
 
 
 @pytest.mark.parametrize("learner", [Linear, "predict"])
-def test_a_learner_gets_the_tasks_view_budget_and_training_scenario(run, learner):
+def test_a_learner_gets_the_tasks_view_budget_and_training_scenario(run, learner, tmp_path):
     result = run({"it": learner}, tasks="t-own,t-transfer")
     for name, task in result.tasks.items():
         _, view, _, source = TASKS[name]
@@ -108,6 +104,13 @@ def test_a_learner_gets_the_tasks_view_budget_and_training_scenario(run, learner
             entry["savings_by_seed"][2] == alone.last.replay(scenario, scenario.episode(2)).savings
         )
         assert entry["curves"][2] == [[row["steps"], row["savings"]] for row in alone.curve]
+        kept = load_policy(
+            tmp_path / "out" / entry["runs"][2], learner if learner is Linear else None
+        )
+        np.testing.assert_equal(dict(kept.weights), dict(alone.last.weights))
+        figures = csv.DictReader((tmp_path / "out" / entry["runs"][2] / "learn.csv").open())
+        assert [{k: float(v) for k, v in row.items()} for row in figures] == alone.figures != []
+        assert min(entry["cpu_seconds_by_seed"]) > 0
     assert "covers 2 of 4 tasks" in repr(result) and not result.to_dict()["comparable"]
 
 
@@ -139,6 +142,21 @@ def test_compare_shows_a_function_the_tasks_view_and_train_warns_that_it_does_no
     assert compare("t-own", [width], 1)["width"]["view"] == "own"
     with pytest.warns(InputWarning, match="bench trains on t-wide"):
         train("t-transfer", "predict", 0)
+
+
+def test_a_task_with_other_settings_is_marked_and_keeps_its_view(run, tmp_path):
+    assert load_scenario("t-own", {"cluster.leaves": 3}).name == "t-own"
+    result = compare("t-own", [width], 1, overrides=["cluster.leaves=4"])
+    assert result.scenario == "t-own (changed)" and "t-own (changed)" in repr(result)
+    assert result["width"]["view"] == "own"
+    (own := tmp_path / "own").mkdir()
+    (own / "t-own.toml").write_text(SCENARIO.format(leaves=5))
+    assert load_scenario(own / "t-own.toml").name == "t-own (changed)"
+    file = {"scenarios": ["t-own", "t-check"], "policies": ["lru"], "set": {"cluster.leaves": 2}}
+    swept = sweep(file | {"seeds": 1}, tmp_path / "sweep")
+    assert (
+        [row["scenario"] for row in swept.rows] == swept.scenarios == [result.scenario, "t-check"]
+    )
 
 
 def test_a_network_that_cannot_transfer_is_left_out_before_it_trains(run):
@@ -233,20 +251,6 @@ def test_a_scripts_class_reaches_the_workers_and_is_known_again_until_it_changes
         return subprocess.check_output(command, cwd=tmp_path, text=True).strip()
 
     assert [said(100), said(100), said(30)] == ["2 [] 1", "0 [] 1", "1 [] 2"]
-
-
-def test_an_object_is_known_by_its_contents_and_not_by_the_id_drawn_for_its_class():
-    def sealed(run_id):
-        class Tracked:
-            pass
-
-        policy = Tracked()
-        policy.run_id = run_id
-        return Sealed.of(policy)
-
-    first, again, other = sealed("a" * 32), sealed("a" * 32), sealed("b" * 32)
-    assert first.pickled != again.pickled
-    assert first.identity == again.identity != other.identity
 
 
 @pytest.mark.slow

@@ -15,9 +15,9 @@ from small import QUICK, SMALL
 from leafcache.envs import InputError, load_scenario
 from leafcache.train import available, compare, load_comparison
 from leafcache.train.cli import main
-from leafcache.train.comparisons import contenders
-from leafcache.train.comparisons.room import lack_of_room
+from leafcache.train.comparisons.headroom import lack_of_room
 from leafcache.train.comparisons.schedule import Schedule
+from leafcache.train.evaluation import specs
 from leafcache.train.report.charts import curve_chart
 from leafcache.train.report.page import page
 from leafcache.train.report.tables import curve_csv, curve_latex
@@ -136,14 +136,14 @@ def test_bad_capacities_are_refused_before_any_work(capacities, cause, tmp_path)
 
 
 def test_a_training_that_is_refused_at_one_capacity_stops_everything(tmp_path, monkeypatch):
-    make = contenders.Plan.make
+    make = specs.Plan.make
 
     def fussy(scenario, **training):
         if scenario.cluster.leaf_capacity == "9%":
             raise InputError("it will not fit")
         return make(scenario, **training)
 
-    monkeypatch.setattr(contenders.Plan, "make", fussy)
+    monkeypatch.setattr(specs.Plan, "make", fussy)
     with pytest.raises(InputError, match="at capacity 9%: it will not fit"):
         compare(SCENARIO, "lru,ppo", out=tmp_path / "out", capacities="1%,9%")
     assert not (tmp_path / "out").exists()

@@ -10,8 +10,8 @@ from stable_baselines3.common.vec_env import VecNormalize
 from leafcache.agents import as_sb3
 from leafcache.envs import InputError, InputWarning, env, gym_env, parallel_env, vector_env
 from leafcache.envs.game.labels import labels
-from leafcache.train.comparisons.leakage import warn_if_played
-from leafcache.train.comparisons.own_policy import OwnPolicy
+from leafcache.train.evaluation.leakage import warn_if_played
+from leafcache.train.evaluation.own_policy import OwnPolicy
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::leafcache.envs.InputWarning")]
 SCENARIO = small()
@@ -124,7 +124,7 @@ def test_a_model_is_scored_in_the_view_that_it_was_made_for_even_once_saved(view
     expected = by_hand(gym_env(SCENARIO, **options), predicting(model))
     for policy in (model, PPO.load(tmp_path / "model")):
         assert scored(policy) == expected
-        assert OwnPolicy(policy, "mine", SCENARIO).details == {"view": view}
+        assert OwnPolicy(policy, "mine", SCENARIO).check() == view
 
 
 def test_a_model_gets_its_observations_normalised_as_in_training():
@@ -168,7 +168,7 @@ def test_a_state_that_goes_from_cache_to_cache_is_judged_as_the_clusters_view(in
 
     policy.env_options, policy.env_interface = {"view": "own"}, interface
     (own := OwnPolicy(policy, "mine", SCENARIO))(SCENARIO.episode())
-    assert own.details == {"view": view}
+    assert own.details.get("view", own.check()) == view
 
 
 def last_legal(mask):

@@ -22,16 +22,17 @@ def test_marl_eval_reads_the_file(tmp_path):
     assert all(DiagnoseData(raw).check_data()["leafcache-v1"].values())
     data = processing.data_process_pipeline(raw, ["savings"])
     final, curves = processing.create_matrices_for_rliable(data, "leafcache-v1", ["savings"])
-    assert plot_single_task(data, "leafcache-v1", "v1-grid-shots", "score", ["savings"])
+    figure = plot_single_task(data, "leafcache-v1", "v1-grid-shots", "score", ["savings"])
+    assert figure.gca().lines[0].get_xdata()[-1] == pytest.approx(6_000_000, rel=0.011)
     assert performance_profiles(final, "score", ["savings"])
 
     scores = final["mean_score"]
-    assert curves["mean_score"]["item-ppo"].shape == (5, 10, 9)
+    assert curves["mean_score"]["item-ppo"].shape == (5, 10, 100)
     assert len(scores) == len(result.ranking) > 3
     for row in result.ranking:
         table = scores[row["policy"].replace("Mine,", "mine;")]
         assert metrics.aggregate_iqm(table) == pytest.approx(row["iqm"])
-    chance = metrics.probability_of_improvement(scores["item-ppo"], scores["predict"])
-    assert chance == pytest.approx(result.improvement["item-ppo"]["predict"]["probability"])
+    chance = metrics.probability_of_improvement(scores["item-ppo"], scores["age-greedy"])
+    assert chance == pytest.approx(result.improvement["item-ppo"]["age-greedy"]["probability"])
     at_end = np.median(curves["mean_score"]["item-ppo"][..., -1])  # on validation requests
     assert at_end == pytest.approx(np.median(scores["item-ppo"]), abs=0.3)

@@ -18,13 +18,13 @@ from leafcache.envs.core.lru import Lru
 from leafcache.envs.core.replay import Replay
 from leafcache.envs.core.traffic import FIGURES
 from leafcache.train import compare, load_comparison, sweep
+from leafcache.train.cells import worker
 from leafcache.train.comparisons.comparison import Comparison
-from leafcache.train.comparisons.measuring import Measurement, measure
+from leafcache.train.evaluation.measuring import Measurement, measure
 from leafcache.train.report.charts import charts
 from leafcache.train.report.network_charts import NetworkCharts
 from leafcache.train.report.page import headline, page
 from leafcache.train.report.tables import comparison_csv, comparison_latex
-from leafcache.train.sweeps import jobs
 
 WORKLOAD = {"items": 200, "requests": 2000, "warmup": 1000}
 CLUSTER = {"leaves": 3, "leaf_capacity": "10 items"}
@@ -53,6 +53,14 @@ def test_a_clusters_figures_count_the_scored_requests():
         ("leaf_0", "leaf_1"): 2,
     }
     assert lru["cache_savings"] == pytest.approx({"leaf_0": 5 / 24, "leaf_1": (9 - 5) / 24})
+    assert lru["cache_hits"] == {"leaf_0": 1, "leaf_1": 1}
+
+
+def test_a_miss_that_a_cache_relays_is_no_hit():
+    network = {"tree": [2, 2], "capacity": "10 items", "routing": "nearest"}
+    result = compare({"network": network, "workload": WORKLOAD}, "hash-routing,lcd", 1)
+    for one in result.policies.values():
+        assert sum(one["cache_hits"].values()) == result.requests - one["misses"] > 0
 
 
 def test_figures_are_means_over_seeds_and_a_large_clusters_peer_links_are_summed():
@@ -100,10 +108,10 @@ def test_there_is_no_ratio_to_a_loss():
 
 def test_sweep_cells_have_the_figures_and_resume_with_or_without_them(tmp_path, monkeypatch):
     def run(todo, workers):
-        return ((job, jobs.work(job.order(), job.trace)) for job in todo)
+        return ((job, worker.work(job.order(), job.trace)) for job in todo)
 
     monkeypatch.setenv("LEAFCACHE_THREADS", "1")
-    monkeypatch.setattr("leafcache.train.sweeps.sweep.run_locally", run)
+    monkeypatch.setattr("leafcache.train.cells.running.run_locally", run)
     monkeypatch.setattr("leafcache.train.sweeps.plot.plot", lambda _: b"")
     settings = {"cluster.leaf_capacity": "10 items"}
     settings |= {f"workload.{key}": value for key, value in WORKLOAD.items()}

@@ -20,13 +20,11 @@ from leafcache.agents.policies.scoring import shapes
 from leafcache.baselines import preparing
 from leafcache.envs import InputError
 from leafcache.train import compare, sweep, train
+from leafcache.train.cells.store import open_store
 from leafcache.train.cli import main
-from leafcache.train.sweeps import jobs
 from leafcache.train.sweeps.grid import read_grid
 from leafcache.train.sweeps.planning import plan
 from leafcache.train.sweeps.plot import _panels
-from leafcache.train.sweeps.results import Sweep
-from leafcache.train.sweeps.store import open_store
 
 PROJECT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-c", "from leafcache.train.cli import main; main()", "sweep"]
@@ -91,18 +89,6 @@ def write_sweep(folder, *policies, seeds=2):
         "files = ['choice.txt']\nset.cluster = { leaves = 3, leaf_capacity = 8 }"
     )
     return path
-
-
-@pytest.fixture
-def in_process(monkeypatch):
-    """Spares the start of workers and the plot, where a test is about neither."""
-
-    def run(todo, workers):
-        yield from ((job, jobs.work(job.order(), job.trace)) for job in todo)
-
-    monkeypatch.setenv("LEAFCACHE_THREADS", "1")
-    monkeypatch.setattr("leafcache.train.sweeps.sweep.run_locally", run)
-    monkeypatch.setattr(Sweep, "write", lambda *_: None)
 
 
 def savings(result, **where):

@@ -2,6 +2,7 @@ import dataclasses
 import errno
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -78,6 +79,16 @@ def test_resuming_with_other_settings_is_refused(finished, change, message):
         run(finished[0], resume=True, **change)
 
 
+def test_resuming_with_less_than_was_spent_is_refused_and_changes_nothing(finished, tmp_path):
+    before = (finished[0] / "settings.json").read_bytes()
+    with pytest.raises(InputError, match="more than the budget of 10"):
+        run(finished[0], 10, resume=True)
+    assert (finished[0] / "settings.json").read_bytes() == before
+    shutil.copytree(finished[0], tmp_path / "run", ignore=shutil.ignore_patterns("checkpoint*"))
+    with pytest.raises(InputError, match="no checkpoint to resume"):
+        run(tmp_path / "run", None, resume=True)
+
+
 def test_one_trainer_at_a_time(finished):
     with RunFolder(finished[0]).locked(), pytest.raises(InputError, match="another process"):
         run(finished[0], resume=True)
@@ -95,7 +106,7 @@ def test_resuming_restores_the_model_and_the_optimizer(tmp_path, algo):
     assert longer.curve[:-1] == first.curve and longer.curve[-1]["steps"] > before.steps
 
 
-def test_a_long_run_validates_on_its_opening_unless_its_curve_began_on_the_whole(
+def test_a_long_run_validates_on_a_prefix_unless_its_curve_began_on_the_whole(
     tmp_path, monkeypatch
 ):
     scenario = load_scenario("aging-small", SMALL | {"workload.requests": 20_000})

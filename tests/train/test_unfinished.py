@@ -16,7 +16,7 @@ from leafcache.envs import InputError, load_scenario
 from leafcache.envs.core import prefix
 from leafcache.train import Comparison, compare, load_comparison
 from leafcache.train.cli import main
-from leafcache.train.comparisons import contenders
+from leafcache.train.evaluation import resolving, specs
 from leafcache.train.report.page import headline
 
 SHORT = SMALL | {"workload.requests": 3000}
@@ -71,7 +71,7 @@ def test_a_learner_is_refused_before_any_baseline_runs(hyperparameters, cause, m
 
 
 def test_what_a_policy_prints_stays_out_of_the_json(monkeypatch):
-    monkeypatch.setattr(contenders, "import_object", lambda _: lambda rows: print("chatter") or 1)
+    monkeypatch.setattr(resolving, "import_object", lambda _: lambda rows: print("chatter") or 1)
     done = CliRunner().invoke(main, [*COMMAND, "--policies=my:policy", "--seeds=1"])
     assert list(json.loads(done.stdout)["policies"]) == ["my:policy"] and "chatter" in done.stderr
 
@@ -142,7 +142,7 @@ def test_the_baselines_are_on_disk_at_every_capacity_before_training_starts(tmp_
         on_disk.append(load_comparison(tmp_path))
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(contenders, "train", train)
+    monkeypatch.setattr(specs, "train_by_plan", train)
     monkeypatch.setattr(Comparison, "save", lambda *_, **__: None)  # as if killed
     (tmp_path / "report.html").write_text("of earlier results")
     with pytest.raises(KeyboardInterrupt) as caught:

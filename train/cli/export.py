@@ -17,14 +17,13 @@ def export(run: str, out: str, scenario: str | None, overwrite: bool) -> None:
 
     from leafcache.agents.policies.module_policy import ModulePolicy
     from leafcache.agents.policies.policy import Policy
-    from leafcache.baselines.registry import BASELINES
     from leafcache.envs import InputError, load_scenario
 
-    from ..comparisons.contenders import loaded, trains
+    from ..evaluation.resolving import resolve
     from ..training.run_folder import RunFolder
 
-    has_no_weights = run in (*BASELINES, "online", "untrained") or trains(run)
-    if (has_no_weights and not Path(run).is_dir()) or not isinstance(policy := loaded(run), Policy):
+    policy = resolve(Path(run) if Path(run).is_dir() else run, run).value
+    if not isinstance(policy, Policy):
         raise InputError(f"{run} is no trained policy; export takes a run of leafcache train")
     built_for = None if scenario is None else load_scenario(scenario)
     if isinstance(policy, ModulePolicy) and built_for is None:

@@ -7,9 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from leafcache.baselines.optimum import Solution
 from leafcache.baselines.registry import OPPONENTS
-from leafcache.baselines.strongest import Rules
 from leafcache.envs import InputError, Scenario
 from leafcache.envs.core.threads import thread_count
 from leafcache.envs.helpers.files import output_folder
@@ -18,10 +16,12 @@ from leafcache.envs.traces.trace import Trace
 from leafcache.envs.workloads import TraceWorkload
 
 from .. import defaults
+from ..evaluation.evaluate import rules_for
+from ..evaluation.resolving import Policies, labelled, resolve
+from ..evaluation.specs import LearnerSpec, PlacementSpec, PolicySpec, Training
+from .at_capacity import AtCapacity
 from .capacities import Capacities, Capacity, listed_capacities, resolved, same_capacity
 from .comparison import Comparison
-from .contenders import Policies, check_exists, is_named, labelled, trains
-from .contest import Contest
 from .schedule import Schedule
 
 MAX_SEEDS = 10_000
@@ -76,10 +76,10 @@ def compare(
     """
     # What needs no scenario is checked first, since a long trace takes minutes to read.
     values = [] if capacities is None else listed_capacities(capacities)
-    training: dict[str, Any] = {"steps": steps, "hyperparameters": hyperparameters, "init": init}
-    training["requests"] = requests
-    entries = labelled(defaults.POLICIES if policies is None else policies)
-    _check_policies(entries, training, bool(values))
+    given = labelled(defaults.POLICIES if policies is None else policies)
+    specs = [resolve(policy, label) for label, policy in given.items()]
+    training = Training(steps, requests, init or None, hyperparameters or None)
+    _check_policies(specs, training, bool(values))
     thread_count()
     if out is not None and os.path.exists(out):
         output_folder(out, overwrite)
@@ -90,22 +90,20 @@ def compare(
     test_seeds = _test_seeds(seeds, scenario)
     for seed in {min(test_seeds), max(test_seeds)}:
         scenario.episode(seed)
-    training_seeds = test_seeds if retrain else test_seeds[:1]
 
-    def contest(resized: Scenario, where: str = "") -> Contest:
-        rules = Rules(resized, progress)
-        return Contest(rules, entries, test_seeds, training_seeds, training, where)
+    def run_on(resized: Scenario, where: str = "") -> AtCapacity:
+        return AtCapacity(rules_for(resized, progress), specs, test_seeds, training, retrain, where)
 
-    def contest_at(capacity: Capacity) -> Contest:
+    def run_at(capacity: Capacity) -> AtCapacity:
         if same_capacity(capacity.scenario, scenario, test_seeds):
             return main
         try:
-            return contest(capacity.scenario, f" at {capacity.typed}")
+            return run_on(capacity.scenario, f" at {capacity.typed}")
         except InputError as error:
             raise InputError(f"at capacity {capacity.typed}: {error}") from None
 
-    main = contest(scenario)
-    points = [(one, contest_at(one)) for one in resolved(scenario, values, test_seeds[0])]
+    main = run_on(scenario)
+    points = [(one, run_at(one)) for one in resolved(scenario, values, test_seeds[0])]
     folder = None if out is None else output_folder(out, overwrite)
     return Schedule(main, points, reading).run(folder)
 
@@ -120,22 +118,21 @@ def _reading(trace: Trace, show: bool) -> list[str]:
     return lines
 
 
-def _check_policies(entries: dict[str, Any], training: dict[str, Any], resized: bool) -> None:
-    """Refuse an unknown policy, and a list that does not go with the other arguments."""
-    for policy in entries.values():
-        check_exists(policy)
-    if any(not is_named(entries.get(name, name), name) for name in (*OPPONENTS, "lp-optimal")):
-        raise InputError(
-            f"the labels {', '.join(OPPONENTS)} and lp-optimal are kept for themselves"
-        )
-    learns = any(trains(policy) or is_named(policy, "untrained") for policy in entries.values())
-    if not learns and any(value not in (None, {}, "") for value in training.values()):
+def _check_policies(specs: list[PolicySpec], training: Training, resized: bool) -> None:
+    """Refuse a list that does not go with the other arguments."""
+    for spec in specs:
+        if spec.label in (*OPPONENTS, "lp-optimal") and not spec.is_named(spec.label):
+            raise InputError(
+                f"the labels {', '.join(OPPONENTS)} and lp-optimal are kept for themselves"
+            )
+        if resized and isinstance(spec, PlacementSpec):
+            raise InputError(
+                f"{spec.label} is a placement for one capacity; list lp-optimal instead"
+            )
+    if training != Training() and not any(isinstance(spec, LearnerSpec) for spec in specs):
         raise InputError(
             "steps, requests, hyperparameters or init are given, but there is no learner to train"
         )
-    for label, policy in entries.items():
-        if resized and isinstance(policy, Solution):
-            raise InputError(f"{label} is a placement for one capacity; list lp-optimal instead")
 
 
 def _test_seeds(seeds: int | Sequence[int] | None, scenario: Scenario) -> list[int]:

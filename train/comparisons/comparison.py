@@ -15,6 +15,7 @@ from leafcache.envs.helpers.files import output_folder, plain, read_json, write_
 from leafcache.envs.pictures.network_map import NetworkMap
 from leafcache.envs.scenarios.network import Network
 
+from ..evaluation.measuring import Measurement
 from ..results.comparison_data import (
     CURVE_FILES,
     FORMAT_VERSION,
@@ -34,7 +35,6 @@ from ..results.statistics import (
     verdict,
 )
 from ..results.table import text_table
-from .measuring import Measurement
 
 
 @dataclass(frozen=True, repr=False)

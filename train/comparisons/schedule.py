@@ -1,4 +1,4 @@
-"""Running a comparison's contests so that a failure, Ctrl-C or a kill loses nothing finished."""
+"""Running a comparison so that a failure, Ctrl-C or a kill loses nothing that is finished."""
 
 import dataclasses
 import functools
@@ -13,23 +13,23 @@ from tqdm import tqdm
 from leafcache.envs.helpers.interrupts import interrupt_remembered
 
 from ..results.comparison_data import POINT_KEYS
+from .at_capacity import AtCapacity, Attempt, reason
 from .capacities import Capacity
 from .comparison import Comparison, write_results
-from .contest import Attempt, Contest, reason
-from .room import ceiling
+from .headroom import ceiling
 
 NOT_YET = "had not ended when these results were saved"
 
 
 @dataclass(frozen=True)
 class Schedule:
-    main: Contest  # at the scenario's own capacity
-    points: list[tuple[Capacity, Contest]]  # of the curve; one of them may be `main` again
+    main: AtCapacity  # at the scenario's own capacity
+    points: list[tuple[Capacity, AtCapacity]]  # of the curve; one of them may be `main` again
     reading: list[str]
 
     @property
-    def contests(self) -> list[Contest]:
-        return list(dict.fromkeys([self.main, *(contest for _, contest in self.points)]))
+    def runs(self) -> list[AtCapacity]:
+        return list(dict.fromkeys([self.main, *(run for _, run in self.points)]))
 
     def run(self, folder: Path | None) -> Comparison:
         """Do all that can be done, and save it. Only then is the first error raised."""
@@ -60,28 +60,28 @@ class Schedule:
         """The baselines at every capacity come first, so an early stop still leaves a curve."""
         unlimited = functools.cache(lambda: ceiling(self.main.rules.scenario, self.main.seeds))
         return itertools.chain(
-            *(contest.first_round(unlimited) for contest in self.contests),
-            *(contest.second_round() for contest in self.contests),
+            *(run.baselines(unlimited) for run in self.runs),
+            *(run.others() for run in self.runs),
         )
 
     def _has_results(self) -> bool:
         """Until there are some, those that `overwrite` would replace are worth more."""
-        return any(contest.played for contest in self.contests)
+        return any(run.played for run in self.runs)
 
     def _comparison(self, pending: str) -> Comparison:
-        parts = {contest: contest.comparison(pending) for contest in self.contests}
+        parts = {run: run.comparison(pending) for run in self.runs}
         curve = [
             {"capacity": capacity.typed, "size": capacity.size}
-            | {key: getattr(parts[contest], key) for key in POINT_KEYS}
-            for capacity, contest in self.points
+            | {key: getattr(parts[run], key) for key in POINT_KEYS}
+            for capacity, run in self.points
         ]
         return dataclasses.replace(
             parts[self.main],
             curve=curve,
             warnings=[warning for part in parts.values() for warning in part.warnings],
             unfinished={
-                label + contest.where: why
-                for contest, part in parts.items()
+                label + run.where: why
+                for run, part in parts.items()
                 for label, why in part.unfinished.items()
             },
             reading=self.reading,

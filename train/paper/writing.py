@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from matplotlib.figure import Figure
-from tqdm import tqdm
 
 from leafcache.envs.errors import InputError
 from leafcache.envs.helpers.files import output_folder, write_atomically, write_json
 from leafcache.envs.helpers.interrupts import interrupt_held_back
+from leafcache.envs.helpers.progress import progress_bar
 
 from .. import defaults
 from .experiments import Row, bandwidth_costs, checkpoints, convergence, estimation
@@ -45,7 +45,7 @@ def write_figures(
     folder, experiments = output_folder(out, overwrite), _experiments(seeds)
     files: dict[str, str | bytes] = {}
     total = sum(len(experiment.panels) for experiment in experiments.values())
-    with tqdm(total=total, unit="panel", disable=None, leave=False) as progress:
+    with progress_bar("panels", True, total=total, unit="panel") as progress:
         for name, experiment in experiments.items():
             panels = []
             for compute in experiment.panels.values():

@@ -32,11 +32,11 @@ def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
     """Rows with the same keys. Text is quoted, so a spreadsheet never splits it at a semicolon."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerows(map(_cell, row) for row in [rows[0], *(row.values() for row in rows)])
+    writer.writerows(map(csv_cell, row) for row in [rows[0], *(row.values() for row in rows)])
     return text.getvalue()
 
 
-def _cell(value: Any) -> Any:
+def csv_cell(value: Any) -> Any:
     if value is None or isinstance(value, int | float):
         return value
     text = printable(str(value))

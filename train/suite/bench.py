@@ -9,15 +9,15 @@ from leafcache.envs import InputError
 from leafcache.envs.helpers.files import plain, write_json
 
 from .. import defaults
-from ..comparisons.contenders import Policies, is_named, labelled
+from ..cells.running import run_cells, worker_count
+from ..cells.store import check_folder, open_store
+from ..evaluation.resolving import Policies, labelled
 from ..results.provenance import versions
 from ..results.statistics import CONFIDENCE
-from ..sweeps.store import check_folder, open_store
-from ..sweeps.sweep import run_cells, worker_count
 from ..tasks.suites import Task
 from . import scoring
-from .entering import enter
 from .entries import RULE, Entries, Entry, entries_file, shipped
+from .planning import plan
 from .protocol import Protocol
 from .results import Bench
 
@@ -48,23 +48,23 @@ def bench(
         hyperparameters: every learner's settings, on every task.
         ray: the address of a Ray cluster, or "auto". By default the cells run on this machine.
         workers: how many local processes to use; by default one for each core.
-        progress: show a progress bar on standard error.
+        progress: show progress on standard error.
     """
     workers, protocol = worker_count(workers, ray), Protocol.of(suite, tasks, quick)
     given = labelled(defaults.BENCH_POLICIES if policies is None else policies)
     if RULE in given:
         raise InputError(f"the label {RULE} is kept for each task's own, which is always shown")
     check_folder(out, "bench")
-    entrants, left_out = enter(protocol, given, hyperparameters or {})
+    jobs, left_out = plan(protocol, given, hyperparameters or {})
     with open_store(out, "bench") as store:
-        cells, reused = run_cells([one.job for one in entrants], store, ray, workers, progress)
+        cells, reused = run_cells([one.job for one in jobs], store, ray, workers, progress)
         ran: Entries = {task.name: {} for task in protocol.tasks}
         failed = {task.name: dict[str, str]() for task in protocol.tasks}
-        for one in entrants:
+        for one in jobs:
             if isinstance(entry := one.entry(cells), str):
-                failed[one.task.name][one.label] = entry
+                failed[one.task.name][one.job.label] = entry
             else:
-                ran[one.task.name][one.label] = entry
+                ran[one.task.name][one.job.label] = entry
         write_json(store.folder / "entries.json", entries_file(protocol, ran))
 
         reference, results = shipped(protocol), {}
@@ -98,7 +98,9 @@ def _beside(reference: dict[str, Entry], given: dict[str, Any], tuned: bool) -> 
     for label, entry in reference.items():
         if label not in given:
             beside[label] = entry
-        elif not is_named(given[label], label) or (tuned and entry["kind"] == "learner"):
+        elif not (isinstance(given[label], str) and given[label] == label) or (
+            tuned and entry["kind"] == "learner"
+        ):
             beside[f"{label} (shipped)"] = entry
     return beside
 

@@ -7,7 +7,9 @@ import numpy as np
 from ..tasks.suites import load_task
 from .bench_data import BenchData
 
-STEPS = 9  # marl-eval needs all runs at the same points, so the curves are read off at these
+# marl-eval needs all runs at the same points, so the curves are read off at equal intervals. It
+# takes the first point to be one interval in, but draws it at 0. With 100, its axis is 1% short.
+STEPS = 100
 
 
 def marl_eval_data(bench: BenchData) -> dict[str, Any]:
@@ -26,7 +28,7 @@ def marl_eval_data(bench: BenchData) -> dict[str, Any]:
 
 def _run(name: str, task: dict[str, Any], label: str, seed: int) -> dict[str, Any]:
     """Steps are on validation requests. What does not train has its test figures at each."""
-    entry, marks = task["policies"][label], np.linspace(0, task["requests"], STEPS)
+    entry, marks = task["policies"][label], np.linspace(0, task["requests"], STEPS + 1)[1:]
     final = entry["savings_by_seed"][seed], entry["score_by_seed"][seed]
     savings, scores = np.full(STEPS, final[0]), np.full(STEPS, final[1])
     if "curves" in entry:
@@ -34,7 +36,7 @@ def _run(name: str, task: dict[str, Any], label: str, seed: int) -> dict[str, An
         savings = np.interp(marks, *np.transpose(entry["curves"][seed]))
         scores = (savings - source.rule_validation[seed]) / source.room
     steps = {
-        f"step_{index + 1}": {"step_count": int(mark), "savings": [saved], "score": [score]}
+        f"step_{index + 1}": {"step_count": round(mark), "savings": [saved], "score": [score]}
         for index, (mark, saved, score) in enumerate(zip(marks, savings, scores, strict=True))
     }
     return steps | {"absolute_metrics": {"savings": [final[0]], "score": [final[1]]}}

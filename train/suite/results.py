@@ -1,6 +1,7 @@
 """The results of `bench`, as they are printed and stored."""
 
 import dataclasses
+import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -51,7 +52,7 @@ class Bench(BenchData):
 
     def _write(self, folder: Path) -> None:
         write_json(folder / "results.json", self.to_dict())
-        write_json(folder / "marl-eval.json", marl_eval_data(self))
+        write_atomically(folder / "marl-eval.json", json.dumps(marl_eval_data(self)))
         from ..report.escaping import csv_text  # matplotlib is slow to import
         from .plots import curves_picture, ranking_picture
 
@@ -64,6 +65,7 @@ class Bench(BenchData):
             {"task": name, "policy": label, "kind": entry["kind"], "seed": seed}
             | {"savings": entry["savings_by_seed"][seed], "score": entry["score_by_seed"][seed]}
             | {"shipped": entry["shipped"], "quick": self.quick, "format_version": FORMAT_VERSION}
+            | {"cpu_seconds": entry.get("cpu_seconds_by_seed", [None] * len(self.seeds))[seed]}
             for name, task in self.tasks.items()
             for label, entry in task["policies"].items()
             for seed in self.seeds
@@ -117,6 +119,12 @@ class Bench(BenchData):
                 reason = self.tasks[missed[0]]["left_out"][label]
                 tasks = counted(len(missed), "task")
                 notes.append(f"{label} is left out of {tasks}. On {missed[0]}, {reason}.")
+            seconds = [one for entry in entries for one in entry.get("cpu_seconds_by_seed", ())]
+            if seconds and None not in seconds and entries[0]["kind"] == "learner":
+                notes.append(
+                    f"{label} took {sum(seconds) / 60:.1f} minutes of CPU time. "
+                    "Its trained policies are in the folder's policies/."
+                )
             if any(entry["kind"] == "given" for entry in entries):
                 notes.append(f"{label} came ready, so no budget was checked.")
             if any(curve[-1][0] == 0 for entry in entries for curve in entry.get("curves", ())):

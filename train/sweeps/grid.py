@@ -17,7 +17,7 @@ from leafcache.envs.helpers.settings import Settings
 from leafcache.envs.helpers.toml_files import read_toml
 
 from .. import defaults
-from ..comparisons.contenders import is_named, label_of
+from ..evaluation.resolving import label_of
 
 FORMAT_VERSION = 1
 MAX_CELLS = 100_000
@@ -41,7 +41,7 @@ class SweepFile(Settings):
 
 
 @dataclass(frozen=True)
-class Entry:
+class ListedPolicy:
     """One of the file's policies, with any training settings of its own."""
 
     policy: Any  # a name or, from Python, an object
@@ -57,7 +57,7 @@ class Entry:
 class Grid:
     folder: Path  # from which paths start
     scenarios: list[str]
-    entries: list[Entry]
+    policies: list[ListedPolicy]
     seeds: list[int]
     score: Score
     files: list[str]
@@ -76,26 +76,26 @@ def read_grid(source: str | os.PathLike[str] | Mapping[str, Any]) -> Grid:
         content, folder, name = read_toml(Path(source)), Path(source).absolute().parent, str(source)
     check_version(content.get("format_version", FORMAT_VERSION), FORMAT_VERSION, name)
     file = SweepFile.parse(content, "sweep")
-    entries = [_entry(policy) for policy in file.policies]
+    listed = [_listed(policy) for policy in file.policies]
     fixed = _settings(file.set, "set", (*SCENARIO_KEYS, *TRAINING_KEYS))
     axes = _settings(file.grid, "grid", (*SCENARIO_KEYS, *TRAINING_KEYS))
     for key, values in axes.items():
         _check_list(values, f"grid.{key}")
-        if key in fixed or any(key in entry.training for entry in entries):
+        if key in fixed or any(key in one.training for one in listed):
             raise InputError(f"{key} is swept in [grid], so it cannot be set as well")
     _check_list(file.scenarios, "scenarios")
-    _check_list([entry.label for entry in entries], "policies", "; give one of them a label")
+    _check_list([one.label for one in listed], "policies", "; give one of them a label")
 
     seeds = range(min(file.seeds, 2**62)) if type(file.seeds) is int else file.seeds
     if not isinstance(seeds, list | range) or not seeds:
         raise InputError(f"seeds must be a count from 1 up or a list of seeds, not {file.seeds!r}")
-    cells = math.prod(map(len, (file.scenarios, entries, seeds, *axes.values())))
+    cells = math.prod(map(len, (file.scenarios, listed, seeds, *axes.values())))
     if cells > MAX_CELLS:
         raise InputError(f"the sweep has {cells:,} cells, and the limit is {MAX_CELLS:,}; split it")
     if any(type(seed) is not int for seed in seeds):
         raise InputError(f"seeds must be whole numbers, not {file.seeds!r:.60}")
     _check_list(list(seeds), "seeds")
-    return Grid(folder, file.scenarios, entries, list(seeds), file.score, file.files, fixed, axes)
+    return Grid(folder, file.scenarios, listed, list(seeds), file.score, file.files, fixed, axes)
 
 
 def section(values: Values, *names: str) -> Values:
@@ -112,17 +112,17 @@ def described(values: Values) -> list[str]:
     return [f"{key} = {text_of(value)}" for key, value in values.items()]
 
 
-def _entry(policy: Any) -> Entry:
+def _listed(policy: Any) -> ListedPolicy:
     table = dict(policy) if isinstance(policy, Mapping) else {"policy": policy}
     name = table.pop("policy", None)
     label = table.pop("label", label_of(name))
     is_data = isinstance(name, int | float | list | dict | None)
-    if is_data or is_named(name, "") or not (isinstance(label, str) and label):
+    if is_data or (isinstance(name, str) and not name) or not (isinstance(label, str) and label):
         raise InputError(
             'each of the policies is a name, or a table such as { policy = "ppo", label = "short", '
             f"steps = 1000 }}; not {policy!r:.60}"
         )
-    return Entry(name, label, _settings(table, f"the policy {label}", TRAINING_KEYS))
+    return ListedPolicy(name, label, _settings(table, f"the policy {label}", TRAINING_KEYS))
 
 
 def _settings(table: Any, name: str, known: tuple[str, ...]) -> Values:

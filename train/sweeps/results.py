@@ -13,16 +13,17 @@ import numpy as np
 from leafcache.envs.core.traffic import FIGURES
 from leafcache.envs.helpers.files import plain, write_atomically, write_json
 
+from ..cells.worker import Cell
 from ..results.comparison_data import SOURCES
 from ..results.provenance import versions
 from ..results.statistics import CONFIDENCE, interquartile_mean, ratio
 from ..results.sweep_data import Row, SweepData
 from ..results.table import aligned, counted
 from .grid import FORMAT_VERSION, Grid, described, text_of
-from .jobs import Cell
 from .planning import NEEDED_FOR, Group
 
 FAILURES_SHOWN = 20
+LATER_COLUMNS = (*FIGURES, "run")
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,10 +48,10 @@ class Sweep(SweepData):
     @classmethod
     def of(cls, grid: Grid, groups: list[Group], cells: Mapping[str, Cell], reused: int) -> "Sweep":
         """Sum up the `cells` of the `groups` of a `grid`, of which `reused` were found kept."""
-        size = len(grid.entries)
+        size = len(grid.policies)
         rivals = (groups[first : first + size] for first in range(0, len(groups), size))
         rows = plain([row for together in rivals for row in _rows(together, cells)])
-        policies = [entry.label for entry in grid.entries]
+        policies = [listed.label for listed in grid.policies]
         scores = np.array([row[grid.score] for row in rows], dtype=float)
         scores = scores.reshape(len(grid.scenarios), -1, len(grid.seeds))
         summary = [
@@ -58,7 +59,7 @@ class Sweep(SweepData):
             for index, (point, policy) in enumerate(itertools.product(grid.points(), policies))
         ]
         return cls(
-            scenarios=grid.scenarios,
+            scenarios=[group.scenario for group in groups[:: len(groups) // len(grid.scenarios)]],
             grid=plain(grid.axes),
             settings=plain(grid.fixed),
             policies=policies,
@@ -123,17 +124,18 @@ class Sweep(SweepData):
 
 
 def _versioned(row: Row) -> Row:
-    """`FIGURES` come last, so that the other columns stand where earlier releases had them."""
-    first = {key: value for key, value in row.items() if key not in FIGURES}
+    """`LATER_COLUMNS` come last, so that the others stand where the first release had them."""
+    first = {key: value for key, value in row.items() if key not in LATER_COLUMNS}
     return first | {"format_version": FORMAT_VERSION} | row
 
 
 def _rows(rivals: list[Group], cells: Mapping[str, Cell]) -> list[Row]:
     """The rows of all policies in one scenario at one point, with their ratios seed by seed."""
     savings = {
-        group.entry.name: [cells[key].get("savings") for key in group.job.seeds] for group in rivals
+        group.listed.name: [cells[key].get("savings") for key in group.job.seeds]
+        for group in rivals
     }
-    yardsticks = {
+    references = {
         column: _best([savings[name] for name in names if name in savings])
         for column, names in NEEDED_FOR.items()
     }
@@ -141,14 +143,14 @@ def _rows(rivals: list[Group], cells: Mapping[str, Cell]) -> list[Row]:
     for group in rivals:
         for index, (key, seed) in enumerate(group.job.seeds.items()):
             cell = cells[key]
-            row = {"scenario": group.scenario, **group.point, "policy": group.entry.label}
+            row = {"scenario": group.scenario, **group.point, "policy": group.listed.label}
             row |= {"seed": seed, "savings": (own := cell.get("savings"))}
-            for column, other in yardsticks.items():
+            for column, other in references.items():
                 row[column] = ratio(own, other[index] if other else None)
             row |= {name: cell.get(name) for name in (*SOURCES, "requests")}
             tuned = ", ".join(described(cell.get("tuned") or {}))
             row |= {"tuned": tuned or None, "error": cell.get("error")}
-            rows.append(row | {name: cell.get(name) for name in FIGURES})
+            rows.append(row | {name: cell.get(name) for name in LATER_COLUMNS})
     return rows
 
 

@@ -67,6 +67,13 @@ def all_tasks() -> dict[str, Task]:
     return {name: task for suite in suites().values() for name, task in suite.tasks.items()}
 
 
+def task_of(scenario_name: str) -> Task | None:
+    """A task whose settings were changed still gives its view and its budget."""
+    from leafcache.envs.scenarios.loading import CHANGED  # which loads numba
+
+    return all_tasks().get(scenario_name.removesuffix(CHANGED))
+
+
 def load_task(name: str) -> Task:
     """Look up what a task fixes, such as the view to give an environment of its scenario.
 

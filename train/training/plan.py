@@ -17,7 +17,7 @@ from leafcache.envs.scenarios.unlimited import a_cache_overflows
 from leafcache.envs.scenarios.withholding import withholding
 
 from .. import defaults
-from ..tasks.suites import all_tasks
+from ..tasks.suites import task_of
 from .hyperparameters import hyperparameters_for
 from .seen_requests import seen_in_training
 from .starting import inherited_from, start_from, starting_policy
@@ -47,7 +47,7 @@ class Plan:
     ) -> "Plan":
         algo = algo or defaults.LEARNER
         learner = learner_class(algo)
-        task, name = all_tasks().get(scenario.name), name_of(algo)
+        task, name = task_of(scenario.name), name_of(algo)
         if steps is not None and requests is not None:
             raise InputError("give the budget in steps or in requests, not in both")
         if task and task.trained_on != task.name:

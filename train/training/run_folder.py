@@ -76,6 +76,19 @@ class RunFolder:
             tensors = _from_version_1(tensors, plan.algo)
         return Checkpoint(record["steps"], tensors, best, record["curve"], record["traces"])
 
+    def checkpoint_for(self, plan: Plan) -> Checkpoint | None:
+        """The checkpoint from which `plan` goes on, unless that would lose or misstate results."""
+        checkpoint, stored = self.checkpoint(), self.plan()
+        if not checkpoint and (self.path / "policy.json").exists():
+            raise InputError(f"{self.path} has a policy, but no checkpoint to resume; use --init")
+        # A run in decisions ends a little past its budget, which must still be accepted.
+        if checkpoint and stored and plan.steps < min(checkpoint.steps, stored.steps):
+            raise InputError(
+                f"cannot resume: the run has spent {checkpoint.steps:,} {plan.unit}, "
+                f"which is more than the budget of {plan.steps:,}"
+            )
+        return checkpoint
+
     def write(self, checkpoint: Checkpoint, policy: Policy) -> None:
         """Store the checkpoint, and then all that follows from it."""
         record = json.dumps(
@@ -92,14 +105,19 @@ class RunFolder:
         policy.save(self.path, overwrite=True)
         self._write_curve(checkpoint.curve)
 
+    def write_table(self, name: str, rows: list[dict[str, float]]) -> None:
+        """A column's name may come from a user's `learn`, and stays text in a spreadsheet."""
+        from ..report.escaping import csv_cell  # matplotlib is slow to import
+
+        keys = list(dict.fromkeys(["steps", *(key for row in rows for key in row)]))
+        writer = csv.writer(table := io.StringIO())
+        writer.writerows([map(csv_cell, keys), *(map(row.get, keys) for row in rows)])
+        write_atomically(self.path / name, table.getvalue())
+
     def _write_curve(self, curve: list[dict[str, float]]) -> None:
         from .curves import curve_events, curve_picture  # matplotlib is slow to import
 
-        table = io.StringIO()
-        writer = csv.DictWriter(table, list(dict.fromkeys(key for row in curve for key in row)))
-        writer.writeheader()
-        writer.writerows(curve)
-        write_atomically(self.path / "curve.csv", table.getvalue())
+        self.write_table("curve.csv", curve)
         write_atomically(self.path / "curve.png", curve_picture(curve))
         (logs := self.path / "tensorboard").mkdir(exist_ok=True)
         for index, row in enumerate(curve):

@@ -8,7 +8,7 @@ from leafcache.agents.policies.policy import Policy
 from leafcache.envs import InputWarning, Scenario
 from leafcache.envs.scenarios.episode import Episode
 
-OPENING = 5_000  # a trace is recognised by this many of its first requests
+PREFIX = 5_000  # a trace is recognised by this many of its first requests
 
 
 def seen_in_training(scenario: Scenario) -> list[dict[str, Any]]:
@@ -16,11 +16,11 @@ def seen_in_training(scenario: Scenario) -> list[dict[str, Any]]:
     if not scenario.workload.recorded:
         return []
     episode = scenario.episode(split="train")
-    opening = _digest(episode, min(OPENING, episode.requests))
+    prefix = _digest(episode, min(PREFIX, episode.requests))
     return [
         {
             "requests": episode.requests,
-            "opening": opening,
+            "opening": prefix,
             "all": _digest(episode, episode.requests),
         }
     ]
@@ -36,7 +36,7 @@ def warn_if_seen(label: str, policy: Policy, scenario: Scenario) -> None:
     for seen in seen_by_policy(policy) if scenario.workload.recorded else []:
         episode, requests = scenario.episode(), seen["requests"]
         if requests > episode.warmup and seen.get("opening") == _digest(
-            episode, min(OPENING, requests)
+            episode, min(PREFIX, requests)
         ):
             message = f"{label} was trained on the first {requests:,} requests of this trace, and "
             message += f"scoring starts after {episode.warmup:,}: its result is not a fair one"

@@ -9,8 +9,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from tqdm import tqdm
-
 from leafcache.agents.finding import learner_class
 from leafcache.agents.learner import Learner
 from leafcache.agents.policies.policy import Policy
@@ -20,6 +18,7 @@ from leafcache.baselines.registry import OPPONENTS
 from leafcache.envs import InputError, Scenario
 from leafcache.envs.core.prefix import prefix_of
 from leafcache.envs.helpers.interrupts import interrupt_held_back
+from leafcache.envs.helpers.progress import Progress, progress_bar
 from leafcache.envs.scenarios.episode import Episode
 from leafcache.envs.scenarios.loading import Overrides, ScenarioLike, load_scenario
 
@@ -30,7 +29,7 @@ from .seen_requests import seen_by_policy
 from .starting import start_from, starting_policy
 
 STAGES, FEW_STAGES = 8, 2  # the fewer where validating would take longer than training
-OPENING = "opening_requests"  # in the curve of a run that validates on no more
+PREFIX = "opening_requests"  # the curve's key, where only so many requests validate
 CHECKPOINT_SECONDS = 60  # a stage that lasts longer is also saved on the way
 
 
@@ -44,12 +43,15 @@ class Run:
             that validated best.
         curve: a row for each validation, with its steps, savings, seconds and losses.
         last: the policy as training left it.
+        figures: what each call of `learn` returned, with the steps at its end; in a resumed run,
+            since it was resumed.
     """
 
     plan: Plan
     policy: Policy
     curve: list[dict[str, float]]
     last: Policy | None = None
+    figures: list[dict[str, float]] = dataclasses.field(default_factory=list)
 
     @property
     def best(self) -> dict[str, float]:
@@ -119,9 +121,22 @@ def train(
     stored = RunFolder(out).plan() if resume and out is not None else None
     plan = stored.resumed_with(scenario, **given) if stored else Plan.make(scenario, **given)
     claimed = contextlib.nullcontext() if out is None else claim(out, resume).locked()
-    with one_torch_thread(), claimed as folder:
-        run = _train(scenario, algo or plan.algo, plan, folder, progress)
-    if run.seconds > 2:  # its clusters may still hold a gigabyte, in a reference cycle
+    with claimed as folder:
+        return train_by_plan(scenario, algo or plan.algo, plan, folder, progress=progress)
+
+
+def train_by_plan(
+    scenario: Scenario,
+    algo: str | type[Learner],
+    plan: Plan,
+    folder: RunFolder | None = None,
+    start: Policy | None = None,
+    progress: Progress = False,
+) -> Run:
+    """`start` is the policy that `plan.init` names, if that is loaded already."""
+    with one_torch_thread():
+        run = _train(scenario, algo, plan, folder, start, progress)
+    if run.seconds > 2:  # its environments may still hold a gigabyte, in a reference cycle
         gc.collect()
     return run
 
@@ -131,11 +146,12 @@ def _train(
     algo: str | type[Learner],
     plan: Plan,
     folder: RunFolder | None,
-    progress: bool,
+    start: Policy | None,
+    progress: Progress,
 ) -> Run:
     from leafcache.agents.scorer_learner import policy_of  # torch takes seconds to import
 
-    checkpoint = folder.checkpoint() if folder else None
+    checkpoint = folder.checkpoint_for(plan) if folder else None
     curve, best = (checkpoint.curve, checkpoint.best) if checkpoint else ([], {})
     started = time.perf_counter() - (curve[-1]["seconds"] if curve else 0)
     kind = learner_class(algo)
@@ -148,12 +164,12 @@ def _train(
         restore(learner, checkpoint.learner)
         traces = checkpoint.traces
     elif plan.init:
-        start = starting_policy(algo, plan.init)
+        start = start or starting_policy(algo, plan.init)
         start_from(start, learner)
         traces = seen_by_policy(start) + traces
 
     validation, reference = _validation(scenario.episode(plan.seed, "validation"), curve)
-    cost = validation.requests if plan.unit == "requests" else reference.get(OPENING, 0)
+    cost = validation.requests if plan.unit == "requests" else reference.get(PREFIX, 0)
     stages = FEW_STAGES if STAGES * cost > plan.steps else STAGES
     if curve:
         reference["local_greedy"] = curve[0]["local_greedy"]
@@ -183,18 +199,18 @@ def _train(
     if not curve:
         validate({})
     saved = save()
-    label = f"training {plan.algo}"
-    with tqdm(
-        desc=label,
+    figures = []
+    with progress_bar(
+        f"training {plan.algo}",
+        progress,
         total=plan.steps,
         initial=budgeted.steps,
         unit=" requests" if plan.unit == "requests" else " steps",
         unit_scale=True,
-        leave=False,
-        disable=not progress,
     ) as bar:
         while not budgeted.is_spent:
-            losses = budgeted.stage()
+            if losses := budgeted.stage():
+                figures.append(losses | {"steps": budgeted.steps})
             bar.update(min(budgeted.steps, plan.steps) - bar.n)
             now, then = budgeted.steps, curve[-1]["steps"]
             is_due = now * stages // plan.steps > then * stages // plan.steps
@@ -206,12 +222,12 @@ def _train(
                 saved = save()
     last = dataclasses.replace(policy_of(learner), about=about)
     kept = last if keeps_last else dataclasses.replace(first, weights=best)
-    return Run(plan, kept, curve, last)
+    return Run(plan, kept, curve, last, figures)
 
 
 def _validation(whole: Episode, curve: list[dict[str, float]]) -> tuple[Episode, dict[str, float]]:
     """What to validate on, and what the curve says of it. A resumed run keeps to its curve's."""
     part = prefix_of(whole)
-    if part is None or (curve and OPENING not in curve[0]):
+    if part is None or (curve and PREFIX not in curve[0]):
         return whole.kept(), {}
-    return part, {OPENING: part.requests}
+    return part, {PREFIX: part.requests}

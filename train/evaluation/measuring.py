@@ -1,6 +1,6 @@
 """What is kept of a policy's episodes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from leafcache.envs.scenarios.network import Network
 from leafcache.envs.scenarios.placements import Placement
 
 from ..results.comparison_data import SOURCES
+from ..training.train import Run
 
 RANK_BINS = 40
 MOST_PEERS = 16  # leaves of a cluster; the links between more are summed
@@ -24,6 +25,7 @@ class Measurement:
     kind: str
     details: dict[str, Any]
     episodes: list[dict[str, Any]]  # one for each seed, from `measure`
+    runs: list[Run] = field(default_factory=list)  # that trained the policy
 
     def each(self, key: str) -> np.ndarray:
         return np.array([episode[key] for episode in self.episodes], dtype=float)
@@ -38,22 +40,23 @@ class Measurement:
         ranks = curves[0][0]
         return np.array([ranks, np.mean([np.interp(ranks, *curve) for curve in curves], axis=0)])
 
+    def by_cache(self, key: str, network: Network) -> dict[str, Any]:
+        """The mean over seeds for each cache."""
+        means = self.each(key).mean(axis=0)
+        return {network.names[node]: means[node] for node in np.flatnonzero(network.capacity)}
+
     def by_name(self, network: Network) -> dict[str, Any]:
         """The means over seeds for each link and each cache."""
         links = zip(_link_names(network), self.each("link_loads").mean(axis=0), strict=True)
-        caches = {network.names[node]: node for node in np.flatnonzero(network.capacity)}
-        savings = self.each("cache_savings").mean(axis=0)
-        figures = {
+        figures: dict[str, Any] = {
             "link_loads": [
                 {"from": one, "to": other, "bytes": load} for (one, other), load in links
-            ],
-            "cache_savings": {name: savings[node] for name, node in caches.items()},
+            ]
         }
+        figures |= {key: self.by_cache(key, network) for key in ("cache_savings", "cache_hits")}
         if network.graph:
-            fill = self.each("cache_fill").mean(axis=0)
-            figures["cache_fill"] = {
-                name: dict(zip(KINDS, fill[node], strict=True)) for name, node in caches.items()
-            }
+            fills = self.by_cache("cache_fill", network).items()
+            figures["cache_fill"] = {name: dict(zip(KINDS, f, strict=True)) for name, f in fills}
         return figures
 
 
@@ -73,9 +76,18 @@ def measure(result: Any, episode: Episode) -> dict[str, Any]:
     traffic = result.traffic
     figures |= traffic.figures() | {"bytes_requested": traffic.bytes_requested}
     figures |= {"link_loads": _link_loads(traffic), "cache_savings": traffic.cache_savings}
+    figures["cache_hits"] = _cache_hits(traffic)
     if episode.network.graph:
         figures["cache_fill"] = cache_fill(episode.network, result.placement, episode.sizes)
     return figures | {"requests": episode.requests, "seconds": result.seconds}
+
+
+def _cache_hits(traffic: Traffic) -> np.ndarray:
+    """The requests that each cache served from its own copies."""
+    requests = traffic.after.flows["requests"] - traffic.before.flows["requests"]
+    # Under hash routing, a cache also sends on all that it gets from the origin.
+    relays = traffic.after.relayed > traffic.before.relayed
+    return requests[:, 1:].sum(axis=0) - relays * requests[:, 0]
 
 
 def _summed_links(network: Network) -> np.ndarray:

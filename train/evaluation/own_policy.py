@@ -23,17 +23,21 @@ from .leakage import warn_if_remembered
 class OwnPolicy:
     """Plays episodes as the policy was trained. A class is instantiated anew for each.
 
-    `details["view"]` is what the policy has turned out to know, which decides its opponent. One
-    that does not say what it sees is shown `view`.
+    A policy that does not say what it sees is shown `view`. If it turns out to know more,
+    `details["view"]` says so, which changes its opponent.
     """
 
     def __init__(self, policy: Any, name: str, scenario: Scenario, view: str | None = None) -> None:
         self.policy, self.name, self.scenario, self.view = policy, name, scenario, view
-        instance = self._instance()
-        setting = setting_of(instance, name, view)
+        self.details: dict[str, Any] = {}
+
+    def check(self) -> str:
+        """Refuse what cannot be called, and warn of what is doubtful. Returns its view."""
+        instance, name = self._instance(), self.name
+        setting = setting_of(instance, name, self.view)
         if not _acts_in_rounds(instance, setting):
             Caller(instance, name, False)
-        shape = Simulation(scenario, **setting.options).observation_space().shape
+        shape = Simulation(self.scenario, **setting.options).observation_space().shape
         expected = getattr(getattr(instance, "observation_space", None), "shape", shape)
         if hasattr(instance, "get_env") and expected != shape:
             raise InputError(
@@ -41,7 +45,7 @@ class OwnPolicy:
                 "give it env_options, or wrap it in a function that does what its wrappers did"
             )
         warn_of_doubts(instance, name)
-        self.details = {"view": setting.view}
+        return setting.view
 
     def __call__(self, episode: Episode) -> Outcome:
         instance = self._instance()

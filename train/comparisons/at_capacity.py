@@ -4,31 +4,29 @@ import dataclasses
 import traceback
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
-
-from tqdm import tqdm
 
 from leafcache.baselines.preparing import check
 from leafcache.baselines.registry import OPPONENTS
 from leafcache.baselines.strongest import Rules
 from leafcache.envs import InputError
 from leafcache.envs.core.prefix import prefix_of
-from leafcache.envs.core.threads import map_in_threads, replays_that_fit, thread_count
+from leafcache.envs.core.threads import replays_that_fit, thread_count
 from leafcache.envs.helpers.interrupts import thread_pool
 
+from ..evaluation.evaluate import evaluate
+from ..evaluation.measuring import Measurement
+from ..evaluation.specs import BaselineSpec, LearnerSpec, OnlineSpec, PolicySpec, Training
 from ..results.table import as_typed
 from .comparison import Comparison
-from .contenders import YARDSTICKS, Contender, is_named, resolve
-from .leakage import warn_if_played
-from .measuring import Measurement, measure
-from .room import lack_of_room
+from .headroom import lack_of_room
 
 Attempt = tuple[str, Exception | None]  # what was tried, and why it failed
+BOUNDS = ("lp-optimal", "clairvoyant-bound")  # computed, not replayed
 LEARNER_REPLAYS = 4  # a learner on a long run takes no more memory than so many replays
 
 
-class Contest:
-    """Making one checks every policy. Its two rounds then do the work, an attempt at a time.
+class AtCapacity:
+    """Making one checks every policy. `baselines` and `others` then do the work, step by step.
 
     Attributes:
         where: what follows a label in messages, as in " at 1%".
@@ -40,20 +38,18 @@ class Contest:
     def __init__(
         self,
         rules: Rules,
-        policies: dict[str, Any],
+        specs: list[PolicySpec],
         seeds: list[int],
-        training_seeds: list[int],
-        training: dict[str, Any],
+        training: Training,
+        retrain: bool,
         where: str = "",
     ) -> None:
-        self.rules, self.policies, self.seeds, self.where = rules, policies, seeds, where
-        self.entries = {
-            label: resolve(label, policy, rules, training_seeds, training)
-            for label, policy in policies.items()
-        }
+        self.rules, self.seeds, self.retrain, self.where = rules, seeds, retrain, where
+        self.listed = [spec.label for spec in specs]
+        self.specs = {spec.label: spec.checked(rules.scenario, training) for spec in specs}
         if self._needs_opponents():
-            self.entries |= {name: resolve(name, name, rules, seeds, {}) for name in OPPONENTS}
-        for view in {entry.view for entry in self.entries.values() if entry.view}:
+            self.specs |= {name: BaselineSpec(name, name) for name in OPPONENTS}
+        for view in {spec.view for spec in self.specs.values() if spec.view}:
             for name in rules.entrants(view):
                 check(name, rules.scenario)
         self.played: dict[str, Measurement] = {}
@@ -62,39 +58,34 @@ class Contest:
         self.warnings: list[str] = []
         self._baselines: dict[str, Measurement] = {}  # by name, also those that are not shown
 
-    def first_round(self, unlimited: Callable[[], float]) -> Iterator[Attempt]:
-        """The baselines, by which all else is judged. `unlimited` gives the ceiling on savings."""
-        baselines = [label for label, entry in self.entries.items() if entry.kind == "baseline"]
-        yardsticks = [label for label in baselines if self._is_yardstick(label)]
-        for label in baselines:
-            if label not in yardsticks:
-                yield self._attempt(label, partial(self._play, label))
-        yield self._attempt("the check for room", partial(self._check_room, unlimited))
-        for label in yardsticks:
-            yield self._attempt(label, partial(self._play, label))
+    def baselines(self, unlimited: Callable[[], float]) -> Iterator[Attempt]:
+        """Run what all else is judged by. `unlimited` gives the savings of unlimited caches."""
+        specs = [spec for spec in self.specs.values() if spec.kind == "baseline"]
+        yield from (self._attempt_to_play(spec) for spec in specs if not spec.is_named(*BOUNDS))
+        yield self._attempt("the check for room", partial(self._check_headroom, unlimited))
+        yield from (self._attempt_to_play(spec) for spec in specs if spec.is_named(*BOUNDS))
 
-    def second_round(self) -> Iterator[Attempt]:
-        """The other policies and their strongest rules, with those that must be trained last."""
-        others = [label for label, entry in self.entries.items() if entry.kind != "baseline"]
-        for label in sorted(others, key=lambda label: self.entries[label].trains):
-            trains = self.entries[label].trains
+    def others(self) -> Iterator[Attempt]:
+        """Run the other policies and their strongest rules, with those that must train last."""
+        specs = [spec for spec in self.specs.values() if spec.kind != "baseline"]
+        for spec in sorted(specs, key=_trains):
             with thread_pool(1) as beside:
-                if trains and self._can_search_while_training():
+                if _trains(spec) and self._can_search_while_training():
                     # If this fails, it will again below, where that is reported.
-                    beside.submit(self.rules.strongest, str(self._view(label)))
-                elif trains:
-                    yield from self._find_strongest(label)
-                yield self._attempt(label, partial(self._play, label))
-            if trains or label in self.played:  # only playing shows what a user's policy knows
-                yield from self._find_strongest(label)
+                    beside.submit(self.rules.strongest, str(spec.view))
+                elif _trains(spec):
+                    yield from self._find_strongest(spec.label)
+                yield self._attempt_to_play(spec)
+            if _trains(spec) or spec.label in self.played:  # only playing settles a user's view
+                yield from self._find_strongest(spec.label)
 
     def comparison(self, pending: str) -> Comparison:
         """What is finished. `pending` is the reason given for what has neither ended nor failed."""
-        views = [self._view(label) for label in self.entries if label not in self.failures]
-        missing = [label for label in self.entries if label not in self.played]
+        views = [self._view(label) for label in self.specs if label not in self.failures]
+        missing = [label for label in self.specs if label not in self.played]
         missing += [_strongest_of(view) for view in views if view and view not in self.strongest]
         unfinished = dict.fromkeys(missing, pending) | self.failures
-        listed = [label for label in self.policies if label in self.played]
+        listed = [label for label in self.listed if label in self.played]
         comparison = Comparison.of(
             self.rules.scenario, self.seeds, self.played, listed, self.strongest, unfinished
         )
@@ -102,11 +93,11 @@ class Contest:
 
     def _needs_opponents(self) -> bool:
         judged = [
-            entry
-            for label, entry in self.entries.items()
-            if label not in OPPONENTS and not self._is_yardstick(label)
+            spec
+            for label, spec in self.specs.items()
+            if label not in OPPONENTS and not spec.is_named(*BOUNDS)
         ]
-        return any(entry.kind != "baseline" or self.entries.keys() & OPPONENTS for entry in judged)
+        return any(spec.kind != "baseline" or self.specs.keys() & OPPONENTS for spec in judged)
 
     def _can_search_while_training(self) -> bool:
         """Training takes one core, and on a long run the search for the strongest rule minutes."""
@@ -117,12 +108,9 @@ class Contest:
             replays_that_fit(episode) >= thread_count() + LEARNER_REPLAYS
         )
 
-    def _is_yardstick(self, label: str) -> bool:
-        return any(is_named(self.policies.get(label), name) for name in YARDSTICKS)
-
     def _view(self, label: str) -> str | None:
         played = self.played.get(label)
-        return played.details.get("view") if played else self.entries[label].view
+        return played.details.get("view") if played else self.specs[label].view
 
     def _attempt(self, label: str, work: Callable[[], None]) -> Attempt:
         try:
@@ -134,13 +122,19 @@ class Contest:
             return label + self.where, error
         return label + self.where, None
 
-    def _play(self, label: str) -> None:
-        entry = self.entries[label]
-        name = self.policies.get(label, label)
-        if entry.kind == "baseline" and isinstance(name, str):
-            self.played[label] = self._baseline(name)
-        else:
-            self.played[label] = self._measure(label, entry())
+    def _attempt_to_play(self, spec: PolicySpec) -> Attempt:
+        def play() -> None:
+            if isinstance(spec, BaselineSpec):
+                self.played[spec.label] = self._baseline(spec.value)
+            else:
+                self.played[spec.label] = evaluate(spec, self.rules, self.seeds, self.retrain)
+
+        return self._attempt(spec.label, play)
+
+    def _baseline(self, name: str) -> Measurement:
+        if name not in self._baselines:
+            self._baselines[name] = evaluate(BaselineSpec(name, name), self.rules, self.seeds)
+        return self._baselines[name]
 
     def _find_strongest(self, label: str) -> Iterator[Attempt]:
         view = self._view(label)
@@ -149,11 +143,12 @@ class Contest:
 
     def _play_strongest(self, view: str) -> None:
         name = self.rules.strongest(view)
-        label = name if is_named(self.policies.get(name, name), name) else f"{name} (rule)"
+        is_taken = name in self.specs and not self.specs[name].is_named(name)
+        label = f"{name} (rule)" if is_taken else name
         self.played[label] = self._baseline(name)
         self.strongest[view] = label
 
-    def _check_room(self, unlimited: Callable[[], float]) -> None:
+    def _check_headroom(self, unlimited: Callable[[], float]) -> None:
         def savings(*names: str) -> float:
             return max(float(self._baseline(name).each("savings").mean()) for name in names)
 
@@ -170,29 +165,6 @@ class Contest:
         if lack:
             self.warnings.append(f"{named} leaves little or no room between policies: {lack}.")
 
-    def _baseline(self, name: str) -> Measurement:
-        if name not in self._baselines:
-            contender = resolve(name, name, self.rules, self.seeds, {})()
-            self._baselines[name] = self._measure(name, contender)
-        return self._baselines[name]
-
-    def _measure(self, label: str, contender: Contender) -> Measurement:
-        scenario, seeds = self.rules.scenario, self.seeds
-        if contender.is_foreign:
-            warn_if_played(label, scenario, seeds)
-
-        def play(seed: int) -> Any:
-            episode = scenario.episode(seed)
-            return measure(contender.play(episode), episode)
-
-        if contender.plays_alone or len(seeds) == 1:
-            played: Iterator[Any] = map(play, seeds)
-        else:
-            played = map_in_threads(play, seeds, scenario.episode(seeds[0]))
-        quiet = not self.rules.progress
-        bar = tqdm(played, label + self.where, len(seeds), leave=False, unit="seed", disable=quiet)
-        return Measurement(contender.kind, contender.details, list(bar))
-
 
 def reason(error: BaseException) -> str:
     """An error in one line."""
@@ -202,6 +174,10 @@ def reason(error: BaseException) -> str:
     if isinstance(error, InputError):
         return message
     return type(error).__name__ + f": {message}" * bool(message)
+
+
+def _trains(spec: PolicySpec) -> bool:
+    return isinstance(spec, LearnerSpec | OnlineSpec)
 
 
 def _strongest_of(view: str) -> str:

@@ -1,0 +1,1 @@
+"""From what a user calls a policy to its figures, for `compare`, `sweep` and `bench` alike."""

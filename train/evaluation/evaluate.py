@@ -1,0 +1,43 @@
+"""`evaluate`: the one place where a policy is tuned or trained, and then scored."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from leafcache.baselines.strongest import Rules
+from leafcache.envs import Scenario
+from leafcache.envs.core.threads import map_in_threads
+from leafcache.envs.helpers.progress import Progress, progress_bar
+
+from .leakage import warn_if_played
+from .measuring import Measurement, measure
+from .specs import PolicySpec
+
+
+def rules_for(scenario: Scenario, progress: Progress) -> Rules:
+    return Rules(scenario, progress)
+
+
+def evaluate(
+    spec: PolicySpec, rules: Rules, seeds: Sequence[int], retrain: bool = False
+) -> Measurement:
+    """Score a checked policy on the test episodes of `seeds`, in the scenario of `rules`.
+
+    A learner is trained with the first seed or, to `retrain`, once with each.
+    """
+    scenario, policy = rules.scenario, spec.prepare(rules, seeds if retrain else seeds[:1])
+    if policy.is_foreign:
+        warn_if_played(spec.label, scenario, seeds)
+
+    def play(seed: int) -> dict[str, Any]:
+        episode = scenario.episode(seed)
+        return measure(policy.play(episode), episode)
+
+    if policy.is_stateful or len(seeds) == 1:
+        played: Iterator[Any] = map(play, seeds)
+    else:
+        played = map_in_threads(play, seeds, scenario.episode(seeds[0]))
+    label = f"scoring {spec.label}"
+    episodes = list(progress_bar(label, rules.progress, played, total=len(seeds), unit="seed"))
+    # A user's policy may turn out to know more than it declared, and then its details say so.
+    details = ({"view": spec.view} if spec.view else {}) | policy.details
+    return Measurement(spec.kind, details, episodes, policy.runs)
