@@ -1,5 +1,6 @@
-"""The experiments' results as Markdown tables."""
+"""The experiments' results in full, as Markdown tables and the text of docs/every-policy.csv."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -11,7 +12,6 @@ from .experiments import ABLATIONS, FEW_SEEDS, ORACLES, SHIPPED
 
 Results = dict[str, dict[str, Comparison]]  # by group, then by row
 MARKS = {"better": "+", "worse": "-", "no clear difference": "="}
-COLUMNS_PER_TABLE = 8
 
 
 def tables(results: Results) -> Iterator[str]:
@@ -84,20 +84,27 @@ def _predict(name: str, comparison: Comparison) -> list[str]:
 
 
 def _every_policy(results: Results) -> Iterator[str]:
-    columns = {
-        name: {
-            policy: result
-            for group in ("learners", "pretrained", "baselines")
-            if name in results[group]
-            for policy, result in results[group][name].policies.items()
-        }
-        for name in results["baselines"]
-    }
-    policies = dict.fromkeys(policy for column in columns.values() for policy in column)
-    for start in range(0, len(columns), COLUMNS_PER_TABLE):
-        part = list(columns)[start : start + COLUMNS_PER_TABLE]
-        rows = ([f"`{p}`", *(_cell(columns[name].get(p)) for name in part)] for p in policies)
-        yield _table(["Policy", *part], rows)
+    """Each policy's range and verdicts over the scenarios; and then every figure, as CSV."""
+    lines = ["scenario,policy,ratio_to_local_greedy,verdict"]
+    ratios, verdicts = defaultdict(list), defaultdict(list)
+    for name in results["baselines"]:
+        groups = (results[group] for group in ("learners", "pretrained", "baselines"))
+        ran = (group[name].policies for group in groups if name in group)
+        for policy, result in {k: v for policies in ran for k, v in policies.items()}.items():
+            ratio, verdict = result["ratio_to_local_greedy"], result.get("verdict", "")
+            lines.append(f"{name},{policy},{ratio:.3f},{verdict}")
+            ratios[policy].append(ratio)
+            verdicts[policy].append(verdict)
+    rows = (
+        [
+            f"`{policy}`",
+            f"{min(values):.3f} to {max(values):.3f}",
+            *(str(verdicts[policy].count(v)) for v in ("better", "no clear difference", "worse")),
+        ]
+        for policy, values in ratios.items()
+    )
+    yield _table(["Policy", "Over Local-Greedy", "Wins", "Ties", "Losses"], rows)
+    yield "\n".join(lines)
 
 
 def _cell(result: dict[str, Any] | None) -> str:
