@@ -27,7 +27,7 @@ class _Undrawn(tqdm):
 
     def __init__(self, progress: Progress, over: Iterable[Any] | None, **options: Any) -> None:
         self.listener = progress if callable(progress) else None
-        options.setdefault("bar_format", "{desc}: {percentage:.0f}% after {elapsed}{postfix}")
+        options["bar_format"] = "{desc}: {percentage:.0f}% after {elapsed}{postfix}"
         super().__init__(over, mininterval=0.5, miniters=0, **options)
 
     def display(self, msg: str | None = None, pos: int | None = None) -> bool:

@@ -170,6 +170,7 @@ def test_what_it_reads_is_found_and_a_change_counts(package, score, reading, mon
             np.save(package / path, row)
         save_file({"row": np.array(row)}, package / "weights" / "w.safetensors")
         monkeypatch.setenv("ROW", str(row))
+        Path(f"unrelated-{computed}.txt").touch()
         assert score("pkg.mine:Mine") == (dropping(row), computed)
 
 

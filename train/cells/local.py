@@ -21,6 +21,7 @@ from .status import POLL_SECONDS, Status
 from .worker import Cell, failure, work
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+LATE_RESTART = {"LOKY_MAX_MEMORY_LEAK_SIZE": "2e9"}  # importing torch alone passes loky's default
 DIED = {"error": "the worker process died; it may have crashed or run out of memory"}
 
 Events = Generator[tuple[Job, Status | list[Cell]], None, None]  # a job's cells are its last
@@ -36,7 +37,11 @@ def run_locally(jobs: list[Job], workers: int) -> Events:
     running: dict[Future, tuple[Job, ProcessPoolExecutor]] = {}
 
     def new_pool() -> ProcessPoolExecutor:
-        options = {"initializer": _begin, "initargs": (os.getpid(),), "env": ONE_THREAD}
+        options = {
+            "initializer": _begin,
+            "initargs": (os.getpid(),),
+            "env": ONE_THREAD | LATE_RESTART,
+        }
         pools.append(ProcessPoolExecutor(1, **options))
         return pools[-1]
 

@@ -5,15 +5,18 @@ import functools
 import hashlib
 import os
 import sys
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 from types import FrameType
 from typing import Any
 
+from .sources import INSTALLED
+
 LARGE = 2**28  # bytes, above which a file goes by its size and time, and not by its content
 IGNORED_SUFFIXES = (".pyc", ".nbi", ".nbc")  # compiled code, which follows from its source
+DEVICES = ("/proc/", "/sys/", "/dev/")
 LIBRARIES = (os.path.dirname(os.__file__), *sys.modules["leafcache"].__path__)
-IGNORED_FOLDERS = ("/proc/", "/sys/", "/dev/", *(os.path.join(path, "") for path in LIBRARIES))
 
 Stamp = tuple[int, int] | None  # a file's size and time of change, if it exists
 # Python cannot remove an audit hook, so the hook writes to whatever record is in this list.
@@ -67,9 +70,8 @@ def _add_hook() -> None:
 def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
     if not _RECORDING:
         return
-    if event == "open" and arguments[2] & (os.O_WRONLY | os.O_CREAT) == 0:
-        path = arguments[0]
-    elif event in ("os.listdir", "os.scandir") and not _is_importing(sys._getframe(1)):
+    is_read = event == "open" and not arguments[2] & (os.O_WRONLY | os.O_CREAT)
+    if (is_read or event in ("os.listdir", "os.scandir")) and _is_for_user(sys._getframe(1)):
         path = "." if arguments[0] is None else arguments[0]
     elif event == "exec" and getattr(arguments[0], "co_filename", "").endswith(".py"):
         path = arguments[0].co_filename  # a module that is imported, maybe from its bytecode
@@ -77,11 +79,24 @@ def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
         return
     if isinstance(path, str | bytes | os.PathLike):
         path = os.path.abspath(os.fsdecode(path))
-        is_ignored = path.endswith(IGNORED_SUFFIXES) or path.startswith(IGNORED_FOLDERS)
-        if not (is_ignored or "-packages" in path or path in _RECORDING[-1]):
-            _RECORDING[-1][path] = stamp_of(path)
+        if not (path.endswith(IGNORED_SUFFIXES) or path.startswith(DEVICES) or _in_library(path)):
+            _RECORDING[-1].setdefault(path, stamp_of(path))
 
 
-def _is_importing(frame: FrameType) -> bool:
-    """Looking for a module lists every folder on the search path."""
-    return "importlib" in str(frame.f_globals.get("__name__"))
+def _is_for_user(frame: FrameType | None) -> bool:
+    """Whether a user's code asked for this. Importing also lists and opens many other things."""
+    while frame:
+        if "importlib" in str(frame.f_globals.get("__name__")).partition(".")[0]:
+            return False
+        if not _in_library(frame.f_code.co_filename):
+            return True
+        frame = frame.f_back
+    return threading.current_thread() is not threading.main_thread()
+
+
+@functools.lru_cache(maxsize=4096)
+def _in_library(path: str) -> bool:
+    is_installed = not INSTALLED.isdisjoint(Path(path).parts)
+    return (
+        is_installed or path.startswith("<frozen") or any(map(Path(path).is_relative_to, LIBRARIES))
+    )

@@ -12,7 +12,7 @@ import sys
 import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import FunctionType
 from typing import Any
@@ -37,8 +37,8 @@ class Snapshot:
 
     sources: Sources = field(repr=False)
     pickled: bytes = field(repr=False)  # the policy or its name, and the changes to its modules
-    identity: str = ""
-    covered: frozenset[str] = frozenset()  # the files whose content is part of `identity`
+    identity: str
+    covered: dict[str, str | None]  # the files whose content is part of `identity`, and its hash
 
     @contextlib.contextmanager
     def restored(self) -> Iterator[Any]:
@@ -50,7 +50,12 @@ class Snapshot:
 
     def record(self, reads: dict[str, str | None]) -> dict[str, Any] | None:
         """What a cell must keep of the files that it read, beyond those that its key covers."""
-        files = {path: content for path, content in reads.items() if path not in self.covered}
+        modules = set(map(str, self.sources.modules.values()))  # these ran from their copies
+        files = {
+            path: content
+            for path, content in reads.items()
+            if path not in modules and (path, content) not in self.covered.items()
+        }
         return {"from": self._locations, "files": files} if files else None
 
     def still_holds(self, record: Any, content: Callable[[str], str | None]) -> bool:
@@ -69,70 +74,68 @@ class Snapshot:
 def take_snapshot(policy: Any, label: str, folder: Path, data: Sequence[str] = ()) -> Snapshot:
     """`policy` is an object or a `module:object`. `data` are files in `folder` that it reads."""
     sources = Sources(folder, isolated=bool(data))
-    sources.files.update((path, path.read_bytes()) for path in _data_files(folder, data))
-    search = _Search(sources, by_name=isinstance(policy, str))
-    own = search.hasher.hash(policy)
-    if isinstance(policy, str | type | FunctionType):
-        module = policy.partition(":")[0] if isinstance(policy, str) else policy.__module__
-        search.visit(module, even_if_installed=True)
-    search.visit_all()
-
-    as_imported = search.hashes_as_imported(label, policy)
-    differing = {
+    search = _Search(policy, sources)
+    as_imported = search.hashes_as_imported(label)
+    changed = {
         address: value
         for address, value in search.state.items()
         if search.hashes[address] != as_imported.get(address)
     }
-    if isinstance(policy, str):
-        state, changes = as_imported, {}
-        if differing:
-            message = f"{label} is imported afresh from its file, where {_name(min(differing))} "
+    if search.by_name:
+        if changed:
+            message = f"{label} is imported afresh from its file, where {_name(min(changed))} "
             message += "is not what it is in this process. To score what is in memory, pass the "
             warnings.warn(message + "object and not its name", InputWarning, stacklevel=1)
+        state, changed = as_imported, {}
     else:
-        state, changes = search.hashes, _picklable(differing, label)
+        state = search.hashes
+    sent = _picklable(changed, label)
     try:
-        pickled = cloudpickle.dumps((policy, changes))
+        pickled = cloudpickle.dumps((policy, sent))
     except Exception as error:
         raise InputError(f"{label} cannot be sent to a worker: {error}") from None
 
-    named = search.named_files()
-    parts = [
-        own,
+    declared = list(_data_files(folder, data))
+    contents = {path: content_of(path) for path in (*declared, *search.named_files())}
+    for path in contents:
+        if path in declared or path.stat().st_size < SENT_BYTES:
+            sources.files.setdefault(path, path.read_bytes())
+    identity = [
+        search.policy_hash,
         sorted(state.items()),
         [(name, sources.files.get(file)) for name, file in sorted(sources.modules.items())],
         sorted(search.libraries.items()),
-        [(os.path.relpath(path, folder), content_of(path)) for path in named],
-        [sources.files[path] for path in _data_files(folder, data)],
+        sorted((os.path.relpath(path, folder), content) for path, content in contents.items()),
         sorted(item for item in os.environ.items() if item[0] in search.hasher.strings),
-        uuid.uuid4().hex if changes.keys() != differing.keys() and not search.by_name else "",
+        uuid.uuid4().hex if len(sent) < len(changed) else None,  # in doubt, match no kept cell
     ]
-    covered = frozenset(map(str, [*sources.files, *named]))
-    small = {path: path.read_bytes() for path in named if path.stat().st_size < SENT_BYTES}
-    sources = replace(sources, files=small | sources.files)
-    return Snapshot(sources, pickled, Hasher().hash(parts), covered)
+    covered = {str(path): content for path, content in contents.items()}
+    return Snapshot(sources, pickled, Hasher().hash(identity), covered)
 
 
 class _Search:
     """Follows imports and references from a policy, until no more of the user's modules turn up."""
 
-    def __init__(self, sources: Sources, by_name: bool) -> None:
-        self.sources, self.by_name, self.hasher = sources, by_name, Hasher()
+    def __init__(self, policy: Any, sources: Sources) -> None:
+        self.policy, self.by_name = policy, isinstance(policy, str)
+        self.sources, self.hasher = sources, Hasher()
         self.visited: set[str] = set()
         self.loaded: list[str] = []  # those of the user's modules that this process has imported
         self.state: dict[Address, Any] = {}  # of those
         self.hashes: dict[Address, str] = {}
         self.libraries: dict[str, list[Any]] = {}  # the others, by their files' sizes and times
-
-    def visit_all(self) -> None:
+        self.policy_hash = self.hasher.hash(policy)
+        if isinstance(policy, str | type | FunctionType):
+            module = policy.partition(":")[0] if isinstance(policy, str) else policy.__module__
+            self.visit(module or "", even_if_installed=True)
         while waiting := self.hasher.modules - self.visited:
             self.visit(min(waiting))
 
     def visit(self, name: str, even_if_installed: bool = False) -> None:
-        if name in self.visited or not all(map(str.isidentifier, name.split("."))):
-            self.visited.add(name)
-            return
+        is_new = name not in self.visited
         self.visited.add(name)
+        if not (is_new and all(map(str.isidentifier, name.split(".")))):
+            return
         if parent := name.rpartition(".")[0]:
             self.visit(parent, even_if_installed)
         elif name not in ("__main__", "leafcache", *sys.stdlib_module_names):
@@ -147,16 +150,16 @@ class _Search:
             with contextlib.suppress(SyntaxError, ValueError):  # importing it reports this
                 package = name if file.stem == "__init__" else parent
                 self.hasher.note_code(self.sources.code_of(name), package)
-            if getattr(module := sys.modules.get(name), "__file__", None) == str(file):
+            if getattr(sys.modules.get(name), "__file__", None) == str(file):
                 self.loaded.append(name)
-                self.state |= (state := module_state.state_of([module]))  # type: ignore[list-item]
+                self.state |= (state := module_state.state_of([sys.modules[name]]))
                 self.hashes |= {key: self.hasher.hash(value) for key, value in state.items()}
 
-    def hashes_as_imported(self, label: str, policy: Any) -> dict[Address, str]:
+    def hashes_as_imported(self, label: str) -> dict[Address, str]:
         """Those of the modules' state in a worker, before any change is applied."""
         with self.sources.imported_afresh(), contextlib.redirect_stdout(sys.stderr):
             if self.by_name:
-                import_object(policy)
+                import_object(self.policy)
             for name in self.loaded:
                 try:
                     importlib.import_module(name)

@@ -16,6 +16,8 @@ from tempfile import TemporaryDirectory
 from types import CodeType
 from typing import Any
 
+INSTALLED = {"site-packages", "dist-packages"}
+
 
 @dataclass(frozen=True)
 class Sources:
@@ -126,9 +128,7 @@ def is_users(name: str, locations: list[Path], even_if_installed: bool = False) 
 
 
 def is_installed(path: Path) -> bool:
-    return not {"site-packages", "dist-packages"}.isdisjoint(path.parts) or any(
-        path.parent.glob("*.dist-info")
-    )
+    return not INSTALLED.isdisjoint(path.parts) or any(path.parent.glob("*.dist-info"))
 
 
 @functools.cache

@@ -15,7 +15,7 @@ LEAST_SHARE = 0.1  # of its training, from which a running job's whole time is e
 
 
 class Status(NamedTuple):
-    activity: str = "starting"  # or, for example, "training ppo"
+    activity: str = "preparing"  # or, for example, "training ppo"
     share: float = 0.0
 
 
