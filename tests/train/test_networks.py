@@ -123,7 +123,8 @@ def test_sweep_cells_have_the_figures_and_resume_with_or_without_them(tmp_path, 
     path.write_text(json.dumps(stored))
     assert sweep(file, tmp_path).reused == 2
     old, new = csv.DictReader((tmp_path / "table.csv").read_text().splitlines())
-    assert [*new][-6:] == ["format_version", *FIGURES] and {old[key] for key in FIGURES} == {""}
+    assert [*new][-7:] == ["format_version", *FIGURES, "run"]
+    assert {old[key] for key in FIGURES} == {""}
     expected = compare("paper", "lru", [1], overrides=settings)["lru"]
     assert [float(new[key]) for key in FIGURES] == [expected[key] for key in FIGURES]
 
