@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeGuard, TypeVar
 import numpy as np
 
 from leafcache.envs import InputError, InputWarning, Scenario
+from leafcache.envs.interfaces.actor import NOT_A_NUMBER
 from leafcache.envs.interfaces.custom import Column
 from leafcache.envs.interfaces.simulation import Simulation
 
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
 Env = TypeVar("Env")
 ENV_OPTIONS = ("view", "candidates", "listing")  # those that change what a policy sees
 FOR_TRAINING = {"split": "train", "pay_filling": False, "final_observation": "last"}
-NOT_A_NUMBER = "the policy gives a legal row a score that is not a number"
 
 
 class Learner(ABC):

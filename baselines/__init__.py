@@ -1,4 +1,4 @@
-"""Local-Greedy, the LP optimum, classic policies and bounds."""
+"""Local-Greedy, classic policies, the LP optimum, bounds, and the means to write a rule."""
 
 import lazy_loader
 

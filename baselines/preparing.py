@@ -1,4 +1,4 @@
-"""From a baseline's name to something that can be run on a scenario's episodes."""
+"""From a baseline's name, or a user's `Rule`, to a tuned policy that can replay episodes."""
 
 import importlib
 import inspect
@@ -7,32 +7,40 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from tqdm import tqdm
 
 from leafcache.envs import InputError, InputWarning, Scenario
+from leafcache.envs.core import rule as core
 from leafcache.envs.core.cache_network import usual_copies
+from leafcache.envs.core.prefix import prefix_of
 from leafcache.envs.core.replay import Replay
-from leafcache.envs.core.rule import Rule
 from leafcache.envs.scenarios.episode import KEPT_REQUESTS, Episode
 
+from .own_rules import OwnRule
 from .registry import BASELINES
-from .tuning import CAUTION, TIME_CONSTANT, Axis, time_constants_for, tune
+from .rule import Rule
+from .tuning import CAUTION, TIME_CONSTANT, Axis, time_constants_for, tune, tune_by_coordinate
 
 TUNING_SEEDS = 2
 MANY_OFFERS = 750_000  # of an item to a cache; a network that makes more is tuned on one seed
+MARGINS = (0.05, 0.01)  # by which a slow rule may trail its rival before each pass of its tuning
+
+
+class FarBehindError(Exception):
+    """A slow rule trails its rival by so much that its tuning was stopped."""
 
 
 @dataclass(frozen=True)
 class Prepared:
-    """Calling it on an episode gives an `Outcome` or, for a yardstick, a `ReferenceValue`."""
+    """Calling it on an episode gives an `Outcome`, or a `ReferenceValue` for a bound or optimum."""
 
     build: Callable[..., Any]
     tuned: dict[str, float]
     is_oracle: bool = False
-    savings: float | None = None  # on what it was tuned on
+    savings: float | None = None  # the mean over the training episodes, if tuning has found it
 
     def __call__(self, episode: Episode) -> Any:
         return play(self.build, episode, **self.tuned)
@@ -41,24 +49,31 @@ class Prepared:
 def play(build: Callable[..., Any], episode: Episode, **settings: float) -> Any:
     if constant := settings.pop("parent_time_constant", None):
         episode = replace(episode, network=replace(episode.network, parent_time_constant=constant))
-    caution = settings.pop("caution", None)
+    caution = None if isinstance(build, OwnRule) else settings.pop("caution", None)
     built = build(episode, **settings)
     if caution is not None:
         built.caution = caution
-    return Replay(episode, built).run() if isinstance(built, Rule) else built
+    return Replay(episode, built).run() if isinstance(built, core.Rule) else built
 
 
-def check(name: str, scenario: Scenario) -> None:
-    """Refuse a baseline that cannot run on the scenario."""
-    if BASELINES[name].settings == "oracle" and scenario.episode().demand is None:
+def is_rule(policy: object) -> TypeGuard[type[Rule]]:
+    """Whether the policy is a user's subclass of `Rule`."""
+    return isinstance(policy, type) and issubclass(policy, Rule)
+
+
+def check(rule: str | type[Rule], scenario: Scenario) -> None:
+    """Refuse a rule that cannot run on the scenario. A user's rule is compiled for this."""
+    if not isinstance(rule, str):
+        OwnRule(rule).check(scenario.episode())
+    elif BASELINES[rule].settings == "oracle" and scenario.episode().demand is None:
         kind = scenario.workload.kind
-        raise InputError(f"{name} needs true demand, which a {kind} workload lacks")
-    if reason := misfit(name, scenario):
-        raise InputError(f"{name} {reason}")
+        raise InputError(f"{rule} needs true demand, which a {kind} workload lacks")
+    elif reason := misfit(rule, scenario):
+        raise InputError(f"{rule} {reason}")
 
 
 def misfit(name: str, scenario: Scenario) -> str | None:
-    """Why a baseline makes no sense among the scenario's caches, if it does not."""
+    """The reason why a baseline does not apply to the scenario's topology, or None."""
     needs, network = BASELINES[name].needs, scenario.network
     if needs == "cluster" and network:
         return "is a scheme for the leaves of a [cluster], and makes no sense on a [network]"
@@ -73,20 +88,22 @@ def misfit(name: str, scenario: Scenario) -> str | None:
 
 
 def prepare(
-    name: str, scenario: Scenario, progress: bool = False, part: Episode | None = None
+    rule: str | type[Rule],
+    scenario: Scenario,
+    progress: bool = False,
+    part: Episode | None = None,
+    rival: Prepared | None = None,
 ) -> Prepared:
-    """Make a baseline ready, tuning it on the scenario's training data, or on a `part` of that."""
-    check(name, scenario)
-    baseline = BASELINES[name]
-    path, _, attribute = baseline.target.partition(":")
-    module = importlib.import_module(path, __package__)
-    build = getattr(module, attribute)
-    if view := name.partition("@")[2]:
-        build = partial(build, view=view)
-    if baseline.settings == "none":
+    """Make a rule ready, tuning it on the scenario's training data, or on a `part` of that.
+
+    A slow rule stops tuning with `FarBehindError` once it is unlikely to beat a given `rival`.
+    """
+    check(rule, scenario)
+    name, build, search = _load(rule, scenario)
+    if not search:
         return Prepared(build, {})
-    test = scenario.episode()
-    if baseline.settings != "tuned" and test.demand is not None:
+    test, baseline = scenario.episode(), BASELINES[rule] if isinstance(rule, str) else None
+    if baseline and baseline.settings != "tuned" and test.demand is not None:
         return Prepared(partial(build, oracle=True), {}, is_oracle=True)
     if scenario.workload.recorded and test.warmup == 0:
         message = f"{name} is not tuned, because the trace has no warm-up to tune on"
@@ -94,24 +111,69 @@ def prepare(
         return Prepared(build, {})
 
     episodes = [part] if part else tuning_episodes(scenario)
-    if "traffic" in inspect.signature(build).parameters:
-        build = partial(build, traffic=_traffic(episodes[0]))
-    search = dict(getattr(module, baseline.search))
     is_long = part is not None or episodes[0].requests > KEPT_REQUESTS
-    if (is_long or _is_costly(episodes[0])) and "time_constant" in search:
-        search["time_constant"] = time_constants_for(episodes[0].requests)
-    if test.network.graph and not is_long and "time_constant" in search:
-        search["time_constant"] = search["time_constant"].starting_at(usual_copies(test) / 2)
-    if test.network.graph:
-        search |= getattr(module, "IN_NETWORKS", {}).get(baseline.search, {})
-    if test.network.write_cost and "time_constant" in search:  # which is so for the greedy rules
-        search["caution"] = CAUTION
-    if test.network.has_parent and test.network.parent_policy == "agent":
-        # A learner steers this parent, so it is part of the baseline too, and must be tuned.
+    if baseline and "traffic" in inspect.signature(build).parameters:
+        build = partial(build, traffic=_traffic(episodes[0]))
+    if baseline and "time_constant" in search:  # the greedy rules
+        search |= _greedy_axes(search["time_constant"], episodes[0], test, is_long)
+    is_slow = baseline is not None and baseline.slow
+    if test.network.has_parent and test.network.parent_policy == "agent" and not is_slow:
+        # A learner controls this parent, so the baseline's parent must be tuned too. A slow rule
+        # plays the environment, and so decides for the parent itself.
         search["parent_time_constant"] = Axis(TIME_CONSTANT.values, [16_000, 1_000, math.inf])
     with tqdm(desc=f"tuning {name}", total=0, unit="run", leave=False, disable=not progress) as bar:
+        if is_slow:
+            return _tune_slow_rule(build, search, episodes[0], bar, rival)
         tuned, savings = tune(partial(play, build), search, episodes, bar, is_long)
     return Prepared(build, tuned, savings=savings)
+
+
+def _load(
+    rule: str | type[Rule], scenario: Scenario
+) -> tuple[str, Callable[..., Any], dict[str, Axis]]:
+    """The rule's name, its function of an episode and the settings, and the axes to search."""
+    if not isinstance(rule, str):
+        return rule.__name__, (own := OwnRule(rule)), own.search
+    baseline = BASELINES[rule]
+    path, _, attribute = baseline.target.partition(":")
+    module = importlib.import_module(path, __package__)
+    build = getattr(module, attribute)
+    if "scenario" in inspect.signature(build).parameters:
+        build = partial(build, scenario=scenario)
+    if view := rule.partition("@")[2]:
+        build = partial(build, view=view)
+    if baseline.settings == "none":
+        return rule, build, {}
+    search = dict(getattr(module, baseline.search, {}))
+    if scenario.network:
+        search |= getattr(module, "IN_NETWORKS", {}).get(baseline.search, {})
+    if scenario.caches.write_cost:
+        search |= getattr(module, "WITH_WRITE_COST", {})
+    return rule, build, search
+
+
+def _greedy_axes(axis: Axis, training: Episode, test: Episode, is_long: bool) -> dict[str, Axis]:
+    if is_long or _is_costly(training):
+        axis = time_constants_for(training.requests)
+    if test.network.graph and not is_long:  # short time constants replay slowly in a network
+        shortest = usual_copies(test) / 2
+        axis = replace(axis, coarse=[value for value in axis.coarse if value >= shortest])
+    return {"time_constant": axis} | ({"caution": CAUTION} if test.network.write_cost else {})
+
+
+def _tune_slow_rule(
+    build: Callable[..., Any],
+    search: dict[str, Axis],
+    episode: Episode,
+    progress: tqdm,
+    rival: Prepared | None,
+) -> Prepared:
+    episode = prefix_of(episode) or episode
+    lead = rival(episode).savings if rival else None
+    least = [] if lead is None else [lead - margin * abs(lead) for margin in MARGINS]
+    if (tuned := tune_by_coordinate(build, search, episode, progress, least)) is None:
+        raise FarBehindError
+    return Prepared(build, tuned)
 
 
 def tuning_episodes(scenario: Scenario) -> list[Episode]:
@@ -125,7 +187,7 @@ def _is_costly(episode: Episode) -> bool:
 
 
 def _traffic(episode: Episode) -> np.ndarray:
-    """Requests at each leaf, plus one, so that a leaf not yet heard from is not written off."""
+    """The requests at each leaf, plus one so that no leaf gets the weight 0."""
     leaves = episode.network.leaves
     return sum(
         (np.bincount(leaf, minlength=leaves) for leaf, _ in episode.blocks()), np.ones(leaves)

@@ -8,18 +8,19 @@ from typing import Literal
 class Baseline:
     """
     Attributes:
-        target: "module:name" of a function of the episode and the settings. It gives a `Rule` to
-            replay or, for a yardstick, a number or a `ReferenceValue`.
+        target: "module:name" of a function of the episode and the settings. It returns a `Rule` to
+            replay, an `Outcome`, or a reference value.
         settings: how the settings are found. "tuned" searches the target module's `search` on
             training data, and "oracle" passes `oracle=True`. "known" is "oracle" where the workload
             has true demand and "tuned" elsewhere, for rules that the paper gives only with it.
         knows: the view that a rule needs, or "alone" if it knows only its own requests. None for
-            what is no opponent: an oracle, a yardstick or a control.
+            an oracle, a reference value or a control, which are no opponents.
         search: the name of the target module's table of settings.
-        needs: what it makes sense on, if not on everything: "cluster"; "tree", a cluster or a
+        needs: the topology that it requires, if any: "cluster"; "tree", a cluster or a
             network without cycles; or "nearest", a network with that routing.
-        on_clusters: whether it enters for a cluster's strongest rule. One that would replace the
-            scenario's parent does not.
+        on_clusters: whether it can be a cluster's strongest rule. A rule that would replace the
+            rule of the scenario's parent cannot.
+        slow: whether it replays so slowly that it is tuned with few replays.
     """
 
     target: str
@@ -29,17 +30,19 @@ class Baseline:
     search: str = "SEARCH"
     needs: Literal["cluster", "tree", "nearest"] | None = None
     on_clusters: bool = True
+    slow: bool = False
 
 
 OPPONENTS = ("local-greedy", "local-greedy-gen")  # tuned Local-Greedy is the better of these
 
-_GREEDY, _NARROW = ".local_greedy:", ".narrow_views:"
+_GREEDY, _NARROW, _TWO = ".local_greedy:", ".narrow_views:", ".two_memories:two_memories"
 
 # fmt: off
 BASELINES = {
     "local-greedy": Baseline(_GREEDY + "local_greedy", "The paper's rule on estimated demand, tuned", "tuned", "cluster"),
     "local-greedy-gen": Baseline(_GREEDY + "local_greedy_gen", "Swaps when global utility rises, tuned", "tuned", "cluster"),
     "age-greedy": Baseline(".age_greedy:age_greedy", "Local-Greedy-Gen on counts discounted by age, tuned", "tuned", "cluster"),
+    "two-memories": Baseline(_TWO, "Local-Greedy-Gen on a short and a long decayed count, tuned", "tuned", "cluster", slow=True),
     "drop-oldest": Baseline(".age_greedy:DropOldest", "Drops a duplicate first, and then the oldest item", knows="cluster"),
     "own-greedy": Baseline(_NARROW + "own_greedy", "Keeps what saved most, here and for peers; own view, tuned", "tuned", "own", "SERVING"),
     "local-greedy-oracle": Baseline(_GREEDY + "local_greedy", "Local-Greedy on true demand", "oracle"),
@@ -59,17 +62,19 @@ BASELINES = {
     "hash-lru": Baseline(".rules.hash_lru:HashLru", "LRU that admits only what hashes to the cache", knows="own"),
     "hash-routing": Baseline(".rules.hash_routing:HashRouting", "Sends each request to its item's home cache", knows="own", needs="nearest"),
     "lcd": Baseline(".rules.lcd:Lcd", "LRU that leaves a copy one cache below the server", knows="own", on_clusters=False),
-    "prob-cache": Baseline(".rules.prob_cache:ProbCache", "LRU that admits by chance, likelier near the leaf, tuned", "tuned", "own", on_clusters=False),
+    "prob-cache": Baseline(".rules.prob_cache:ProbCache", "LRU that admits at random, more often near the leaf, tuned", "tuned", "own", on_clusters=False),
     "qlru-delta": Baseline(".rules.qlru_delta:QlruDelta", "LRU that admits and refreshes by marginal gain, tuned", "tuned", "cluster"),
     "clairvoyant-bound": Baseline(".clairvoyant:clairvoyant_bound", "No policy can save more on these requests"),
-    # A rule under a narrower view is told that view.
+    # The function of each of these gets the view after the "@" as an argument.
     "local-greedy@local": Baseline(_NARROW + "local_greedy", "On its own requests and the directory", "tuned", "local", "COUNTING"),
     "local-greedy-gen@local": Baseline(_NARROW + "local_greedy_gen", "On its own requests and the directory", "tuned", "local", "COUNTING"),
     "age-greedy@local": Baseline(_NARROW + "age_greedy", "On its own requests and the directory", "tuned", "local", "AGING"),
+    "two-memories@local": Baseline(_TWO, "On its own requests and the directory", "tuned", "local", "LOCAL_SEARCH", slow=True),
     "drop-oldest@local": Baseline(_NARROW + "drop_oldest", "On its own requests and the directory", knows="local"),
-    "local-greedy@own": Baseline(_NARROW + "local_greedy", "Takes what came from the root for a sole copy", "tuned", "own", "COUNTING"),
-    "local-greedy-gen@own": Baseline(_NARROW + "local_greedy_gen", "Takes an item's last server for its only other holder", "tuned", "own", "COUNTING"),
+    "local-greedy@own": Baseline(_NARROW + "local_greedy", "Assumes that an item from the root is a sole copy", "tuned", "own", "COUNTING"),
+    "local-greedy-gen@own": Baseline(_NARROW + "local_greedy_gen", "Assumes that an item's last server is its only other holder", "tuned", "own", "COUNTING"),
     "age-greedy@own": Baseline(_NARROW + "age_greedy", "own-greedy, discounted by age", "tuned", "own", "AGING_AND_SERVING"),
-    "drop-oldest@own": Baseline(_NARROW + "drop_oldest", "Takes what came from the root for a sole copy", knows="own"),
+    "two-memories@own": Baseline(_TWO, "On its own requests and those that it served for peers", "tuned", "own", "OWN_SEARCH", slow=True),
+    "drop-oldest@own": Baseline(_NARROW + "drop_oldest", "Assumes that an item from the root is a sole copy", knows="own"),
 }
 # fmt: on

@@ -1,6 +1,8 @@
 """The strongest rule that knows no more than a policy does."""
 
+import contextlib
 import itertools
+from collections.abc import Collection
 
 import numpy as np
 
@@ -9,10 +11,12 @@ from leafcache.envs.core.prefix import prefix_of
 from leafcache.envs.core.threads import map_in_threads
 from leafcache.envs.scenarios.episode import Episode
 
-from .preparing import Prepared, misfit, prepare, tuning_episodes
+from .preparing import FarBehindError, Prepared, misfit, prepare, tuning_episodes
 from .registry import BASELINES, OPPONENTS
+from .rule import Rule
 
-# The local view has a directory, but not the requests served for others; the own view, the reverse.
+# Neither narrow view contains the other: only the local view has the directory, and only the own
+# view has the requests served for peers.
 KNOWS_NO_MORE = {
     "cluster": ("cluster", "local", "own", "alone"),
     "local": ("local", "alone"),
@@ -22,32 +26,38 @@ FINALISTS = 2
 
 
 class Rules:
-    """A scenario's baselines, each tuned at most once."""
+    """A scenario's baselines, each tuned at most once.
 
-    def __init__(self, scenario: Scenario, progress: bool = False) -> None:
-        self.scenario, self.progress = scenario, progress
-        self._prepared: dict[str, Prepared] = {}
+    A baseline whose name before the "@" is in `excluded` is never the strongest rule.
+    """
+
+    def __init__(
+        self, scenario: Scenario, progress: bool = False, excluded: Collection[str] = ()
+    ) -> None:
+        self.scenario, self.progress, self.excluded = scenario, progress, excluded
+        self._prepared: dict[str | type[Rule], Prepared] = {}
         self._savings: dict[str, float] = {}
         self._strongest: dict[str, str] = {}
 
-    def prepared(self, name: str) -> Prepared:
-        if name not in self._prepared:
-            self._prepared[name] = prepare(name, self.scenario, self.progress)
-        return self._prepared[name]
+    def prepared(self, rule: str | type[Rule]) -> Prepared:
+        if rule not in self._prepared:
+            self._prepared[rule] = prepare(rule, self.scenario, self.progress)
+        return self._prepared[rule]
 
     @property
     def has_training_data(self) -> bool:
         return not self.scenario.workload.recorded or self.scenario.episode().warmup > 0
 
     def entrants(self, view: str) -> list[str]:
-        """A rule with a form for each view enters in this view's, and no oracle enters."""
-        told = self.scenario.episode().demand is not None
+        """The candidates for the strongest rule: no oracle, and no form for another view."""
+        has_demand = self.scenario.episode().demand is not None
         return [
             name
             for name, baseline in BASELINES.items()
             if baseline.knows in KNOWS_NO_MORE[view]
             and name.partition("@")[2] in ("", view)
-            and not (told and baseline.settings == "known")
+            and name.partition("@")[0] not in self.excluded
+            and not (has_demand and baseline.settings == "known")
             and (baseline.on_clusters or self.scenario.network)
             and not misfit(name, self.scenario)
         ]
@@ -59,11 +69,22 @@ class Rules:
         return self._strongest[view]
 
     def _search(self, view: str) -> str:
-        scenario, names = self.scenario, self.entrants(view)
-        episodes = [scenario.episode()]
+        slow = [name for name in self.entrants(view) if BASELINES[name].slow]
+        names = [name for name in self.entrants(view) if name not in slow]
+        episodes = [self.scenario.episode()]
         if self.has_training_data:
-            episodes = tuning_episodes(scenario)
+            episodes = tuning_episodes(self.scenario)
             names = self._finalists(names, episodes[0])
+        best = self._best(names, episodes)
+        for name in slow:
+            with contextlib.suppress(FarBehindError):
+                # It is screened even if it is tuned already, or the order of calls would matter.
+                rival = self.prepared(best)
+                self._prepared[name] = prepare(name, self.scenario, self.progress, rival=rival)
+                best = self._best([best, name], episodes)
+        return best
+
+    def _best(self, names: list[str], episodes: list[Episode]) -> str:
         rules = {name: self.prepared(name) for name in names if name not in self._savings}
         jobs = list(itertools.product(rules.values(), episodes))
         savings = map_in_threads(lambda job: _savings(*job), jobs, episodes[0])
@@ -72,14 +93,14 @@ class Rules:
         return max(names, key=self._savings.__getitem__)
 
     def _finalists(self, names: list[str], episode: Episode) -> list[str]:
-        """On a long run, the rules that need tuning first meet in a heat, on its opening.
+        """On a long run, the rules that need tuning are first screened on a prefix.
 
-        The opponents are tuned in full in any case, and the rules with no settings cost little.
+        Both Local-Greedys are always tuned in full, and the rules with no settings cost little.
         """
-        if (heat := prefix_of(episode)) is None:
+        if (prefix := prefix_of(episode)) is None:
             return names
         savings = {
-            name: _savings(prepare(name, self.scenario, self.progress, heat), heat)
+            name: _savings(prepare(name, self.scenario, self.progress, prefix), prefix)
             for name in names
             if BASELINES[name].settings != "none" and name not in OPPONENTS
         }

@@ -3,32 +3,49 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from numbers import Real
 from statistics import fmean
 
+import numpy as np
 from tqdm import tqdm
 
+from leafcache.envs import InputError
 from leafcache.envs.core.outcome import Outcome
 from leafcache.envs.core.threads import map_in_threads
 from leafcache.envs.scenarios.episode import Episode
 
 Point = tuple[int, ...]  # an index into each axis
+STEP_SIZES = (2, 1)  # of the passes of a coordinate search
+MIN_GAIN = 1e-4  # in savings; a coordinate search takes no step that gains less
 
 
 @dataclass(frozen=True)
 class Axis:
-    """All values that make sense for a setting, in order, and those to try first.
+    """The values that tuning may give to one setting of a rule.
 
-    Settings that pay only together each have a `far` value, to which they leap after the climb.
+    Args:
+        values: all of them, in order. Hill climbing moves between neighbours in this list.
+        coarse: those that a grid search tries first. By default, three that are evenly spread.
+        far: for settings that help only together. After the climb, all jump to this value at once.
     """
 
     values: Sequence[float]
-    coarse: Sequence[float]
+    coarse: Sequence[float] = ()
     far: float | None = None
 
-    def starting_at(self, lowest: float) -> "Axis":
-        """With lower values left to the climb."""
-        return replace(self, coarse=[value for value in self.coarse if value >= lowest])
+    def __post_init__(self) -> None:
+        values = list(self.values) if np.iterable(self.values) else []
+        if not values or not all(isinstance(one, Real) and one == one for one in values):
+            raise InputError(
+                f"a setting's values must be a list of numbers, not {self.values!r:.60}"
+            )
+        values = [one.item() if isinstance(one, np.generic) else one for one in values]
+        spread = [values[len(values) * sixth // 6] for sixth in (1, 3, 5)]
+        coarse = list(self.coarse) or list(dict.fromkeys(spread))
+        if not set(values) >= {*coarse, values[0] if self.far is None else self.far}:
+            raise InputError("an Axis's coarse and far values must be among its values")
+        vars(self).update(values=values, coarse=coarse)
 
 
 # From one request to no forgetting at all, in steps of sqrt(2).
@@ -37,7 +54,7 @@ TIME_CONSTANT = Axis(
     coarse=[*(round(1000 * 4.0**step) for step in range(-2, 7)), math.inf],
 )
 
-# How many times its cost a write must seem to repay, for a greedy rule.
+# A greedy rule writes only if the estimated gain exceeds this multiple of the write cost.
 CAUTION = Axis([0, *(2 ** (step / 2) for step in range(-16, 21))], [0.25, 2])
 
 
@@ -47,6 +64,39 @@ def time_constants_for(requests: int) -> Axis:
     return Axis([*values, math.inf], [*values[:-4][::-4][::-1], math.inf])
 
 
+class Trials:
+    """The savings at points of a search. No point is replayed twice on an episode."""
+
+    def __init__(
+        self, play: Callable[..., Outcome], search: Mapping[str, Axis], progress: tqdm
+    ) -> None:
+        self.play, self.search, self.progress = play, search, progress
+        self.axes = list(search.values())
+        self.coarse = [[axis.values.index(value) for value in axis.coarse] for axis in self.axes]
+        self._savings: dict[tuple[Point, Episode], float] = {}
+
+    def settings(self, point: Point) -> dict[str, float]:
+        pairs = zip(self.search.items(), point, strict=True)
+        return {name: axis.values[index] for (name, axis), index in pairs}
+
+    def savings(self, point: Point, episodes: Sequence[Episode]) -> float:
+        """The mean, at a point that has been `ranked` on these episodes."""
+        return fmean(self._savings[point, episode] for episode in episodes)
+
+    def ranked(self, points: Iterable[Point], episodes: Sequence[Episode]) -> list[Point]:
+        """The points, best first. Ties keep their order."""
+        points = list(dict.fromkeys(points))
+        jobs = [job for job in itertools.product(points, episodes) if job not in self._savings]
+        self.progress.total = self.progress.n + len(jobs)
+        for job, result in zip(jobs, map_in_threads(self._replay, jobs, episodes[0]), strict=True):
+            self._savings[job] = result
+            self.progress.update()
+        return sorted(points, key=lambda point: -self.savings(point, episodes))
+
+    def _replay(self, job: tuple[Point, Episode]) -> float:
+        return self.play(job[1], **self.settings(job[0])).savings
+
+
 def tune(
     play: Callable[..., Outcome],
     search: Mapping[str, Axis],
@@ -54,49 +104,67 @@ def tune(
     progress: tqdm,
     sparing: bool = False,
 ) -> tuple[dict[str, float], float]:
-    """Try the coarse grid on one episode, then climb from its best points on all of them.
+    """Search the coarse grid on one episode, and then hill-climb from its best point on all.
 
-    The climb goes on while any neighbour is better, so it cannot stop at the coarse grid's edge.
-    A `sparing` search leaves all but the first axis to the climb. Returns the best settings, and
-    their mean savings.
+    The climb continues while any neighbour is better, so it cannot stop at the edge of the grid.
+    If `sparing`, the grid covers only the first axis. Returns the best settings and their savings.
     """
-    axes = list(search.values())
-    savings: dict[tuple[Point, Episode], float] = {}
-
-    def settings(point: Point) -> dict[str, float]:
-        return {name: search[name].values[index] for name, index in zip(search, point, strict=True)}
-
-    def replay(job: tuple[Point, Episode]) -> float:
-        return play(job[1], **settings(job[0])).savings
-
-    def ranked(points: Iterable[Point], on: Sequence[Episode]) -> list[Point]:
-        points = list(dict.fromkeys(points))
-        jobs = [job for job in itertools.product(points, on) if job not in savings]
-        progress.total = progress.n + len(jobs)
-        for job, result in zip(jobs, map_in_threads(replay, jobs, on[0]), strict=True):
-            savings[job] = result
-            progress.update()
-        return sorted(points, key=lambda point: -fmean(savings[point, episode] for episode in on))
+    trials = Trials(play, search, progress)
+    axes, coarse, ranked = trials.axes, trials.coarse, trials.ranked
 
     def climbed(point: Point) -> Point:
         while (better := ranked([point, *_neighbours(point, axes)], episodes)[0]) != point:
             point = better
         return point
 
-    coarse = [[axis.values.index(value) for value in axis.coarse] for axis in axes]
     grid = list(itertools.product(*coarse))
     if sparing:
-        # Down from the top, two at a time, until neither is the best: short memories replay slowly.
+        # Short time constants replay slowly. So go down from the longest, two values at a time,
+        # until neither of the two is the best.
         line = list(itertools.product(coarse[0][::-1], *(rest[:1] for rest in coarse[1:])))
         grid = line[:2]
         while len(grid) < len(line) and ranked(grid, episodes[:1])[0] in grid[-2:]:
             grid = line[: len(grid) + 2]
     best = climbed(ranked(ranked(grid, episodes[:1])[:3], episodes)[0])
-    best = climbed(ranked([best, _leap(best, axes)], episodes)[0])
-    return settings(best), fmean(savings[best, episode] for episode in episodes)
+    best = climbed(ranked([best, _jump(best, axes)], episodes)[0])
+    return trials.settings(best), trials.savings(best, episodes)
 
 
-def _leap(point: Point, axes: Sequence[Axis]) -> Point:
+def tune_by_coordinate(
+    play: Callable[..., Outcome],
+    search: Mapping[str, Axis],
+    episode: Episode,
+    progress: tqdm,
+    give_up_below: Sequence[float] = (),
+) -> dict[str, float] | None:
+    """For a slow rule: search the coarse grid, and then move along one axis at a time.
+
+    There is one pass over the axes for each step size. The search returns None if the savings
+    before a pass are below that pass's entry in `give_up_below`.
+    """
+    trials, on = Trials(play, search, progress), [episode]
+    best = trials.ranked(itertools.product(*trials.coarse), on)[0]
+    for size, least in itertools.zip_longest(STEP_SIZES, give_up_below, fillvalue=-math.inf):
+        if trials.savings(best, on) < least:
+            return None
+        for position, axis in enumerate(trials.axes):
+            start = best
+            for step in (size, -size):
+                while 0 <= (index := best[position] + int(step)) < len(axis.values):
+                    trials.ranked([moved := _moved(best, position, index)], on)
+                    if trials.savings(moved, on) < trials.savings(best, on) + MIN_GAIN:
+                        break
+                    best = moved
+                if best != start:
+                    break
+    return trials.settings(best)
+
+
+def _moved(point: Point, position: int, index: int) -> Point:
+    return (*point[:position], index, *point[position + 1 :])
+
+
+def _jump(point: Point, axes: Sequence[Axis]) -> Point:
     return tuple(
         index if axis.far is None else axis.values.index(axis.far)
         for index, axis in zip(point, axes, strict=True)
@@ -106,4 +174,4 @@ def _leap(point: Point, axes: Sequence[Axis]) -> Point:
 def _neighbours(point: Point, axes: Sequence[Axis]) -> Iterable[Point]:
     for position, step in itertools.product(range(len(axes)), (-2, -1, 1, 2)):
         if 0 <= (index := point[position] + step) < len(axes[position].values):
-            yield (*point[:position], index, *point[position + 1 :])
+            yield _moved(point, position, index)

@@ -111,7 +111,7 @@ def test_playing_and_comparing_policies_loads_no_torch():
     code = "import sys, leafcache.agents as a, leafcache.train as t; a.load_policy, t.compare; "
     code += "print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "leafcache.agents.policies.actor" in loaded and not LEARNING.intersection(loaded)
+    assert "leafcache.envs.interfaces.actor" in loaded and not LEARNING.intersection(loaded)
 
 
 @pytest.mark.slow

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from leafcache.envs.core.rng import Rng
+from leafcache.envs.interfaces.actor import CompiledActor
 from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.envs.jit.compiling import compiled, kernel
 
-from ..policies.actor import CompiledActor
 from ..policies.scorer_network import ScorerNetwork
 
 ROWS_KEPT = 3  # of a decision: the request's, and two candidates'

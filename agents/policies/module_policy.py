@@ -14,6 +14,7 @@ import numpy as np
 from leafcache.envs import InputError, InputWarning, Scenario
 from leafcache.envs.core.outcome import Outcome
 from leafcache.envs.game.features import columns_of
+from leafcache.envs.interfaces.actor import Scores
 from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.envs.jit.record import Record
 from leafcache.envs.scenarios.episode import Episode
@@ -23,7 +24,6 @@ from leafcache.envs.scenarios.withholding import withholding
 from ..devices import device_of, generators_restored, seed_generators
 from ..learner import Learner, acts_by_scores, checked_scores
 from ..naming import name_of
-from .actor import Scores
 from .playing import network_of, outcome_of, play_by_scores, play_in_rounds, play_in_turns
 from .policy import Policy
 from .tensors import load_arrays, one_torch_thread

@@ -10,6 +10,7 @@ import numpy as np
 from leafcache.envs import InputError, Scenario
 from leafcache.envs.core.outcome import Outcome
 from leafcache.envs.game.features import columns_of
+from leafcache.envs.interfaces.actor import Scores, lowest_legal
 from leafcache.envs.interfaces.options import Options
 from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.envs.jit.record import Record
@@ -18,7 +19,6 @@ from leafcache.envs.scenarios.loading import ScenarioLike, load_scenario
 
 from ..inference.graph import Graph, probes
 from ..learner import ENV_OPTIONS
-from .actor import Scores, lowest_legal
 from .onnx_files import read_onnx
 from .playing import network_of, play_by_scores
 from .policy import Policy, check_environment

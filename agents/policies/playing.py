@@ -10,11 +10,10 @@ import numpy as np
 
 from leafcache.envs import InputError, Scenario, parallel_env
 from leafcache.envs.core.outcome import Outcome
+from leafcache.envs.interfaces.actor import CompiledActor, Scores, lowest_legal
 from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.envs.jit.record import Record
 from leafcache.envs.scenarios.episode import Episode
-
-from .actor import CompiledActor, Scores, lowest_legal
 
 if TYPE_CHECKING:
     from ..inference.graph import Graph

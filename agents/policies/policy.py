@@ -13,6 +13,7 @@ from leafcache.envs import InputError, Scenario, gym_env
 from leafcache.envs.core.outcome import Outcome
 from leafcache.envs.game.features import columns_of
 from leafcache.envs.helpers.files import output_folder, write_atomically, write_json
+from leafcache.envs.interfaces.actor import CompiledActor, Scores
 from leafcache.envs.interfaces.options import VERSION, Options
 from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.envs.jit.record import Record
@@ -20,7 +21,6 @@ from leafcache.envs.scenarios.episode import Episode
 from leafcache.envs.scenarios.loading import ScenarioLike, load_scenario
 
 from ..learner import ENV_OPTIONS
-from .actor import CompiledActor, Scores
 from .rollout import Collector, Keep, Rollout, Sampling
 from .scorer_network import ScorerNetwork
 from .scoring import CEILING, FLOOR, LAYERS, LEAVES, OWN_WORTH, PEER_WORTH, shapes

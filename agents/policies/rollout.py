@@ -11,12 +11,11 @@ from leafcache.envs import InputError, require_memory
 from leafcache.envs.core.rng import Rng
 from leafcache.envs.errors import unknown
 from leafcache.envs.game.features import ALL_BLOCKS, BLOCK, WIDTH
+from leafcache.envs.interfaces.actor import CompiledActor, Scores
 from leafcache.envs.interfaces.simulation import Simulation, default_horizon
 from leafcache.envs.jit.compiling import kernel
 from leafcache.envs.jit.record import Record
 from leafcache.envs.jit.simd import eight_floats, store
-
-from .actor import CompiledActor, Scores
 
 Keep = Literal["all", "pair", "sample"]
 KEEPS, (ALL, PAIR, SAMPLE) = get_args(Keep), range(3)

@@ -13,7 +13,7 @@ from .rule import Rule
 
 
 class Replay:
-    """One episode under one rule, which must have been made for that episode and not used yet."""
+    """One episode under one rule. The rule must be new, and made for this episode."""
 
     def __init__(self, episode: Episode, rule: Rule) -> None:
         self.dispatcher = dispatcher_for(episode, rule)

@@ -1,4 +1,4 @@
-"""The small interface behind which every eviction rule stands."""
+"""The interface of every built-in rule. `baselines/own_rules.py` adapts a user's rule to it."""
 
 from dataclasses import replace
 
@@ -16,7 +16,7 @@ def cache_network_for(episode: Episode, batched: bool = False) -> CacheNetwork:
 
 
 class Rule(Record):
-    """What a network's caches admit and evict; or a cluster's leaves, or its parent.
+    """Decides what to admit and evict: in a network, in a cluster's leaves, or in its parent.
 
     A classic rule overrides `admitted`, `hit` and `pop_victim`. One that may decline an item
     overrides `wants`, or `offer` itself.
@@ -25,21 +25,21 @@ class Rule(Record):
     network: CacheNetwork
 
     def __init__(self, episode: Episode, network: CacheNetwork | None = None) -> None:
-        """`cluster` is given where the rule is to serve as the parent's."""
+        """A parent's rule is given the `network` of the leaves' rule."""
         self.network, self.start = network or cache_network_for(episode), episode.start
 
     def parent_rule(self, episode: Episode) -> "Rule | None":
-        """The parent's rule, where this policy brings its own in place of the scenario's."""
+        """A rule for the parent that replaces the scenario's, if this policy has one."""
         return None
 
     @kernel
     def route(self, leaf: int, item: int) -> int:
-        """Have a request served in a network. Only a rule with its own routing overrides this."""
+        """Serve a request in a network. Only a rule with its own routing overrides this."""
         return self.network.serve(leaf, item)
 
     @kernel
     def on_request(self, leaf: int, item: int, source: int) -> None:
-        """Any request has been served from `source`, by `cluster.server`."""
+        """A request has been served from `source`, by `network.server`."""
 
     @kernel
     def on_transit(self, cache: int, item: int) -> None:
@@ -72,11 +72,11 @@ class Rule(Record):
 
     @kernel
     def prefetch_soon(self, leaf: int, item: int) -> None:
-        """In a large cluster, prefetch what only the effect of `prefetch` makes known."""
+        """In a large network, prefetch memory whose address `prefetch` has loaded."""
 
     @kernel
     def offer(self, cache: int, item: int) -> None:
-        """The cache has just fetched an item that it lacks and that is no larger than it."""
+        """The cache has just fetched an item that it lacks and that fits its capacity."""
         if self.wants(cache, item):
             while self.network.shortfall(cache, item) > 0:
                 self.network.evict(cache, self.pop_victim(cache))
@@ -84,7 +84,7 @@ class Rule(Record):
 
     @compiled_method
     def adopt(self, cache: int) -> None:
-        """Take note of what the cache holds at the start."""
+        """Call `admitted` for each item that the cache holds at the start."""
         for slot in range(1, self.network.top_slot[cache] + 1):
             self.admitted(cache, slot)
 

@@ -11,12 +11,16 @@ from .digest import KERNELS, digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Division by zero gives inf, as in numpy, which spares a test in every division.
+# Division by zero gives inf, as in numpy, which saves a test in every division.
 OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
-    """Mark a function or a `Record` method that compiled code calls."""
+    """Mark a function or a method that compiled code calls. In a user's `Rule` it is optional.
+
+    Args:
+        function: the function, which Python can still call.
+    """
     KERNELS.add(function)
     return register_jitable(forceinline=True, **OPTIONS)(function)
 
@@ -29,8 +33,8 @@ def compiled(function: Function) -> Function:
 def compile_as(original: Callable[..., Any], name: str, parallel: bool = False) -> Any:
     """Compile a copy of the function, whose machine code is cached under `name`.
 
-    numba caches beside the source or else in the user's cache folder; where neither can be
-    written, the function is compiled anew in each process.
+    numba caches beside the source, or else in the user's cache folder. If it can write to
+    neither, each process compiles the function again.
     """
     function = FunctionType(original.__code__, original.__globals__, None, original.__defaults__)
     function.__qualname__ = name

@@ -1,8 +1,7 @@
-"""A name for everything that a module's machine code depends on.
+"""A hash of everything that a module's machine code depends on.
 
-numba's cache notices edits to a function's own file only, though it also compiles in the kernels
-and the constants that the function takes from other files. So we put a digest of all those in the
-name under which the code is cached.
+numba's cache notices only edits to a function's own file. But the machine code also contains the
+kernels and constants of other files. So their digest is part of the name of the cached code.
 """
 
 import hashlib
@@ -44,16 +43,16 @@ def _parts(namespace: Namespace, seen: set[int]) -> Iterator[str]:
                 yield from _parts(value.py_func.__globals__, seen)
             elif isinstance(value, FunctionType) and value in KERNELS:
                 yield from _parts(value.__globals__, seen)
-            elif (text := _constant(value)) is not None:
+            elif (text := constant_text(value)) is not None:
                 yield f"{name} = {text}"
 
 
-def _constant(value: Any) -> str | None:
+def constant_text(value: Any) -> str | None:
     """The value in full, if it is of a kind that numba freezes into machine code."""
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         return f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}"
     if isinstance(value, tuple):
-        return str([_constant(entry) for entry in value])
+        return str([constant_text(entry) for entry in value])
     return repr(value) if isinstance(value, int | float | str | np.generic | np.dtype) else None
 
 

@@ -24,21 +24,21 @@ from .record_type import RecordType
 SCALARS = {bool: numba.boolean, int: numba.int64, float: numba.float64}
 
 
-class _Sealing(type):
+class _BuildsTable(type):
     def __call__(cls, *args: Any, **kwargs: Any) -> Any:
         record = super().__call__(*args, **kwargs)
-        record._seal()
+        record._build_table()
         return record
 
 
-class Record(metaclass=_Sealing):
+class Record(metaclass=_BuildsTable):
     """A subclass annotates its fields, and sets them all in `__init__`.
 
     A field is a bool, an int, a float, a C-contiguous array or another record. Methods marked
     `@kernel` or `@compiled_method` are compiled for each subclass, so overriding one costs nothing.
     """
 
-    def _seal(self) -> None:
+    def _build_table(self) -> None:
         values = {name: self.__dict__.pop(name) for name in _annotations(type(self))}
         kinds = tuple(_kind(_annotations(type(self))[name], v) for name, v in values.items())
         layout = _layout(type(self), kinds)
@@ -76,7 +76,7 @@ class Record(metaclass=_Sealing):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        self._seal()
+        self._build_table()
 
 
 class _Method:

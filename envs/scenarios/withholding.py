@@ -1,4 +1,4 @@
-"""Keeping the scored requests from a learner."""
+"""Hiding the test requests from a learner."""
 
 import contextlib
 import warnings
@@ -17,7 +17,7 @@ ADVICE = 'ask for episode(seed, split="train")'
 
 @contextlib.contextmanager
 def withholding() -> Iterator[None]:
-    """Meanwhile, no scenario hands this thread its test requests."""
+    """Inside this block, no scenario gives its test requests to this thread."""
     token = WITHHOLDING.set(True)
     try:
         yield

@@ -1,4 +1,4 @@
-"""Playing an episode by a network's scores. With a compiled network, that runs no Python."""
+"""Playing an episode by dropping the row with the lowest score at each decision."""
 
 import time
 from collections.abc import Callable
@@ -6,21 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from leafcache.envs import InputError
-from leafcache.envs.core.cache_network import NOBODY
-from leafcache.envs.core.outcome import Outcome
-from leafcache.envs.game.game import Game
-from leafcache.envs.interfaces.simulation import Simulation
-from leafcache.envs.jit.compiling import kernel
-from leafcache.envs.jit.memory import zeros
-from leafcache.envs.jit.record import Record, compiled_method
+from ..core.cache_network import NOBODY
+from ..core.outcome import Outcome
+from ..errors import InputError
+from ..game.game import Game
+from ..jit.compiling import kernel
+from ..jit.memory import zeros
+from ..jit.record import Record, compiled_method
+from .simulation import Simulation
 
-from ..learner import NOT_A_NUMBER
-
+NOT_A_NUMBER = "the policy gives a legal row a score that is not a number"
 Scores = Callable[..., np.ndarray]  # of a batch of rows, their masks, and optionally their agents
 
 
 class CompiledActor(Record):
+    """If `network` is a record, no Python runs between decisions. A function is called for each."""
+
     game: Game
     network: Any  # a record with the kernel `score`
     rows: np.ndarray
@@ -39,7 +40,7 @@ class CompiledActor(Record):
     def run(self) -> Outcome:
         """Play the simulation's episode to its end."""
         play, seconds = self.play_with_python if self.function else self.play, 0.0
-        play()  # with no requests in hand, this only compiles
+        play()  # no requests are loaded yet, so this only compiles
         while self.simulation.load_run():
             start = time.perf_counter()
             play()
@@ -68,12 +69,12 @@ class CompiledActor(Record):
 
     @compiled_method
     def decide(self, rows: int) -> tuple[int, int]:
-        """Act on the scores of so many rows, if any. Returns the next decision's, and its agent."""
+        """Act on the first `rows` scores, if any. Returns the next row count and agent."""
         return self.next_decision(self.choose(rows) if rows else 0), self.game.agent()
 
     @kernel
     def next_decision(self, action: int) -> int:
-        """Act, and observe the next decision. Returns its legal rows, or 0 at the run's end."""
+        """Act, and observe the next decision. Returns its row count, or 0 if the requests end."""
         game = self.game
         game.take_turn(action)
         if game.asked == NOBODY:
