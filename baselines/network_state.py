@@ -14,6 +14,8 @@ from leafcache.envs.jit.memory import zeros
 from leafcache.envs.jit.record import Record
 from leafcache.envs.scenarios.episode import Episode
 
+MAX_CALLS = 500_000_000  # for one request; Ctrl-C cannot stop an endless loop in compiled code
+
 
 class MisuseError(Exception):
     """Compiled code raises it with a fixed message, to which the replay adds the rule's name."""
@@ -60,6 +62,7 @@ class NetworkState(Record):
     _rng: Rng
     _offered_to: int  # a cache, while it decides; otherwise NOBODY
     _offered: int  # the label of the item, until it is admitted
+    _calls: int  # since the latest request
 
     def __init__(self, episode: Episode, network: CacheNetwork) -> None:
         self._network, self._rng = network, Rng(episode.seed + 1)
@@ -70,7 +73,7 @@ class NetworkState(Record):
         self._label_of = zeros(self.items, np.int32)
         self._label_of[self._item_of] = np.arange(self.items)
         self.sizes, self.capacity = network.items["size"][self._item_of], network.capacity.copy()
-        self._offered_to = self._offered = NOBODY
+        self._offered_to, self._offered, self._calls = NOBODY, NOBODY, 0
 
     def slot_table(self, dtype: Any = np.int64) -> np.ndarray:
         return self._network.slot_table(dtype)
@@ -136,6 +139,9 @@ class NetworkState(Record):
     def _cache(self, cache: int) -> int:
         if not 0 <= cache < self._network.caches:
             raise MisuseError("a cache is outside 0 to network.caches - 1")
+        self._calls += 1
+        if self._calls > MAX_CALLS:
+            raise MisuseError("a loop does not end")
         return cache
 
     @kernel

@@ -42,7 +42,7 @@ class Adapter(core.Rule):
 
     @kernel
     def on_request(self, leaf: int, item: int, source: int) -> None:
-        self.state.now = self.network.now
+        self.state.now, self.state._calls = self.network.now, 0
         self.own.on_request(leaf, self.state._label_of[item], self.network.server)
 
     @kernel

@@ -15,7 +15,7 @@ from tqdm import tqdm
 from leafcache.envs import InputError, InputWarning, Scenario
 from leafcache.envs.core import rule as core
 from leafcache.envs.core.cache_network import usual_copies
-from leafcache.envs.core.prefix import prefix_of
+from leafcache.envs.core.prefix import FILLINGS, prefix_of
 from leafcache.envs.core.replay import Replay
 from leafcache.envs.scenarios.episode import KEPT_REQUESTS, Episode
 
@@ -162,16 +162,19 @@ def _greedy_axes(axis: Axis, training: Episode, test: Episode, is_long: bool) ->
 
 
 def _tune_slow_rule(
-    build: Callable[..., Any],
-    search: dict[str, Axis],
-    episode: Episode,
-    progress: tqdm,
-    rival: Prepared | None,
+    build: Any, search: dict[str, Axis], episode: Episode, progress: tqdm, rival: Prepared | None
 ) -> Prepared:
-    episode = prefix_of(episode) or episode
-    lead = rival(episode).savings if rival else None
-    least = [] if lead is None else [lead - margin * abs(lead) for margin in MARGINS]
-    if (tuned := tune_by_coordinate(build, search, episode, progress, least)) is None:
+    """It is tuned on a prefix, so that it takes less time than the other rules take together."""
+    share = 8 if episode.requests > KEPT_REQUESTS or _is_costly(episode) else 2
+    requests = max(episode.requests // share, FILLINGS * usual_copies(episode))
+    requests = min(requests, -(-episode.requests // 2), (prefix_of(episode) or episode).requests)
+    episode = replace(episode, requests=int(requests), warmup=int(requests) // 2).kept()
+    least = []
+    if rival:
+        lead = rival(episode).savings
+        least = [lead - margin * abs(lead) for margin in MARGINS]
+    starts = importlib.import_module(build.func.__module__).STARTS
+    if (tuned := tune_by_coordinate(build, search, starts, episode, progress, least)) is None:
         raise FarBehindError
     return Prepared(build, tuned)
 

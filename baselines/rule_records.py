@@ -42,7 +42,7 @@ def record_of(rule: Rule) -> RuleRecord:
     fields = {
         name: _field(rule, name, methods.values())
         for name in used
-        if name not in methods and hasattr(rule, name)
+        if name not in methods and name not in vars(Rule) and hasattr(rule, name)
     }
     annotations = {name: NUMBERS.get(type(value), Any) for name, value in fields.items()}
     static = [name for name in methods if _is_static(kind, name)]

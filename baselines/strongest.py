@@ -1,12 +1,12 @@
 """The strongest rule that knows no more than a policy does."""
 
-import contextlib
 import itertools
+import warnings
 from collections.abc import Collection
 
 import numpy as np
 
-from leafcache.envs import Scenario
+from leafcache.envs import InputError, InputWarning, Scenario
 from leafcache.envs.core.prefix import prefix_of
 from leafcache.envs.core.threads import map_in_threads
 from leafcache.envs.scenarios.episode import Episode
@@ -77,11 +77,16 @@ class Rules:
             names = self._finalists(names, episodes[0])
         best = self._best(names, episodes)
         for name in slow:
-            with contextlib.suppress(FarBehindError):
+            try:
                 # It is screened even if it is tuned already, or the order of calls would matter.
                 rival = self.prepared(best)
                 self._prepared[name] = prepare(name, self.scenario, self.progress, rival=rival)
                 best = self._best([best, name], episodes)
+            except FarBehindError:
+                pass
+            except InputError as error:  # it needs more memory than the other rules
+                message = f"{name} is left out of the search for the strongest rule: {error}"
+                warnings.warn(message, InputWarning, stacklevel=1)
         return best
 
     def _best(self, names: list[str], episodes: list[Episode]) -> str:

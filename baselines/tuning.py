@@ -72,12 +72,15 @@ class Trials:
     ) -> None:
         self.play, self.search, self.progress = play, search, progress
         self.axes = list(search.values())
-        self.coarse = [[axis.values.index(value) for value in axis.coarse] for axis in self.axes]
         self._savings: dict[tuple[Point, Episode], float] = {}
 
     def settings(self, point: Point) -> dict[str, float]:
         pairs = zip(self.search.items(), point, strict=True)
         return {name: axis.values[index] for (name, axis), index in pairs}
+
+    def point(self, settings: Mapping[str, float]) -> Point:
+        axes = self.search.items()
+        return tuple(axis.values.index(settings.get(name, axis.coarse[0])) for name, axis in axes)
 
     def savings(self, point: Point, episodes: Sequence[Episode]) -> float:
         """The mean, at a point that has been `ranked` on these episodes."""
@@ -110,13 +113,14 @@ def tune(
     If `sparing`, the grid covers only the first axis. Returns the best settings and their savings.
     """
     trials = Trials(play, search, progress)
-    axes, coarse, ranked = trials.axes, trials.coarse, trials.ranked
+    axes, ranked = trials.axes, trials.ranked
 
     def climbed(point: Point) -> Point:
         while (better := ranked([point, *_neighbours(point, axes)], episodes)[0]) != point:
             point = better
         return point
 
+    coarse = [[axis.values.index(value) for value in axis.coarse] for axis in axes]
     grid = list(itertools.product(*coarse))
     if sparing:
         # Short time constants replay slowly. So go down from the longest, two values at a time,
@@ -133,17 +137,18 @@ def tune(
 def tune_by_coordinate(
     play: Callable[..., Outcome],
     search: Mapping[str, Axis],
+    starts: Sequence[Mapping[str, float]],
     episode: Episode,
     progress: tqdm,
     give_up_below: Sequence[float] = (),
 ) -> dict[str, float] | None:
-    """For a slow rule: search the coarse grid, and then move along one axis at a time.
+    """For a slow rule: from the best of the `starts`, move along one axis at a time.
 
-    There is one pass over the axes for each step size. The search returns None if the savings
-    before a pass are below that pass's entry in `give_up_below`.
+    A setting that a start omits has its first coarse value. There is one pass over the axes for
+    each step size. The result is None if the savings before pass i are below `give_up_below[i]`.
     """
     trials, on = Trials(play, search, progress), [episode]
-    best = trials.ranked(itertools.product(*trials.coarse), on)[0]
+    best = trials.ranked(map(trials.point, starts), on)[0]
     for size, least in itertools.zip_longest(STEP_SIZES, give_up_below, fillvalue=-math.inf):
         if trials.savings(best, on) < least:
             return None

@@ -39,8 +39,8 @@ def _doublings(start: float) -> Axis:
 
 BETAS = (-0.4, -0.2, -0.1, 0, 0.1, 0.2, 0.3, 0.4, 0.6, 0.8, 1, 1.4, 2, 2.8, 4, 5.6, 8)
 LOCAL_SEARCH = {
-    "long_memory": Axis(TIME_CONSTANTS[1:], [4_000, math.inf]),
-    "short_memory": Axis(TIME_CONSTANTS[:-1], [250, 4_000]),
+    "long_memory": Axis(TIME_CONSTANTS[1:], [4_000]),
+    "short_memory": Axis(TIME_CONSTANTS[:-1], [1_000]),
     "long_weight": _doublings(1 / 8),
     "reach": _doublings(0.05),
     "beta": Axis(BETAS, [0]),
@@ -49,6 +49,13 @@ LOCAL_SEARCH = {
 SEARCH = LOCAL_SEARCH | {"reach": _doublings(1), "local_weight": _doublings(0.25)}
 OWN_SEARCH = LOCAL_SEARCH | {"served_weight": _doublings(1)}
 WITH_WRITE_COST = {"write_penalty": _doublings(0.25)}
+# Tuning starts from the best of these changes to the defaults: for bursts, for demand that moves or
+# is static, and for aging.
+STARTS = (
+    {"long_weight": 1 / 32, "beta": 0.1},
+    {"long_memory": math.inf, "beta": -0.1},
+    {"long_memory": 16_000, "long_weight": 0.5, "prior": 6.4, "beta": 0.3},
+)
 
 
 class TwoMemories(Record):
@@ -105,7 +112,7 @@ class TwoMemories(Record):
 def two_memories(
     episode: Episode, scenario: Scenario, view: View = "cluster", **settings: float
 ) -> Outcome:
-    """A setting that is not given has its first coarse value."""
+    """A setting that is not given has its default, which is its coarse value."""
     search = {"cluster": SEARCH, "local": LOCAL_SEARCH, "own": OWN_SEARCH}[view]
     if episode.network.write_cost:
         search = search | WITH_WRITE_COST

@@ -17,6 +17,7 @@ from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 from numba.extending import is_jitted, overload
 
@@ -136,7 +137,7 @@ def _freeze(value: Any, names: set[str], done: dict[Any, Any], tag: str) -> Any:
         if "index" in names and value and all(isinstance(entry, str) for entry in value):
             return _with_constant_index(tuple(value))
         return tuple(_freeze(entry, names, done, tag) for entry in value)
-    return value
+    return value.copy() if isinstance(value, np.ndarray) else value
 
 
 def _freeze_function(function: FunctionType, done: dict[Any, Any], tag: str) -> Any:

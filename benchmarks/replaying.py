@@ -10,8 +10,10 @@ import libcachesim
 import numpy as np
 
 from leafcache.agents import Policy, load_policy
+from leafcache.baselines import score_rule
 from leafcache.baselines.local_greedy import local_greedy, local_greedy_gen
-from leafcache.envs import load_scenario
+from leafcache.baselines.score_rules import ScoreRule
+from leafcache.envs import COLUMNS, load_scenario
 from leafcache.envs.core.lru import Lru
 from leafcache.envs.core.replay import Replay
 from leafcache.envs.scenarios.episode import Episode
@@ -28,6 +30,13 @@ RULES = {
     "local-greedy": lambda episode: local_greedy(episode, MEMORY * len(episode.sizes)),
     "local-greedy-gen": lambda episode: local_greedy_gen(episode, MEMORY * len(episode.sizes)),
 }
+
+
+@score_rule
+def three_lines(row: np.ndarray) -> float:
+    count = np.expm1(row[COLUMNS.index("cluster_count_256000")])
+    worth = row[COLUMNS.index("own_worth")] + 9 * row[COLUMNS.index("peer_worth")]
+    return count * worth
 
 
 def measure() -> list[Row]:
@@ -49,6 +58,7 @@ def measure() -> list[Row]:
             gen=partial(_ours, ten, "local-greedy-gen"),
             trained=partial(_network, train("paper", "predict", 1).policy),
             pretrained=partial(_network, load_policy("pretrained")),
+            score_rule=partial(_network, three_lines),
             peer_lru=partial(_peer, libcachesim.LRU, trace, REQUESTS),
             peer_lfu=partial(_peer, libcachesim.LFU, trace, REQUESTS),
             peer_learned=partial(
@@ -70,6 +80,11 @@ def measure() -> list[Row]:
                 ("trained", "a trained policy"),
                 ("pretrained", "`pretrained`, twice as wide,"),
             )
+        ),
+        row(
+            "a three-line `score_rule` beside `pretrained` (M requests/s)",
+            rates["score_rule"],
+            rates["pretrained"],
         ),
     ]
     # The large clusters get more requests, so that most of those meet settled caches.
@@ -106,7 +121,7 @@ def _ours(episode: Episode, rule: str) -> float:
     return episode.requests / Replay(episode, RULES[rule](episode)).run().seconds / 1e6
 
 
-def _network(policy: Policy) -> float:
+def _network(policy: Policy | ScoreRule) -> float:
     scenario = load_scenario("paper")
     episode = scenario.episode()
     return episode.requests / policy.replay(scenario, episode).seconds / 1e6

@@ -14,7 +14,7 @@ class Clock(Rule):
     """CLOCK: each turn of the hand takes one life from an item, and a hit restores its lives."""
 
     view = "local"
-    settings = {"lives": Axis([1, 2, 4, 8, 16])}
+    settings = {"lives": Axis([1, 2, 4, 8, 16])}  # noqa: RUF012
 
     def __init__(self, network, lives=1):
         self.lives, self.left = lives, network.slot_table()

@@ -12,7 +12,7 @@ from leafcache.envs.core import prefix
 pytestmark = pytest.mark.slow
 
 ALONE = {"lru", "fifo", "lfu", "s3-fifo", "w-tinylfu", "gdsf"}
-GREEDY = {"local-greedy", "local-greedy-gen", "age-greedy", "drop-oldest"}
+GREEDY = {"local-greedy", "local-greedy-gen", "age-greedy", "drop-oldest", "two-memories"}
 OWN = {"own-greedy", "single-copy-lru", "hash-lru"}
 
 
@@ -21,6 +21,8 @@ def test_a_view_is_met_by_the_rules_that_know_no_more():
     assert set(entrants("local")) == ALONE | {f"{name}@local" for name in GREEDY}
     assert set(entrants("own")) == ALONE | OWN | {f"{name}@own" for name in GREEDY}
     assert set(entrants("cluster")) == ALONE | OWN | GREEDY | {"qlru-delta"}
+    frozen = Rules(small(), excluded=["two-memories"]).entrants
+    assert set(entrants("own")) - set(frozen("own")) == {"two-memories@own"}
 
 
 def test_a_rule_enters_wherever_it_is_not_told_the_demand():
@@ -39,14 +41,14 @@ def test_the_strongest_saves_most_on_training_data(view):
 
 
 @pytest.mark.parametrize("view", ["cluster", "own"])
-def test_on_a_long_run_a_heat_spares_most_tuning_and_costs_the_winner_little(view, monkeypatch):
+def test_on_a_long_run_screening_spares_most_tuning_and_costs_the_winner_little(view, monkeypatch):
     scenario = small(workload__requests=12_000)
     everyone, finalists = Rules(scenario), Rules(scenario)
     best = everyone.strongest(view)
     monkeypatch.setattr(prefix, "KEPT_REQUESTS", 0)
     monkeypatch.setattr(prefix, "REQUESTS", 2000)
     picked = finalists.strongest(view)
-    tuned = {name for name, rule in finalists._prepared.items() if rule.tuned}
+    tuned = {name for name, rule in finalists._prepared.items() if rule.savings is not None}
     assert len(tuned - set(OPPONENTS)) == strongest.FINALISTS
     assert finalists._savings[picked] > 0.99 * everyone._savings[best]
 

@@ -50,6 +50,8 @@ def test_every_example_is_short_and_is_run_here(path):
     ("name", "policy"),
     [
         ("own_policy.py", "keep_the_young"),
+        ("own_score_rule.py", "keep_the_young"),
+        ("own_rule.py", "Clock"),
         ("own_column.py", "KeepTheRecent"),
         ("own_credit.py", "DropTheLeastMissed"),
         ("own_workload.py", "local-greedy"),
