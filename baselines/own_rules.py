@@ -127,8 +127,8 @@ class OwnRule:
         try:
             inspect.signature(kind.__init__).bind("self", "network", **self.search)
         except TypeError as error:
-            wanted = ", ".join(["self", "network", *self.search])
-            raise InputError(f"{name}.__init__ must take ({wanted}): {error}") from None
+            listed = ", ".join(["self", "network", *self.search])
+            raise InputError(f"{name}.__init__ must take ({listed}): {error}") from None
         for hook in HOOKS:
             wanted, method = inspect.getfullargspec(getattr(Rule, hook)).args, getattr(kind, hook)
             if not python_function(method) or method.__code__.co_argcount != len(wanted):

@@ -26,6 +26,7 @@ from .tuning import CAUTION, TIME_CONSTANT, Axis, time_constants_for, tune, tune
 
 TUNING_SEEDS = 2
 MANY_OFFERS = 750_000  # of an item to a cache; a network that makes more is tuned on one seed
+PREFIX_SHARE = 10  # a slow rule is tuned on the first 1 / this of a long run
 MARGINS = (0.05, 0.01)  # by which a slow rule may trail its rival before each pass of its tuning
 
 
@@ -164,17 +165,20 @@ def _greedy_axes(axis: Axis, training: Episode, test: Episode, is_long: bool) ->
 def _tune_slow_rule(
     build: Any, search: dict[str, Axis], episode: Episode, progress: tqdm, rival: Prepared | None
 ) -> Prepared:
-    """It is tuned on a prefix, so that it takes less time than the other rules take together."""
-    share = 8 if episode.requests > KEPT_REQUESTS or _is_costly(episode) else 2
-    requests = max(episode.requests // share, FILLINGS * usual_copies(episode))
-    requests = min(requests, -(-episode.requests // 2), (prefix_of(episode) or episode).requests)
-    episode = replace(episode, requests=int(requests), warmup=int(requests) // 2).kept()
+    """Where the other rules are tuned on one seed to save time, this one is tuned on a prefix."""
+    if episode.requests > KEPT_REQUESTS or _is_costly(episode):
+        requests = max(episode.requests // PREFIX_SHARE, int(FILLINGS * usual_copies(episode)))
+        requests = min(requests, (prefix_of(episode) or episode).requests)
+        episode = replace(episode, requests=requests, warmup=requests // 2).kept()
     least = []
     if rival:
         lead = rival(episode).savings
         least = [lead - margin * abs(lead) for margin in MARGINS]
-    starts = importlib.import_module(build.func.__module__).STARTS
-    if (tuned := tune_by_coordinate(build, search, starts, episode, progress, least)) is None:
+    module = importlib.import_module(build.func.__module__)
+    quick = partial(build, **module.TUNING_OPTIONS)
+    if (
+        tuned := tune_by_coordinate(quick, search, module.STARTS, episode, progress, least)
+    ) is None:
         raise FarBehindError
     return Prepared(build, tuned)
 

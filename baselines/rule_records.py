@@ -86,7 +86,11 @@ def _field(rule: Rule, name: str, methods: Iterable[FunctionType]) -> Any:
         if is_assigned:
             raise InputError(f"{label} is an array; assign to self.{name}[:], not to self.{name}")
         # An array of the class is copied, or one replay would change the next.
-        return np.require(value, requirements="CAWE") if name in vars(rule) else value.copy()
+        return (
+            np.require(np.asarray(value), None, ["C", "A", "W"])
+            if name in vars(rule)
+            else value.copy()
+        )
     if not isinstance(value, int | float):
         what = f"an array of {value.dtype}" if hasattr(value, "dtype") else type(value).__name__
         raise InputError(f"{label} must be a number or a numpy array of numbers, not {what}")

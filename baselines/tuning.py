@@ -149,19 +149,19 @@ def tune_by_coordinate(
     """
     trials, on = Trials(play, search, progress), [episode]
     best = trials.ranked(map(trials.point, starts), on)[0]
-    for size, least in itertools.zip_longest(STEP_SIZES, give_up_below, fillvalue=-math.inf):
-        if trials.savings(best, on) < least:
+    for number, size in enumerate(STEP_SIZES):
+        if any(trials.savings(best, on) < least for least in give_up_below[number:][:1]):
             return None
         for position, axis in enumerate(trials.axes):
-            start = best
-            for step in (size, -size):
-                while 0 <= (index := best[position] + int(step)) < len(axis.values):
-                    trials.ranked([moved := _moved(best, position, index)], on)
-                    if trials.savings(moved, on) < trials.savings(best, on) + MIN_GAIN:
-                        break
-                    best = moved
-                if best != start:
+            while True:
+                indices = {
+                    max(0, best[position] - size),
+                    min(len(axis.values) - 1, best[position] + size),
+                }
+                moved = trials.ranked([_moved(best, position, index) for index in indices], on)[0]
+                if trials.savings(moved, on) < trials.savings(best, on) + MIN_GAIN:
                     break
+                best = moved
     return trials.settings(best)
 
 

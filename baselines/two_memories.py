@@ -11,6 +11,7 @@ import numpy as np
 from leafcache.envs import OWN_COLUMNS, TIME_CONSTANTS, Scenario
 from leafcache.envs.core.outcome import Outcome
 from leafcache.envs.core.views import View
+from leafcache.envs.game.features import BLOCK
 from leafcache.envs.interfaces.actor import CompiledActor
 from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.envs.jit.compiling import kernel
@@ -28,7 +29,7 @@ OWN_WORTH, PEER_WORTH, SERVED_WORTH, LEAVES, AGE, LOCAL_AGE = map(
     OWN_COLUMNS.index,
     ("own_worth", "peer_worth", "served_worth", "leaves", "since_first", "local_since_first"),
 )
-CANDIDATES = 20
+TUNING_OPTIONS = {"candidates": 12}  # fewer replay faster, and favour nearly the same settings
 NEUTRAL_LOG_AGE = 8.0  # at this age the discount is 1, whatever `beta` is
 PRIOR_REACH = 0.2  # the weight of the other leaves in the prior
 
@@ -52,13 +53,13 @@ WITH_WRITE_COST = {"write_penalty": _doublings(0.25)}
 # Tuning starts from the best of these changes to the defaults: for bursts, for demand that moves or
 # is static, and for aging.
 STARTS = (
-    {"long_weight": 1 / 32, "beta": 0.1},
+    {"short_memory": 250, "long_weight": 1 / 16, "beta": 0.1},
     {"long_memory": math.inf, "beta": -0.1},
-    {"long_memory": 16_000, "long_weight": 0.5, "prior": 6.4, "beta": 0.3},
+    {"short_memory": 250, "long_weight": 0.5, "prior": 6.4, "beta": 0.2},
 )
 
 
-class TwoMemories(Record):
+class TwoMemories(CompiledActor):
     """The score of a row is its copy's utility; `docs/policies.md` has the equation."""
 
     short: int  # an index into TIME_CONSTANTS
@@ -72,8 +73,11 @@ class TwoMemories(Record):
     write_penalty: float
     cluster_view: bool
     own_view: bool
+    blocks: int  # a bit for each block of columns that the score reads
 
-    def __init__(self, view: View, settings: dict[str, float]) -> None:
+    def __init__(self, simulation: Simulation, settings: dict[str, float]) -> None:
+        super().__init__(simulation, Record())
+        view = simulation.options.view
         self.cluster_view, self.own_view = view == "cluster", view == "own"
         self.short = TIME_CONSTANTS.index(settings["short_memory"])
         self.long = TIME_CONSTANTS.index(settings["long_memory"])
@@ -81,6 +85,13 @@ class TwoMemories(Record):
             setattr(self, name, settings[name])
         for name in ("local_weight", "served_weight", "write_penalty"):
             setattr(self, name, settings.get(name, 0.0))
+        used = [LOCAL_COUNTS, OWN_WORTH, *[AGE] * bool(self.beta)]
+        used += {"cluster": [CLUSTER_COUNTS], "local": [], "own": [SERVED_COUNTS]}[view]
+        self.blocks = sum(1 << column // BLOCK for column in used)
+
+    @kernel
+    def observe(self) -> None:
+        self.game.features.observe(self.game.asked, self.rows, self.mask, self.blocks)
 
     @kernel
     def count(self, row: np.ndarray, first: int) -> float:
@@ -100,23 +111,29 @@ class TwoMemories(Record):
         return utility + local * (own + self.reach * others)
 
     @kernel
-    def score(self, agent: int, rows: np.ndarray, count: int, scores: np.ndarray) -> None:
+    def score(self, count: int) -> None:
+        rows, scores = self.rows, self.scores
         leaves, age = np.exp(rows[0, LEAVES]), AGE if self.cluster_view else LOCAL_AGE
         for index in range(count):
             scores[index] = self.utility(rows[index], leaves)
         for index in range(count if self.beta else 0):
-            scores[index] *= np.exp(self.beta * (NEUTRAL_LOG_AGE - rows[index, age]))
+            log_ages = eight_floats(rows[index], AGE)  # eight at once are faster than one alone
+            scores[index] *= exp((NEUTRAL_LOG_AGE - log_ages) * self.beta)[age - AGE]
         scores[0] -= self.write_penalty
 
 
 def two_memories(
-    episode: Episode, scenario: Scenario, view: View = "cluster", **settings: float
+    episode: Episode,
+    scenario: Scenario,
+    view: View = "cluster",
+    candidates: int = 20,
+    **settings: float,
 ) -> Outcome:
     """A setting that is not given has its default, which is its coarse value."""
     search = {"cluster": SEARCH, "local": LOCAL_SEARCH, "own": OWN_SEARCH}[view]
     if episode.network.write_cost:
         search = search | WITH_WRITE_COST
     defaults = {name: axis.coarse[0] for name, axis in search.items()}
-    simulation = Simulation(scenario, view=view, candidates=CANDIDATES)
+    simulation = Simulation(scenario, view=view, candidates=candidates)
     simulation.start(episode)
-    return CompiledActor(simulation, TwoMemories(view, defaults | settings)).run()
+    return TwoMemories(simulation, defaults | settings).run()

@@ -79,8 +79,12 @@ class CompiledActor(Record):
         game.take_turn(action)
         if game.asked == NOBODY:
             return 0
-        game.observe(self.rows, self.mask)
+        self.observe()
         return game.features.row_count(game.asked)
+
+    @kernel
+    def observe(self) -> None:
+        self.game.observe(self.rows, self.mask)
 
     @kernel
     def score(self, rows: int) -> None:
