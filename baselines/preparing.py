@@ -26,7 +26,7 @@ from .tuning import CAUTION, TIME_CONSTANT, Axis, time_constants_for, tune, tune
 
 TUNING_SEEDS = 2
 MANY_OFFERS = 750_000  # of an item to a cache; a network that makes more is tuned on one seed
-PREFIX_SHARE = 10  # a slow rule is tuned on the first 1 / this of a long run
+PREFIX_SHARE = 0.1  # of a long run, on which a slow rule is tuned
 MARGINS = (0.05, 0.01)  # by which a slow rule may trail its rival before each pass of its tuning
 
 
@@ -145,7 +145,7 @@ def _load(
         build = partial(build, view=view)
     if baseline.settings == "none":
         return rule, build, {}
-    search = dict(getattr(module, baseline.search, {}))
+    search = dict(getattr(module, baseline.search))
     if scenario.network:
         search |= getattr(module, "IN_NETWORKS", {}).get(baseline.search, {})
     if scenario.caches.write_cost:
@@ -167,7 +167,7 @@ def _tune_slow_rule(
 ) -> Prepared:
     """Where the other rules are tuned on one seed to save time, this one is tuned on a prefix."""
     if episode.requests > KEPT_REQUESTS or _is_costly(episode):
-        requests = max(episode.requests // PREFIX_SHARE, int(FILLINGS * usual_copies(episode)))
+        requests = int(max(PREFIX_SHARE * episode.requests, FILLINGS * usual_copies(episode)))
         requests = min(requests, (prefix_of(episode) or episode).requests)
         episode = replace(episode, requests=requests, warmup=requests // 2).kept()
     least = []
@@ -176,9 +176,8 @@ def _tune_slow_rule(
         least = [lead - margin * abs(lead) for margin in MARGINS]
     module = importlib.import_module(build.func.__module__)
     quick = partial(build, **module.TUNING_OPTIONS)
-    if (
-        tuned := tune_by_coordinate(quick, search, module.STARTS, episode, progress, least)
-    ) is None:
+    tuned = tune_by_coordinate(quick, search, module.STARTS, episode, progress, least)
+    if tuned is None:
         raise FarBehindError
     return Prepared(build, tuned)
 

@@ -20,7 +20,8 @@ class Baseline:
             network without cycles; or "nearest", a network with that routing.
         on_clusters: whether it can be a cluster's strongest rule. A rule that would replace the
             rule of the scenario's parent cannot.
-        slow: whether it replays so slowly that it is tuned with few replays.
+        slow: whether it replays so slowly that it is tuned by a coordinate search. The target
+            module then has `STARTS` and `TUNING_OPTIONS`.
     """
 
     target: str
