@@ -5,7 +5,7 @@ SOURCE := envs agents baselines train
 # A strict editable install links each file, which is what lets mypy follow imports across the
 # source folders. It is renewed whenever a folder gains or loses a file.
 FOLDERS := $(shell find $(SOURCE) -type d -not -name __pycache__)
-INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --editable
+INSTALL := $(BIN)/pip install --quiet --no-compile --config-settings editable_mode=strict --editable
 TORCH := torch==2.13.0
 CPU_TORCH ?= yes
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
@@ -51,7 +51,7 @@ ifeq ($(shell uname -s) $(CPU_TORCH),Linux yes)
 		--python $(BIN)/python --torch-backend cpu --no-deps $(TORCH) ) 2>.venv/torch.log || \
 		echo "PyTorch's CPU build is out of reach (.venv/torch.log says why); taking pip's torch."
 endif
-	$(BIN)/pip install --quiet $(TORCH)
+	$(BIN)/pip install --quiet --no-compile $(TORCH)
 	touch $@
 
 .venv/installed: .venv/created pyproject.toml $(FOLDERS)
@@ -74,7 +74,7 @@ endef
 OLDEST := "pettingzoo==1.24.3" "numba==0.62.*"
 .venv/rllib/installed: .venv/installed-dev
 	$(LAYER)
-	$(@D)/bin/pip install --quiet "ray[rllib]" $(OLDEST)
+	$(@D)/bin/pip install --quiet --no-compile "ray[rllib]" $(OLDEST)
 	touch $@
 
 # BenchMARL's torchvision would be built for CUDA, and marl-eval pins a pandas from before Python

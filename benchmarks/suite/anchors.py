@@ -2,16 +2,16 @@
 
 import json
 
-from leafcache.baselines.strongest import Rules
 from leafcache.envs import load_scenario
 from leafcache.train import Task, compare
+from leafcache.train.evaluation.evaluate import rules_for
 
 AS_SHIPPED = {"predict": {"examples": 40_000}}
 
 
 def rule_lines(task: Task) -> list[str]:
     scenario, seeds = load_scenario(task.name), range(len(task.rule_savings))
-    rules = Rules(scenario)
+    rules = rules_for(scenario, False)
     rule = rules.prepared(name := rules.strongest(task.view))
     settings = ", ".join(f"{key} = {value}" for key, value in rule.tuned.items())
     lines = [f'rule = "{name}"', f"rule_settings = {{ {settings} }}"]

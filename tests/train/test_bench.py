@@ -14,7 +14,9 @@ from own_learners import Linear
 from scipy.stats import trim_mean
 
 from leafcache.agents import load_policy
-from leafcache.envs import InputError, InputWarning, load_scenario
+from leafcache.baselines import score_rule
+from leafcache.baselines.strongest import Rules
+from leafcache.envs import COLUMNS, InputError, InputWarning, load_scenario
 from leafcache.envs.scenarios import loading
 from leafcache.train import Task, bench, compare, sweep, train
 from leafcache.train.cli import main
@@ -38,6 +40,7 @@ TASKS = {  # the leaves, the view, the status, and what is trained on
     "t-wide": (3, "cluster", "open", "t-wide"),
     "t-transfer": (4, "cluster", "shown", "t-wide"),
 }
+COUNT = COLUMNS.index("local_count_1000")
 ROOM, BUDGET = 0.05, 6_000
 
 
@@ -157,6 +160,26 @@ def test_a_task_with_other_settings_is_marked_and_keeps_its_view(run, tmp_path):
     assert (
         [row["scenario"] for row in swept.rows] == swept.scenarios == [result.scenario, "t-check"]
     )
+
+
+def test_compiled_rules_from_outside_are_scored_as_in_compare(run, monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "examples")
+    monkeypatch.setattr(Rules, "entrants", lambda *_: ["fifo"])
+    policies = {"clock": "own_rule:Clock", "least": score_rule(lambda row: row[COUNT])}
+    result = run(policies, tasks="t-wide,t-own", quick=True)
+    wide, own = result.tasks["t-wide"]["policies"], result.tasks["t-own"]
+    compared = compare("t-wide", policies, 2)
+    for label in policies:
+        assert wide[label]["savings_by_seed"] == compared[label]["savings_by_seed"]
+    assert wide["clock"]["tuned"] == compared["clock"]["tuned"] != {}
+    assert (compared["clock"]["view"], compared["clock"]["strongest_rule"]) == ("local", "fifo")
+    assert own["left_out"].keys() == {"clock"}  # it has the local view; the other takes the task's
+
+    def in_python(rows, mask):
+        return np.where(mask, rows[:, COUNT], np.inf).argmin()
+
+    twin = compare("t-own", [in_python], 2)["in_python"]
+    assert own["policies"]["least"]["savings_by_seed"] == twin["savings_by_seed"]
 
 
 def test_a_network_that_cannot_transfer_is_left_out_before_it_trains(run):

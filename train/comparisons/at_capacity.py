@@ -124,7 +124,7 @@ class AtCapacity:
 
     def _attempt_to_play(self, spec: PolicySpec) -> Attempt:
         def play() -> None:
-            if isinstance(spec, BaselineSpec):
+            if type(spec) is BaselineSpec:
                 self.played[spec.label] = self._baseline(spec.value)
             else:
                 self.played[spec.label] = evaluate(spec, self.rules, self.seeds, self.retrain)

@@ -62,7 +62,7 @@ def compare(
         out: a folder for the results, plots and report.
         overrides: scenario keys to change, as in `{"cluster.leaves": 20}`.
         retrain: train each learner anew for every test seed, so that intervals over seeds also
-            cover the luck of training. Otherwise it is trained once.
+            cover the variance of training. Otherwise it is trained once.
         steps: how many decisions each learner trains on; by default its own budget, or that of
             the suite's task.
         hyperparameters: every learner's settings, as in `train`.

@@ -6,12 +6,12 @@ from statistics import fmean
 from leafcache.envs import Scenario
 from leafcache.envs.scenarios.unlimited import unlimited_savings
 
-SATURATED = 0.95  # LRU's share of the ceiling, from which no policy can gain much over 5%
+SATURATED = 0.95  # LRU's share of unlimited caches' savings, at which no policy can gain much
 NEGLIGIBLE = 0.01  # savings
 TIED = 0.01  # how near to 1 LRU's ratio to tuned Local-Greedy is
 
 
-def ceiling(scenario: Scenario, seeds: list[int]) -> float:
+def mean_unlimited_savings(scenario: Scenario, seeds: list[int]) -> float:
     """What unlimited caches would save. That is no limit to caches that do not start empty."""
     if scenario.caches.start != "empty":
         return 1.0

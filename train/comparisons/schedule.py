@@ -16,7 +16,7 @@ from ..results.comparison_data import POINT_KEYS
 from .at_capacity import AtCapacity, Attempt, reason
 from .capacities import Capacity
 from .comparison import Comparison, write_results
-from .headroom import ceiling
+from .headroom import mean_unlimited_savings
 
 NOT_YET = "had not ended when these results were saved"
 
@@ -58,7 +58,9 @@ class Schedule:
 
     def _attempts(self) -> Iterator[Attempt]:
         """The baselines at every capacity come first, so an early stop still leaves a curve."""
-        unlimited = functools.cache(lambda: ceiling(self.main.rules.scenario, self.main.seeds))
+        unlimited = functools.cache(
+            lambda: mean_unlimited_savings(self.main.rules.scenario, self.main.seeds)
+        )
         return itertools.chain(
             *(run.baselines(unlimited) for run in self.runs),
             *(run.others() for run in self.runs),

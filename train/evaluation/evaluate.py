@@ -8,13 +8,16 @@ from leafcache.envs import Scenario
 from leafcache.envs.core.threads import map_in_threads
 from leafcache.envs.helpers.progress import Progress, progress_bar
 
+from ..tasks.suites import suites
 from .leakage import warn_if_played
 from .measuring import Measurement, measure
 from .specs import PolicySpec
 
 
 def rules_for(scenario: Scenario, progress: Progress) -> Rules:
-    return Rules(scenario, progress)
+    """A frozen task keeps its strongest rule, whatever baselines were added after its suite."""
+    later = (suite.later_rules for suite in suites().values() if scenario.name in suite.tasks)
+    return Rules(scenario, progress, next(later, ()))
 
 
 def evaluate(

@@ -11,7 +11,10 @@ from leafcache.agents.policies.loading import is_onnx, is_saved, load_policy
 from leafcache.agents.policies.policy import SHIPPED, Policy
 from leafcache.agents.registry import FRAMEWORKS, LEARNERS
 from leafcache.baselines.optimum import Solution
+from leafcache.baselines.preparing import is_rule
 from leafcache.baselines.registry import BASELINES
+from leafcache.baselines.rule import Rule
+from leafcache.baselines.score_rules import ScoreRule
 from leafcache.envs import InputError
 from leafcache.envs.errors import unknown
 
@@ -39,6 +42,12 @@ def resolve(policy: Any, label: str, folder: Path = Path()) -> specs.PolicySpec:
     policy = policy.policy if isinstance(policy, Run) else policy
     if is_learner(policy):
         return specs.LearnerSpec(label, policy)
+    if is_rule(policy):
+        return specs.RuleSpec(label, policy)
+    if isinstance(policy, Rule):
+        raise InputError(f"{label} is an instance of a Rule; pass its class")
+    if isinstance(policy, ScoreRule):
+        return specs.ScoreRuleSpec(label, policy)
     if isinstance(policy, Policy):
         return specs.TrainedSpec(label, policy)
     if isinstance(policy, Solution):

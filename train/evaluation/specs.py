@@ -103,6 +103,31 @@ class BaselineSpec(PolicySpec):
         return PreparedPolicy(prepared, {"tuned": prepared.tuned} if prepared.tuned else {})
 
 
+class RuleSpec(BaselineSpec):
+    """A user's subclass of `Rule`."""
+
+    kind, is_tuned = "own", True
+
+    def checked(self, scenario: Scenario, training: Training) -> Self:
+        return replace(super().checked(scenario, training), view=self.value.view)
+
+
+class ScoreRuleSpec(PolicySpec):
+    """What `score_rule` returns."""
+
+    kind = "own"
+
+    def checked(self, scenario: Scenario, training: Training) -> Self:
+        task = task_of(scenario.name)
+        rule = self.value.with_default_view(task.view) if task else self.value
+        rule.check(scenario)
+        return replace(self, view=rule.view)
+
+    def prepare(self, rules: Rules, seeds: Sequence[int]) -> PreparedPolicy:
+        play = partial(self.value.with_default_view(self.view).replay, rules.scenario)
+        return PreparedPolicy(play, is_foreign=True)
+
+
 class PlacementSpec(PolicySpec):
     """A `Solution`."""
 

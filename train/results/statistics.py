@@ -62,7 +62,7 @@ def ratio(savings: float | None, other: float | None) -> float | None:
 def interquartile_mean(scores: np.ndarray) -> tuple[float, Interval | None]:
     """The mean of the middle half of `scores[scenario, seed]`, and its bootstrap interval.
 
-    Seeds are redrawn within each scenario. Like scenarios share the luck of a seed, so they are
+    Seeds are redrawn within each scenario. Similar scenarios share a seed's noise, so they are
     also redrawn for all scenarios at once, and the larger error counts. Student's quantile stands
     in for the bootstrap's own, which is far too near with a handful of seeds.
     """

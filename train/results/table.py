@@ -48,7 +48,7 @@ def shows_traffic(comparison: ComparisonData) -> bool:
 
 
 def traffic_table(comparison: ComparisonData) -> Table:
-    """What operators count. Yardsticks and the results of earlier releases have no row."""
+    """What operators count. Reference values and the results of earlier releases have no row."""
     rows = [
         [
             label,

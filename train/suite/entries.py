@@ -13,6 +13,7 @@ SHIPPED = Path(__file__).with_name("reference")  # each file is the `entries.jso
 RULE = "strongest-rule"  # the label of each task's own
 
 # A "learner" was trained under the protocol. How a "given" policy came about is unknown.
+# A "yardstick" is an oracle, a bound or a control, and is not ranked.
 Kind = Literal["rule", "learner", "given", "yardstick"]
 Entry = dict[str, Any]  # its "kind" and "savings_by_seed"; a learner's has "curves" too
 Entries = dict[str, dict[str, Entry]]  # by task and label

@@ -6,13 +6,14 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+from leafcache.agents.naming import name_of
 from leafcache.baselines.registry import BASELINES
 from leafcache.baselines.strongest import KNOWS_NO_MORE
 from leafcache.envs import InputError, Scenario, load_scenario
 
 from ..cells.jobs import Job, PortablePolicy
 from ..cells.worker import Cell
-from ..evaluation.specs import BaselineSpec, LearnerSpec, PlacementSpec, Training
+from ..evaluation.specs import BaselineSpec, LearnerSpec, PlacementSpec, RuleSpec, Training
 from ..tasks.suites import Task
 from .entries import Entry, Kind
 from .protocol import Protocol
@@ -39,8 +40,7 @@ class TaskJob:
         if all(hits := each("cache_hits")):
             entry["cache_hits"] = {name: fmean(one[name] for one in hits) for name in hits[0]}
         if self.kind == "rule":
-            name = spec.value if isinstance(spec, BaselineSpec) else spec.label
-            entry |= {"rule": name, "tuned": runs[0]["tuned"]}
+            entry |= {"rule": name_of(spec.value), "tuned": runs[0]["tuned"]}
         if self.kind == "learner" and isinstance(spec, LearnerSpec):
             entry["hyperparameters"] = spec.plan.hyperparameters
             entry |= {"curves": each("curve"), "runs": each("run")}
@@ -81,7 +81,9 @@ def _job(
 ) -> TaskJob:
     spec = policy.spec
     kind: Kind = "learner" if spec.is_learner else "given"
-    if isinstance(spec, BaselineSpec):
+    if isinstance(spec, RuleSpec):
+        kind = "rule"
+    elif isinstance(spec, BaselineSpec):
         name, kind = _baseline(spec.value, task, scenario)
         policy = PortablePolicy(BaselineSpec(spec.label, name))
     elif isinstance(spec, PlacementSpec):

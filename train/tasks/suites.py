@@ -2,7 +2,7 @@
 
 import functools
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -56,6 +56,7 @@ class Suite:
     quick_seeds: int
     quick_requests: int
     tasks: dict[str, Task]
+    later_rules: Sequence[str] = ()  # baselines that are newer than its opponents
 
 
 @functools.cache
@@ -93,4 +94,5 @@ def _read(path: Path) -> Suite:
         name: Task(name, **{"requests": file["requests"], "trained_on": name} | table)
         for name, table in file["tasks"].items()
     }
-    return Suite(path.stem, file["seeds"], file["quick"]["seeds"], file["quick"]["requests"], tasks)
+    quick = file["quick"]["seeds"], file["quick"]["requests"]
+    return Suite(path.stem, file["seeds"], *quick, tasks, file.get("later_rules", ()))
