@@ -51,7 +51,7 @@ ifeq ($(shell uname -s) $(CPU_TORCH),Linux yes)
 		--python $(BIN)/python --torch-backend cpu --no-deps $(TORCH) ) 2>.venv/torch.log || \
 		echo "PyTorch's CPU build is out of reach (.venv/torch.log says why); taking pip's torch."
 endif
-	$(BIN)/pip install --quiet --no-compile $(TORCH)
+	$(BIN)/pip install --quiet $(TORCH)
 	touch $@
 
 .venv/installed: .venv/created pyproject.toml $(FOLDERS)

@@ -9,12 +9,13 @@ import numpy as np
 import pytest
 
 from leafcache.baselines import preparing
-from leafcache.baselines.strongest import Rules
 from leafcache.envs import load_scenario
 from leafcache.train import available, load_task
+from leafcache.train.evaluation.evaluate import rules_for
 from leafcache.train.suite.entries import shipped
 from leafcache.train.suite.protocol import Protocol
 from leafcache.train.suite.scoring import scored
+from leafcache.train.training.plan import Plan
 
 # Of the requests of every test seed, and of one seed of each other split; and the mean size.
 PINNED = {
@@ -67,7 +68,9 @@ def test_the_rule_saves_what_is_stored(task, monkeypatch):
     """This pins the caches and the costs too."""
     monkeypatch.setattr(preparing, "tune", lambda *_: (dict(task.rule_settings), None))
     scenario = load_scenario(task.name)
-    assert task.rule in Rules(scenario).entrants(task.view)
+    frozen = rules_for(scenario, False).entrants(task.view)
+    changed = rules_for(load_scenario(task.name, {"workload.warmup": 5}), False).entrants(task.view)
+    assert task.rule in frozen and [one[:12] for one in {*changed} - {*frozen}] == ["two-memories"]
     rule = preparing.prepare(task.rule, scenario)
     for split, stored in ("test", task.rule_savings), ("validation", task.rule_validation):
         assert rule(scenario.episode(4, split)).savings == pytest.approx(stored[4], rel=1e-3)
@@ -94,7 +97,8 @@ def test_the_shipped_results_bear_the_task_out(task):
 
     assert best("rule") < 1.005
     if task.trained_on == task.name:
-        assert ratios[task.reference] == pytest.approx(task.reference_savings / rule, abs=1e-5)
+        [reference] = [label for label in ratios if label.partition(" ")[0] == task.reference]
+        assert ratios[reference] == pytest.approx(task.reference_savings / rule, abs=1e-5)
     if task.status == "check":
         assert best("learner") == pytest.approx(1, abs=0.01)
     else:
@@ -120,3 +124,14 @@ def test_the_shipped_learners_kept_to_the_protocol(quick):
             assert entry["hyperparameters"]["view"] == task.view
             assert len(entry["curves"]) == len(entry["savings_by_seed"]) == len(protocol.seeds)
             assert all(0 < curve[-1][0] <= protocol.requests(task) for curve in entry["curves"])
+
+
+@pytest.mark.parametrize("quick", [False, True])
+def test_a_shipped_label_names_every_hyperparameter_that_is_not_the_default(quick):
+    protocol, scenario = Protocol.of("v1", None, quick), load_scenario(name := "v1-commute-own")
+    for label, entry in shipped(protocol)[name].items():
+        if entry["kind"] == "learner":
+            algo, requests = label.partition(" ")[0], protocol.requests(load_task(name))
+            usual = Plan.make(scenario, algo, requests=requests).hyperparameters
+            own = [f"({k}={v})" for k, v in entry["hyperparameters"].items() if v != usual[k]]
+            assert label == " ".join([algo, *own])
