@@ -1,4 +1,4 @@
-"""Where a learner's network is. Only a call loads torch."""
+"""Torch devices and their random generators. torch is imported only inside the functions."""
 
 from __future__ import annotations
 
@@ -43,16 +43,15 @@ def generators_restored() -> contextlib.AbstractContextManager[Any]:
     if not (accelerator := torch.accelerator.current_accelerator(check_available=True)):
         return torch.random.fork_rng(devices=[])
     module = torch.get_device_module(accelerator)
-    in_use = getattr(
-        module, "is_initialized", lambda: True
-    )()  # to ask for its state would start it
+    # Reading the state of an unused GPU would initialise it.
+    in_use = getattr(module, "is_initialized", lambda: True)()
     return torch.random.fork_rng(
         range(module.device_count() * in_use), device_type=accelerator.type
     )
 
 
 def seed_generators(seed: int, device: torch.device) -> None:
-    """For a model on the CPU only the CPU's, as a GPU not yet in use would keep its seed."""
+    """For a model on the CPU, seed only the CPU: a GPU not yet in use would keep the seed."""
     import torch
 
     if device.type == "cpu":

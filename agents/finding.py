@@ -1,4 +1,4 @@
-"""From what a user calls a learner to its class."""
+"""From a learner's name to its class."""
 
 import importlib
 import inspect

@@ -29,7 +29,7 @@ NOT_A_NUMBER = "the policy gives a legal row a score that is not a number"
 
 
 class Learner(ABC):
-    """Your own algorithm. Write `network` and `learn`, and pass the class wherever a learner goes.
+    """Your own algorithm. Write `network` and `learn`, and pass the class as a learner.
 
     leafcache makes the instances. It counts the requests that `learn` simulates, validates,
     and checkpoints every attribute that is a torch module or optimizer. To score the policy it
@@ -38,38 +38,38 @@ class Learner(ABC):
     Args:
         scenario: what to train on, or to be scored on.
         settings: `defaults` with any changes, and `view`, `candidates`, `listing` and `device`.
-        seed: of `rng`.
+        seed: the seed of `rng`.
         steps: the requests simulated so far, where a run is resumed.
 
     Attributes:
         model: what `network` returned, on `device`.
         device: where to train. It is the CPU when the policy is scored.
         rng: a numpy generator. torch's own is seeded too.
-        agents: their names.
-        observation_space: of each agent.
-        action_space: of each agent.
-        state_space: of the environments' `state()`.
+        agents: the agents' names.
+        observation_space: each agent's observation space.
+        action_space: each agent's action space.
+        state_space: the space of the environments' `state()`.
     """
 
     defaults: ClassVar[Mapping[str, Any]] = {}
     """Your hyperparameters, which `--hyper` changes. They must fit in JSON."""
     hyperparameter_types: ClassVar[Mapping[str, Any]] = {}
-    """For any of them, a type that pydantic checks. By default it is that of the default."""
+    """Optional types for hyperparameters, which pydantic checks. Otherwise the default's type."""
     columns: ClassVar[Sequence[str | Column] | None] = None
     """The observation's columns, if not the view's."""
     in_rounds: ClassVar[bool] = False
     """Whether the policy plays in the rounds of `parallel_env`, and not in turns."""
     step_unit: ClassVar[Literal["requests", "decisions"]] = "requests"
-    """What `--steps` counts. Decisions are for `learn` itself to add to `steps`."""
+    """What `--steps` counts. With "decisions", `learn` must add them to `steps` itself."""
     default_steps: ClassVar[int] = 1_000_000
     """The budget, in that unit, where none is given and the scenario is no task."""
     trace_passes: ClassVar[int] = 8
-    """On a trace, the default is at most so many steps for each request of the warm-up."""
+    """On a trace, the default budget is at most this many steps for each warm-up request."""
     keeps_last: ClassVar[bool] = True
     """Whether a run in decisions keeps its last policy, and not the one that validated best."""
     max_idle_calls: ClassVar[int] = 100
-    """A run ends after so many calls of `learn` in a row that simulate nothing."""
-    _takes_scorers: ClassVar[bool] = False  # whether a policy of leafcache's own form may be its
+    """A run ends after this many calls of `learn` in a row that simulate nothing."""
+    _takes_scorers: ClassVar[bool] = False  # whether it can load a policy with the built-in network
 
     def __init__(
         self, scenario: Scenario, settings: Mapping[str, Any], seed: int = 0, steps: int = 0
@@ -99,8 +99,8 @@ class Learner(ABC):
 
         Args:
             scenario: what it trains on.
-            given: the hyperparameters that were set, which win over the result.
-            requests: its budget, if that is in requests.
+            given: the hyperparameters that were set, which override the result.
+            requests: the run's budget, if that is in requests.
         """
         return {}
 
@@ -123,8 +123,8 @@ class Learner(ABC):
     def scores(self, rows: Tensor, mask: Tensor) -> Tensor:
         """Optional, in place of `act`: a score for each row of a batch of decisions.
 
-        The legal row with the lowest goes. It must have no memory, and draw no random numbers. The
-        policy is then validated and scored without torch, and can be exported.
+        The legal row with the lowest score is dropped. This method must keep no state and draw no
+        random numbers. The policy is then validated and scored without torch, and can be exported.
 
         Args:
             rows: the observations, as [decision, row, column].
@@ -135,7 +135,7 @@ class Learner(ABC):
     def act(self, rows: Tensor, mask: Tensor, agent: int, memory: Any) -> tuple[int, Any]:
         """Return an action and the cache's next memory.
 
-        By default the lowest of `scores` goes or, where there are none, `model` gives logits.
+        By default it picks the lowest of `scores`. Without `scores`, it picks `model`'s top logit.
 
         Args:
             rows: the observation.
@@ -175,13 +175,13 @@ class Learner(ABC):
         return options if self.columns is None else options | {"columns": self.columns}
 
     def make_env(self, interface: Callable[..., Env], **options: Any) -> Env:
-        """An environment on the training split that shows what scoring will.
+        """An environment on the training split, with the observations that scoring will use.
 
         Args:
             interface: `env`, `parallel_env`, `gym_env` or `vector_env`.
-            options: any others, such as `reward`, `keep_ledger` or `num_envs`. Unless they say
-                otherwise, the filling is not paid for and the final observation is the last.
-                They may also widen the `view`, as for a teacher; scoring keeps to the learner's.
+            options: any others, such as `reward`, `keep_ledger` or `num_envs`. The defaults here
+                are `pay_filling=False` and `final_observation="last"`. You may pass a wider
+                `view`, as for a teacher; scoring still uses the learner's view.
         """
         made: Any = interface(self.scenario, **self.env_options | FOR_TRAINING | options)
         for simulation in getattr(made, "simulations", None) or [made.simulation]:

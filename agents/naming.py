@@ -1,4 +1,4 @@
-"""Code by name: a researcher's `module:object`, and the learners that other frameworks supply."""
+"""Importing by name: a user's `module:object`, or a learner from another framework."""
 
 import importlib
 import os
@@ -34,7 +34,7 @@ def import_object(name: str) -> Any:
 
 
 def name_of(thing: Any) -> str:
-    """What records call a learner or a policy: its name as typed, or else `module:object`."""
+    """The stored name of a learner or a policy: as it was typed, or else `module:object`."""
     if isinstance(thing, str):
         return thing
     named = thing if hasattr(thing, "__qualname__") else type(thing)

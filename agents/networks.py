@@ -1,4 +1,4 @@
-"""The networks that learners train. `policies/scoring.py` describes what they compute."""
+"""The learners' neural networks. `policies/scoring.py` describes what they compute."""
 
 import itertools
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from .policies.scoring import CEILING, FLOOR, FREES, LAYERS, LEAVES, OWN_WORTH, 
 MASKED = -1e9  # the logit, or Q-value, of an action that is not legal
 
 
-def _usual(column: str) -> tuple[float, float]:
+def _centre_and_spread(column: str) -> tuple[float, float]:
     """The centre and the spread of a column's usual values."""
     if column == "recent_new":
         return 0.1, 0.15
@@ -27,7 +27,7 @@ def _usual(column: str) -> tuple[float, float]:
     return {"held": (5.0, 1.5), "leaves": (2.3, 1.0), "size": (0.0, 1.5)}.get(column, (0.5, 0.5))
 
 
-CENTRE, SPREAD = torch.tensor([_usual(column) for column in OWN_COLUMNS]).T.contiguous()
+CENTRE, SPREAD = torch.tensor([_centre_and_spread(column) for column in OWN_COLUMNS]).T.contiguous()
 
 
 def standardise(rows: Tensor) -> Tensor:
@@ -71,10 +71,10 @@ class Mlp(nn.ModuleDict):
     """Two hidden layers with ReLUs, over the last axis.
 
     Args:
-        networks: 1; or the number of caches, to give each its own weights.
+        networks: 1, or the number of caches, to give each its own weights.
         inputs: the width of its input.
-        hidden: that of each hidden layer.
-        outputs: that of its output.
+        hidden: the width of each hidden layer.
+        outputs: the width of its output.
     """
 
     def __init__(self, networks: int, inputs: int, hidden: int, outputs: int) -> None:
@@ -82,7 +82,7 @@ class Mlp(nn.ModuleDict):
         super().__init__({n: Linear(networks, *w) for n, w in zip(LAYERS, widths, strict=True)})
 
     def forward(self, rows: Tensor, agent: Tensor | None = None) -> Tensor:
-        """With several networks, `rows` is [decision, row, input], and `agent` says whose."""
+        """With several networks, `rows` is [decision, row, input], and `agent` picks each one's."""
         inputs = rows.flatten(0, -2) if agent is None else rows
         hidden = self["second"](self["first"](inputs, agent).relu_(), agent).relu_()
         return self["last"](hidden, agent).view(*rows.shape[:-1], -1)
@@ -132,7 +132,7 @@ class Scorer(nn.Module):
 
 
 def descend(optimizer: torch.optim.Optimizer, loss: Tensor, learning_rate: float) -> float:
-    """One step, with the gradient clipped to a length of 1. Returns the loss."""
+    """One step, with the gradient clipped to norm 1. Returns the loss."""
     [group] = optimizer.param_groups
     group["lr"] = learning_rate
     optimizer.zero_grad()

@@ -6,7 +6,7 @@ _OURS = "leafcache.agents.learners."
 LEARNERS = {
     "ppo": (_OURS + "ppo:Ppo", "PPO with one network shared by all caches"),
     "ippo": (_OURS + "ippo:Ippo", "PPO with a network for each cache"),
-    "mappo": (_OURS + "mappo:Mappo", "PPO with a centralised critic on the cluster's state"),
+    "mappo": (_OURS + "mappo:Mappo", "PPO with a centralised critic on the global state"),
     "dqn": (_OURS + "dqn:Dqn", "Double deep Q-learning with one shared network"),
     "predict": (
         _OURS + "predict:Predict",

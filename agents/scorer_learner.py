@@ -1,4 +1,4 @@
-"""The base of the built-in learners, and any learner's policy as it stands."""
+"""The base of the built-in learners, and any learner's current policy."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -25,8 +25,8 @@ class ScorerLearner(Learner):
     Args:
         scenario: what to train on, or to be scored on.
         settings: `defaults` with any changes, and `view`, `candidates`, `listing` and `device`.
-        seed: of `rng`.
-        steps: those taken so far, where a run is resumed.
+        seed: the seed of `rng`.
+        steps: the steps taken so far, where a run is resumed.
     """
 
     defaults: ClassVar[Mapping[str, Any]] = {
@@ -54,7 +54,7 @@ class ScorerLearner(Learner):
     def defaults_for(
         cls, scenario: Scenario, given: Mapping[str, Any], requests: int | None
     ) -> Mapping[str, Any]:
-        """There are none; but a `scenario` too large for the `given` settings is refused.
+        """Return no changes, but refuse a `scenario` that is too large for the `given` settings.
 
         Args:
             requests: the budget, which makes no difference.
@@ -65,7 +65,8 @@ class ScorerLearner(Learner):
 
     @staticmethod
     def cluster_bytes(scenario: Scenario, settings: Mapping[str, Any]) -> float:
-        """The memory of one cluster of the `scenario`, under these `settings`."""
+        """The bytes of memory for one environment copy of the `scenario`, under these
+        `settings`."""
         names = settings.keys() & {"view", "candidates", "listing", "reward"}
         options: Any = {"reward": "marginal"} | {name: settings[name] for name in names}
         return gym_env(scenario, split="train", **options).cluster_bytes()
@@ -104,21 +105,21 @@ class ScorerLearner(Learner):
         self.steps += max(decisions, requests // 10, 1)
 
 
-def has_own_form(learner: Learner) -> bool:
-    """Whether its policy is of the form that leafcache stores and plays with no class."""
+def uses_builtin_network(learner: Learner) -> bool:
+    """Whether it uses the built-in network, whose policy loads without the learner's class."""
     kind = type(learner)
     plays_as_usual = kind.columns is None and not kind.in_rounds and acts_by_scores(kind)
     return plays_as_usual and kind.scores is ScorerLearner.scores and type(learner.model) is Scorer
 
 
 def policy_of(learner: Learner) -> Policy:
-    """A copy of the learner's policy as it stands, to `collect`, `compile` or `replay` with.
+    """A copy of the learner's current policy, to `collect`, `compile` or `replay` with.
 
     Args:
         learner: usually `self`, in `learn`.
     """
     settings = {key: value for key, value in vars(learner.settings).items() if key != "device"}
     options = {key: value for key, value in learner.env_options.items() if key != "columns"}
-    if has_own_form(learner):
+    if uses_builtin_network(learner):
         return Policy(learner.model.export(), options)  # type: ignore[operator]
     return ModulePolicy(arrays_of(learner.model), options, learner=type(learner), settings=settings)

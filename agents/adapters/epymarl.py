@@ -92,9 +92,9 @@ def as_epymarl(
 
     Args:
         rounds: make it with `split="train"`, `pay_filling=False` and `final_observation="last"`.
-        episode_limit: the rounds after which EPyMARL sees an episode cut off. The next goes on
+        episode_limit: the rounds after which EPyMARL sees a truncation. Its next episode continues
             with the same caches, until the scenario's requests end.
-        seed: of the first episode, from which the others follow.
-        common_reward: whether a step pays one number, and not one for each agent.
+        seed: the first episode's seed, from which the later ones are derived.
+        common_reward: whether a step returns one reward, and not one for each agent.
     """
     return EpymarlRounds(Rounds(rounds, episode_limit, "EPyMARL"), seed, common_reward)

@@ -1,4 +1,4 @@
-"""`parallel_env` as arrays with a row for each agent, in stretches short enough to store whole."""
+"""`parallel_env` as arrays with a row for each agent, in segments short enough to store whole."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -10,10 +10,10 @@ from leafcache.envs.interfaces.leakage import warn_of_training
 
 
 class Rounds:
-    """A stretch is cut off after `limit` rounds, and the next goes on from there.
+    """An episode in segments: one is truncated after `limit` rounds, and the next continues it.
 
-    An episode has tens of thousands of rounds, and most frameworks keep all of one in memory. To
-    start it anew instead would show them nothing but caches that have just filled.
+    An episode has tens of thousands of rounds, and most frameworks keep a whole one in memory. A
+    real reset after each segment would show them only caches that have just filled.
     """
 
     def __init__(self, rounds: parallel_env, limit: int, framework: str) -> None:
@@ -24,19 +24,19 @@ class Rounds:
 
     def reset(self, seed: int | None = None) -> None:
         if seed is not None or self.env.simulation.over:
-            self._see(*self.env.reset(seed))
+            self._store(*self.env.reset(seed))
         self.taken = 0
 
     def step(self, actions: Iterable[Any]) -> tuple[np.ndarray, bool]:
-        """Returns each agent's reward, and whether the stretch has ended."""
+        """Returns each agent's reward, and whether the segment has ended."""
         chosen = zip(self.env.possible_agents, map(int, actions), strict=True)
         observations, rewards, _, _, infos = self.env.step(dict(chosen))
-        self._see(observations, infos)
+        self._store(observations, infos)
         self.taken += 1
         ended = self.taken >= self.limit or self.env.simulation.over
         return np.array(list(rewards.values()), np.float32), ended
 
-    def _see(self, observations: dict[str, Any], infos: dict[str, Any]) -> None:
+    def _store(self, observations: dict[str, Any], infos: dict[str, Any]) -> None:
         self.rows = np.array(list(observations.values()))
         self.masks = np.array([info["action_mask"] for info in infos.values()], bool)
         self.acting = np.array(list(self.env.acting().values()))

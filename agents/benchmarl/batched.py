@@ -33,16 +33,16 @@ def observation_spec(agents: int, shape: tuple[int, ...]) -> Composite:
 
 
 class BatchedRounds(EnvBase):
-    """TorchRL's own PettingZoo wrapper would take most of a step, and has no stretches."""
+    """TorchRL's own PettingZoo wrapper would take most of a step, and has no segments."""
 
-    def __init__(self, clusters: list[Rounds], seed: int | None) -> None:
-        super().__init__(batch_size=[len(clusters)])
-        self.clusters, first = clusters, clusters[0].env
+    def __init__(self, copies: list[Rounds], seed: int | None) -> None:
+        super().__init__(batch_size=[len(copies)])
+        self.copies, first = copies, copies[0].env
         self.agents = agents = len(first.possible_agents)
         shape = first.simulation.observation_space().shape
 
         def batched(group: Composite, **others: Any) -> Composite:
-            return Composite({GROUP: group, **others}).expand(len(clusters))
+            return Composite({GROUP: group, **others}).expand(len(copies))
 
         seen = observation_spec(agents, shape)
         seen["action_mask"] = Categorical(2, (agents, shape[0]), dtype=torch.bool)
@@ -52,30 +52,32 @@ class BatchedRounds(EnvBase):
         )
         self.reward_spec = batched(Composite(reward=Unbounded((agents, 1)), shape=(agents,)))
         ends = {key: Categorical(2, (1,), dtype=torch.bool) for key in ENDS}
-        self.done_spec = Composite(ends).expand(len(clusters))
+        self.done_spec = Composite(ends).expand(len(copies))
         self._set_seed(seed)
 
     def _set_seed(self, seed: int | None) -> None:
-        seeds = np.random.default_rng(seed).integers(2**63, size=len(self.clusters))
+        seeds = np.random.default_rng(seed).integers(2**63, size=len(self.copies))
         self.next_seeds: dict[int, int] = dict(enumerate(seeds.tolist()))
 
     def _reset(self, tensordict: TensorDict | None, **_: Any) -> TensorDict:
         chosen = None if tensordict is None else tensordict.get("_reset", None)
-        for index, cluster in enumerate(self.clusters):
+        for index, copy in enumerate(self.copies):
             if chosen is None or chosen[index]:
-                cluster.reset(self.next_seeds.pop(index, None))
-        return self._shown([False] * len(self.clusters))
+                copy.reset(self.next_seeds.pop(index, None))
+        return self._as_tensordict([False] * len(self.copies))
 
     def _step(self, tensordict: TensorDict) -> TensorDict:
         actions = tensordict[GROUP, "action"].tolist()
-        rewards, ended = zip(*map(Rounds.step, self.clusters, actions), strict=True)
-        paid = torch.from_numpy(np.array(rewards))[..., None]
-        return self._shown(ended).set((GROUP, "reward"), paid)
+        rewards, ended = zip(*map(Rounds.step, self.copies, actions), strict=True)
+        reward = torch.from_numpy(np.array(rewards))[..., None]
+        return self._as_tensordict(ended).set((GROUP, "reward"), reward)
 
-    def _shown(self, ended: Any) -> TensorDict:
-        parts = [(one.rows, one.masks, one.acting, one.env.state()) for one in self.clusters]
+    def _as_tensordict(self, ended: Any) -> TensorDict:
+        parts = [(one.rows, one.masks, one.acting, one.env.state()) for one in self.copies]
         *seen, state = (torch.from_numpy(np.array(part)) for part in zip(*parts, strict=True))
-        cut_off = torch.tensor(ended)[:, None]
-        ends = dict(zip(ENDS, (cut_off, torch.zeros_like(cut_off), cut_off.clone()), strict=True))
-        group = TensorDict(observed(*seen), [len(self.clusters), self.agents])
+        truncated = torch.tensor(ended)[:, None]
+        ends = dict(
+            zip(ENDS, (truncated, torch.zeros_like(truncated), truncated.clone()), strict=True)
+        )
+        group = TensorDict(observed(*seen), [len(self.copies), self.agents])
         return TensorDict({GROUP: group, "state": state / STATE_SPREAD, **ends}, self.batch_size)

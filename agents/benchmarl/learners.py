@@ -29,15 +29,15 @@ from .task import LeafcacheTask
 ENDLESS = 10**12  # frames; it is `train` that ends a run
 
 
-class Stages(Experiment):
-    """An experiment that goes on where it stopped, each time it is run."""
+class ResumableExperiment(Experiment):
+    """An experiment that continues where it stopped, each time it is run."""
 
     def close(self) -> None:
         pass
 
 
 class StandardRewards(Callback):
-    """Rewards less their mean, which a value would take long to learn, over their spread."""
+    """Standardises rewards to (r - mean) / std. A critic would take long to learn the mean."""
 
     def __init__(self, moments: Tensor) -> None:
         super().__init__()
@@ -61,7 +61,7 @@ class BenchmarlLearner(Learner):
         "learning_rate": 0.002,
         "num_envs": 12,
         "episode_limit": 32,
-        "updates": 4,  # after each stretch of `episode_limit` rounds
+        "updates": 4,  # after each segment of `episode_limit` rounds
     }
     hyperparameter_types: ClassVar[Mapping[str, Any]] = {
         "model": Literal["rows", "gru", "mlp"],
@@ -108,7 +108,7 @@ class BenchmarlLearner(Learner):
         self.rewards = nn.Module()
         self.rewards.register_buffer("moments", moments := torch.zeros(3, dtype=torch.float64))
         with TemporaryDirectory(prefix="leafcache-") as folder, _quiet():
-            self.experiment = Stages(
+            self.experiment = ResumableExperiment(
                 LeafcacheTask(self.scenario, None, options, settings.episode_limit),
                 self.algorithm_config(),
                 self.actor_config,

@@ -16,7 +16,7 @@ MEMORY = "_memory_rows"  # TorchRL stores no key that starts so, which tells tra
 
 
 class RowModel(Model):
-    """A cache's decisions pass through a GRU, whose state stands still while the cache is idle.
+    """A cache's decisions pass through a GRU, whose state does not change while the cache is idle.
 
     An action's logit or value is one number from that state, and one from its row and the state.
     A critic has only the first.
@@ -80,7 +80,7 @@ class RowModel(Model):
 class RowModelConfig(ModelConfig):
     """A model for `LeafcacheTask`'s policies, and for critics that are not centralised.
 
-    BenchMARL's own models see one flat vector, and must learn anew for each row what it means.
+    BenchMARL's own models see one flat vector, and must learn each row's meaning separately.
 
     Args:
         hidden: the width of its layers and of its memory.

@@ -24,7 +24,7 @@ Memory = tuple[int, dict[str, Tensor]] | None  # the rounds so far, and the recu
 def best_actions(
     model: Model, config: ModelConfig, limit: int, rows: Tensor, masks: Tensor, memory: Memory
 ) -> tuple[list[int], Memory]:
-    """The recurrent state starts anew every `limit` rounds, as it did in training."""
+    """The recurrent state is reset every `limit` rounds, as it did in training."""
     if memory is None:
         spec = config._get_model_state_spec_inner(group=GROUP)
         memory = 0, dict(spec.zero((1, len(rows))).items())
@@ -72,7 +72,7 @@ def as_policy(experiment: Experiment) -> ExperimentPolicy:
         experiment: one on a `LeafcacheTask`, on the CPU. The policy takes its best legal action.
     """
     if not isinstance(experiment.task, LeafcacheTask):
-        raise InputError("the experiment's task is no LeafcacheTask")
+        raise InputError("the experiment's task is not a LeafcacheTask")
     options = experiment.task.config["env_options"]
     pools = any(isinstance(module, Gnn) for module in experiment.policy.modules())
     if pools and options.get("view", "cluster") != "cluster":

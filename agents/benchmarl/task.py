@@ -27,8 +27,8 @@ class LeafcacheTask(TaskClass):
         overrides: scenario keys to change.
         env_options: those of `parallel_env`, such as `view` or `reward`, but not `columns`.
             The reward is "differential" by default.
-        episode_limit: the rounds after which BenchMARL sees an episode cut off. The next goes on
-            with the same caches, until the scenario's requests end.
+        episode_limit: the rounds after which BenchMARL sees a truncation. Its next episode
+            continues with the same caches, until the scenario's requests end.
     """
 
     def __init__(
@@ -57,8 +57,8 @@ class LeafcacheTask(TaskClass):
 
     def _env(self, count: int, seed: int | None) -> EnvBase:
         options, limit = self.config["env_options"], self.config["episode_limit"]
-        clusters = (parallel_env(self.scenario, **options) for _ in range(count))
-        return BatchedRounds([Rounds(one, limit, "BenchMARL") for one in clusters], seed)
+        copies = (parallel_env(self.scenario, **options) for _ in range(count))
+        return BatchedRounds([Rounds(one, limit, "BenchMARL") for one in copies], seed)
 
     def supports_continuous_actions(self) -> bool:
         return False
@@ -73,7 +73,7 @@ class LeafcacheTask(TaskClass):
         return self.config["episode_limit"]
 
     def group_map(self, env: EnvBase) -> dict[str, list[str]]:
-        return {GROUP: list(env.clusters[0].env.possible_agents)}
+        return {GROUP: list(env.copies[0].env.possible_agents)}
 
     def observation_spec(self, env: EnvBase) -> Composite:
         return _of_group(env, "observation", "acting")

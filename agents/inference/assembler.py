@@ -12,7 +12,7 @@ import numpy as np
 from . import program as codes
 from .program import BLOCK, FIELDS, INSTRUCTION, LANES, WEIGHTS, Program
 
-MOST_NUMBERS = 4_000_000  # in memory; a network that needs more is quicker in ONNX Runtime
+MAX_NUMBERS = 4_000_000  # in memory; a network that needs more is quicker in ONNX Runtime
 NARROW = 4  # outputs of a product, up to which each is an inner product
 
 
@@ -150,6 +150,6 @@ class Assembler:
     def _new(self, shape: tuple[int, ...], dtype: Any = np.float32) -> Array:
         start, size = self.used, math.prod(shape)
         self.used += size + -size % LANES + BLOCK
-        if self.used > MOST_NUMBERS:
+        if self.used > MAX_NUMBERS:
             raise NotCompilable("too many numbers")
         return Array(self, np.arange(start, start + size).reshape(shape), np.dtype(dtype))

@@ -15,7 +15,7 @@ from .program import Program
 # ONNX Runtime reads this when it is first imported, and otherwise reports its use to its makers.
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
-PROBES = 8  # made-up decisions, on which two ways to compute the same scores must agree
+PROBES = 8  # synthetic decisions, on which two ways to compute the same scores must agree
 
 
 class Graph:
@@ -56,7 +56,7 @@ class Graph:
         expected = self.scores(rows[..., picked] if len(picked) else rows, masks)
         return program if agree(run(program, rows, masks), expected, masks) else None
 
-    def quickest(self, choices: int, width: int) -> Callable[..., np.ndarray]:
+    def fastest_scores(self, choices: int, width: int) -> Callable[..., np.ndarray]:
         """`scores`, compiled if it can be."""
         if (program := self.compiled(choices, width)) is None:
             return self.scores

@@ -14,7 +14,7 @@ from .operators import OPERATORS
 from .program import Program
 
 OPSET = 18  # of the graphs that leafcache writes, and of those that it compiles
-# These only move numbers. Done to an array's addresses, they tell where its result lies.
+# These only move numbers. Applied to an array's addresses, they give the result's addresses.
 MOVES = {"Concat", "Expand", "Flatten", "Gather", "Identity", "Reshape", "Slice", "Split"}
 MOVES |= {"Squeeze", "Tile", "Transpose", "Unsqueeze"}
 

@@ -100,7 +100,7 @@ class Program(Record):
 
     @kernel
     def elementwise(self, step: Any) -> None:
-        """The commonest operations get loops of their own, which need not ask for the code."""
+        """The commonest operations get loops of their own, which need not test the opcode."""
         if step.code == ADD:
             self.each(step, np.int64(ADD))
         elif step.code == MAXIMUM:

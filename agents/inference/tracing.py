@@ -18,7 +18,7 @@ from torch.utils._pytree import tree_leaves
 from .graph import Graph, agree, probes
 from .lowering import OPSET
 
-# These hand a tensor's values to Python. A trace would keep what they gave once, for ever.
+# These hand a tensor's values to Python. A trace would store their first result as a constant.
 TO_PYTHON = {"__array__", "__bool__", "__contains__", "__float__", "__index__", "__int__"}
 TO_PYTHON |= {"allclose", "equal", "is_nonzero", "item", "numpy", "tolist"}
 

@@ -19,24 +19,24 @@ from .step_rewards import STAGGER_TIME_CONSTANT, Share, StepRewardLearner
 
 
 class QNetwork(nn.Module):
-    """Declining has the critic's value; evicting adds the request's worth less the victim's."""
+    """Q(decline) = V, and Q(evict i) = V + exp(score of the request) - exp(score of i)."""
 
     def __init__(self, scorer: nn.Module, hidden: int, columns: int) -> None:
         super().__init__()
         self.scorer, self.critic = scorer, Critic(hidden, columns)
 
     def forward(self, rows: Tensor) -> Tensor:
-        worth = self.scorer(rows).exp()
-        return torch.where(legal(rows), self.critic(rows) + worth[:, :1] - worth, MASKED)
+        value = self.scorer(rows).exp()
+        return torch.where(legal(rows), self.critic(rows) + value[:, :1] - value, MASKED)
 
 
 class Dqn(StepRewardLearner):
     defaults: ClassVar[Mapping[str, Any]] = {
         **StepRewardLearner.defaults,
         "buffer_size": 100_000,
-        "n_steps": 128,  # in each cluster, between rounds of updates
+        "n_steps": 128,  # in each environment copy, between rounds of updates
         "gradient_steps": 12,
-        "epsilon": 0.2,  # the share of random actions; it falls to a tenth
+        "epsilon": 0.2,  # the share of random actions; it decays linearly to a tenth
         "tau": 0.1,  # how far the target moves after each update
     }
     hyperparameter_types: ClassVar[Mapping[str, Any]] = {
@@ -60,7 +60,7 @@ class Dqn(StepRewardLearner):
         self.q_network = QNetwork(self.model, settings.hidden, self.observation_space.shape[1])
         self.optimizer = self.adam(self.q_network)
         self.target = copy.deepcopy(self.q_network)
-        self.env = self.clusters()
+        self.env = self.make_vector_env()
         self.rows, _ = self.env.reset(
             seed=self.next_seed(), options={"stagger": STAGGER_TIME_CONSTANT}
         )
@@ -95,24 +95,24 @@ class Dqn(StepRewardLearner):
         after = self.rows.copy() if truncated.any() else self.rows
         for index in np.flatnonzero(truncated):  # its rows show the next episode already
             after[index] = info["final_obs"][index]
-        infos = [{"TimeLimit.truncated": cut_off} for cut_off in truncated.tolist()]
+        infos = [{"TimeLimit.truncated": ended} for ended in truncated.tolist()]
         self.buffer.add(rows, after, actions, rewards, truncated, infos)
         self.steps += len(rows)
 
     def loss(self) -> Tensor:
         batch = self.buffer.sample(self.settings.batch_size)
         rewards = self.buffer.rewards[: self.buffer.size()]
-        wanted, scale = batch.rewards, float(np.abs(rewards).mean()) or 1.0
+        target, scale = batch.rewards, float(np.abs(rewards).mean()) or 1.0
         if gamma := self.discount:
-            # Less the mean reward, which adds the same to every value and would take most learning.
+            # Subtract the mean reward: it shifts every value equally, and is slow to learn.
             steps, discounts = self.return_steps, cast(Tensor, batch.discounts)
             weight = (1 - discounts) / (1 - gamma) if gamma < 1 else steps
-            wanted = (wanted - float(rewards.mean()) * weight) / (scale * steps**0.5)
+            target = (target - float(rewards.mean()) * weight) / (scale * steps**0.5)
             with torch.no_grad():
                 best = self.q_network(batch.next_observations).argmax(dim=1, keepdim=True)
-                wanted += discounts * self.target(batch.next_observations).gather(1, best)
+                target += discounts * self.target(batch.next_observations).gather(1, best)
         else:
-            wanted = wanted / scale
+            target = target / scale
         return nn.functional.mse_loss(
-            self.q_network(batch.observations).gather(1, batch.actions), wanted
+            self.q_network(batch.observations).gather(1, batch.actions), target
         )

@@ -11,8 +11,10 @@ from leafcache.agents import ScorerLearner, policy_of
 
 
 class Es(ScorerLearner):
-    """A generation plays one training episode with pairs of opposite changes to all the weights,
-    the slope among them, and moves towards the better of each pair."""
+    """A generation replays one episode with antithetic pairs of perturbed weights.
+
+    All weights are perturbed, `slope` too. The update moves towards the better of each pair.
+    """
 
     defaults: ClassVar[Mapping[str, Any]] = {
         **ScorerLearner.defaults,
@@ -38,13 +40,16 @@ class Es(ScorerLearner):
         episode = self.scenario.episode(self.next_seed(), "train").kept()
         centre = torch.nn.utils.parameters_to_vector(self.tensors)
         noise = self.rng.standard_normal((self.settings.batch_size // 2, len(centre)), np.float32)
-        changes = self.settings.sigma * torch.from_numpy(noise).to(self.device)
+        perturbations = self.settings.sigma * torch.from_numpy(noise).to(self.device)
         returns = np.array(
-            [[self.play(centre + sign * change, episode) for sign in (1, -1)] for change in changes]
+            [
+                [self.play(centre + sign * step, episode) for sign in (1, -1)]
+                for step in perturbations
+            ]
         )
         self.assign(centre)
         gains = returns[:, 0] - returns[:, 1]
-        # Only a gain's rank counts, so that one change that ruins the policy does not decide all.
+        # Only a gain's rank counts, so that one ruinous perturbation does not dominate the update.
         ranked = np.sign(gains) * (1 + np.abs(gains).argsort().argsort()) / len(gains)
         gradient = torch.from_numpy(-ranked @ noise).float().to(self.device)
         for tensor, part in zip(self.tensors, self.split(gradient), strict=True):

@@ -16,7 +16,7 @@ class Ippo(Ppo):
     def extra_width(self) -> int:
         return 1
 
-    def extras(self, clusters: vector_env, info: dict[str, Any]) -> np.ndarray:
+    def extras(self, envs: vector_env, info: dict[str, Any]) -> np.ndarray:
         return info["agent"][:, None]
 
     def unpack(self, extras: Tensor) -> tuple[Tensor, None]:

@@ -1,7 +1,13 @@
-"""PPO on the realised shared reward, split by item. docs/training.md has the equations.
+"""PPO on the realised shared reward, split by item. docs/training.md has the derivation.
 
 As one number, the shared reward hides an eviction in the noise of all other items. But it is a sum
-over items, and a decision is credited only with the two between which it chose.
+over items, so a decision is credited only with the two items between which it chose. Summed over
+these two, the advantage is
+
+    A = (G - Ĝ) - λ (R - R̂),
+
+where G is an item's discounted savings, R its occupancy, Ĝ and R̂ the critic's predictions, and λ
+the price of capacity.
 
 This file needs only public names. Copy it, change it, and run it with `--algo my_copy:ItemPpo`.
 """
@@ -19,17 +25,17 @@ from torch import Tensor, nn
 from leafcache.agents import Mlp, Rollout, ScorerLearner, policy_of, standardise
 from leafcache.envs import COLUMNS, Scenario, gym_env
 
-HORIZON_SHARE = 0.5  # of the marginal reward's default: a realised return is the noisier
-SETTLING = 0.1  # the first share of an episode, which is left out
-SOON = 6  # the critic is also told the demand within so small a part of the horizon
-CONTEXT = 6  # numbers that the critic is told besides the row
-MEMORY = 0.5  # what an episode leaves of the earlier ones' evidence on the price of capacity
-PRICE_PACE = 0.3  # the power of its evidence by which a cache's price moves after an episode
-PRICE_STEP = 1.5  # the factor by which one episode's evidence may differ from the common price
+HORIZON_SHARE = 0.5  # of the marginal reward's default: a realised return is noisier
+BURN_IN = 0.1  # the first share of an episode, which is left out
+SHORT_HORIZON = 6  # the critic also gets the demand within horizon / SHORT_HORIZON
+CONTEXT = 6  # the critic's inputs besides the row
+DIFFERENCE_DECAY = 0.5  # each episode multiplies the sums that estimate λ by this
+PRICE_EXPONENT = 0.3  # after an episode, a cache's price *= (its own λ / the common λ) ** this
+MAX_PRICE_RATIO = 1.5  # that ratio is clipped to this factor
 COUNT, IS_REQUEST = COLUMNS.index("cluster_count_4000"), COLUMNS.index("is_request")
 
 
-class Pairs(NamedTuple):
+class PairBatch(NamedTuple):
     """The axes are the pair, and then its dropped and its kept row.
 
     Outcomes are for each byte, and savings are in units of a miss's cost.
@@ -37,7 +43,7 @@ class Pairs(NamedTuple):
 
     rows: Tensor
     critic_rows: Tensor  # the same in the cluster's view; no columns where that is the view
-    context: Tensor  # what else the critic is told; no action changes any of it
+    context: Tensor  # the critic's other inputs, which no action changes
     ceiling: Tensor  # the most that the item could have saved
     outcome: Tensor  # G and R: what it saved, and the mean number of its copies
     weight: Tensor
@@ -49,7 +55,7 @@ class CachePrices(nn.Module):
     """Each cache's price of capacity, relative to the others'. It is highest near the top."""
 
     prices: Tensor
-    evidence: Tensor  # [cache] -> how much more its kept items saved, and took, than the dropped
+    evidence: Tensor  # [cache] -> the residuals of G and R, summed: kept minus dropped
 
     def __init__(self, caches: int) -> None:
         super().__init__()
@@ -61,7 +67,7 @@ class CachePrices(nn.Module):
         saved, held = self.evidence.unbind(1)
         if common > 0:
             ratio = torch.where(held > 0, saved / (common * held), 1)
-            self.prices *= ratio.clamp(1 / PRICE_STEP, PRICE_STEP) ** PRICE_PACE
+            self.prices *= ratio.clamp(1 / MAX_PRICE_RATIO, MAX_PRICE_RATIO) ** PRICE_EXPONENT
             self.prices /= self.prices.mean()
         self.evidence.zero_()
 
@@ -69,22 +75,22 @@ class CachePrices(nn.Module):
 class ActorCritic(nn.Module):
     """All that is trained. The critic predicts what a row's item will save, and its occupancy."""
 
-    evidence: Tensor  # how much more a kept item saved, and took, than a dropped one
+    evidence: Tensor  # the residuals of G and R, summed: kept items minus dropped items
 
     def __init__(self, scorer: nn.Module, inputs: int, hidden: int, nodes: int) -> None:
         super().__init__()
         self.scorer, self.log_sharpness = scorer, nn.Parameter(torch.zeros(()))
         self.critic = Mlp(1, inputs, hidden, 2)
-        self.rents = CachePrices(nodes) if nodes else None
+        self.rents = CachePrices(nodes) if nodes else None  # checkpoints store this name
         self.register_buffer("evidence", torch.zeros(2))
 
     @property
     def price(self) -> float:
-        """λ, the price of capacity: what it earns in the copies that are about to go."""
+        """λ = ΔG / ΔR, the price of capacity: what it earns in the copies near eviction."""
         saved, held = self.evidence.tolist()
         return max(0.0, saved / held) if held > 0 else 0.0
 
-    def expected(self, pairs: Pairs) -> Tensor:
+    def expected(self, pairs: PairBatch) -> Tensor:
         inputs = standardise(pairs.rows), standardise(pairs.critic_rows), pairs.context
         saved, held = self.critic(torch.cat(inputs, dim=-1)).unbind(-1)
         return torch.stack([pairs.ceiling * saved.sigmoid(), nn.functional.softplus(held)], dim=-1)
@@ -117,8 +123,11 @@ class ItemPpo(ScorerLearner):
     def defaults_for(
         cls, scenario: Scenario, given: Mapping[str, Any], requests: int | None
     ) -> Mapping[str, Any]:
-        """In a network the usual entropy costs a few percent. Where writes cost, less of it lets
-        the policy stop admitting before it has learned what is worth a write."""
+        """Use a smaller entropy bonus in a network, where the usual one costs a few percent.
+
+        With a write cost the usual one stays. Otherwise the policy may stop admitting before it has
+        learned which items are worth a write.
+        """
         less = {"ent_coef": 0.005} if scenario.network and not scenario.network.write_cost else {}
         return {**super().defaults_for(scenario, given, requests), **less}
 
@@ -133,25 +142,25 @@ class ItemPpo(ScorerLearner):
 
     def learn(self, budget: int) -> dict[str, float]:
         sharpness = math.exp(self.actor_critic.log_sharpness.item())
-        # The softmax mostly admits, as the candidates are many. Where admitting is the harder
-        # choice, that would teach scores by which the lowest row is hardly ever a victim.
+        # With many candidates, the softmax nearly always admits. Where admission matters most,
+        # the greedy policy would then learn to decline almost every request.
         balance = bool(self.scenario.network or self.scenario.caches.write_cost)
         rollout = policy_of(self).collect(
             self.env, self.next_seed(), 1 / sharpness, "pair", self.settings.pairs, balance
         )
         pairs = self.pairs_of(rollout, sharpness)
         if self.steps == 0:
-            self.make_pass(pairs, budget, with_actor=False)
-        loss = self.make_pass(pairs, budget, with_actor=True)
+            self.train_epoch(pairs, budget, with_actor=False)
+        loss = self.train_epoch(pairs, budget, with_actor=True)
         self.count_steps(rollout.decisions, rollout.requests)
         figures = {"training_savings": rollout.savings, "value_loss": loss}
-        return figures | {"rent": self.actor_critic.price}
+        return figures | {"rent": self.actor_critic.price}  # the curve's name for λ
 
-    def pairs_of(self, rollout: Rollout, sharpness: float) -> Pairs:
-        """Given which two rows were drawn, either was as likely to go: a randomised trial."""
+    def pairs_of(self, rollout: Rollout, sharpness: float) -> PairBatch:
+        """Given the two sampled rows, each had probability 1/2 of being dropped."""
         settings, ledger, end = self.settings, self.env.ledger(), rollout.requests
         horizon = settings.horizon or HORIZON_SHARE * rollout.horizon
-        used = slice(*np.searchsorted(rollout.times, [SETTLING * end, end - min(horizon, end / 4)]))
+        used = slice(*np.searchsorted(rollout.times, [BURN_IN * end, end - min(horizon, end / 4)]))
         rows, items, sizes = rollout.rows[used], rollout.items[used], rollout.sizes[used]
         times, caches = rollout.times[used, None], rollout.caches[used, None]
         whole = rows if rollout.critic_rows is None else rollout.critic_rows[used]
@@ -159,8 +168,8 @@ class ItemPpo(ScorerLearner):
         miss = sizes * rollout.miss_costs.mean()
 
         priced = ledger
-        if rents := self.actor_critic.rents:
-            prices = rents.prices.cpu().numpy()[ledger.move_caches]
+        if cache_prices := self.actor_critic.rents:
+            prices = cache_prices.prices.cpu().numpy()[ledger.move_caches]
             priced = replace(ledger, move_sizes=ledger.move_sizes * prices)
         later = priced.returns(times, items, horizon)
         context = np.zeros((*items.shape, CONTEXT), dtype=np.float32)
@@ -169,13 +178,13 @@ class ItemPpo(ScorerLearner):
         ceiling = 1 + np.exp(whole[..., COUNT]) * horizon / 1000
         if settings.critic_sees_demand:  # the requests that followed are most of the noise
             here = ledger.returns(times, items, horizon, caches).requests
-            soon = ledger.returns(times, items, max(1, horizon / SOON)).requests
+            soon = ledger.returns(times, items, max(1, horizon / SHORT_HORIZON)).requests
             context[..., 2], context[..., 3] = np.log1p(3 * here), np.log1p(3 * soon)
             context[..., 4] = np.log1p(later.requests) - 1
             context[..., 5] = np.log(0.05 + later.requests) / 2
             ceiling = later.cost / miss
 
-        # A pair of large or popular items is the noisier, and counts for less than its stake.
+        # A pair of large or popular items is noisier, so its weight is divided by its spread.
         noise = sizes.mean(axis=1) * np.exp(whole[..., COUNT].mean(axis=1))
         weight = sizes / np.sqrt(noise)[:, None]
         saved, held = later.saved, later.held
@@ -194,28 +203,28 @@ class ItemPpo(ScorerLearner):
         arrays = (
             np.ascontiguousarray(p, np.float32) for p in (*parts, log_odds[:, 0], caches[:, 0])
         )
-        return Pairs(*(torch.from_numpy(array).to(self.device) for array in arrays))
+        return PairBatch(*(torch.from_numpy(array).to(self.device) for array in arrays))
 
-    def make_pass(self, pairs: Pairs, budget: int, with_actor: bool) -> float:
-        """Each batch is judged by the critic before that has seen it. Returns the critic's loss."""
+    def train_epoch(self, pairs: PairBatch, budget: int, with_actor: bool) -> float:
+        """A batch's residuals are computed before the critic trains on it. Returns its loss."""
         count, model, price = len(pairs.rows), self.actor_critic, self.actor_critic.price
         if count < 2:
             return 0.0
         order = torch.from_numpy(self.rng.permutation(count)).to(self.device)
         self.optimizer.param_groups[0]["lr"] = self.learning_rate(budget)
-        model.evidence *= MEMORY
+        model.evidence *= DIFFERENCE_DECAY
         losses = []
         for indices in order.tensor_split(max(1, count // self.settings.batch_size)):
-            batch = Pairs(*(part.index_select(0, indices) for part in pairs))
+            batch = PairBatch(*(part.index_select(0, indices) for part in pairs))
             expected = model.expected(batch)
             residual = batch.outcome - expected
             loss = (residual.square() / (1 + expected.detach())).sum(-1).mean()
             losses.append(loss.item())
             residual = residual.detach() * batch.weight[..., None]
-            kept_less_dropped = residual[:, 1] - residual[:, 0]
-            model.evidence += kept_less_dropped.sum(0)
+            difference = residual[:, 1] - residual[:, 0]
+            model.evidence += difference.sum(0)
             if model.rents:
-                model.rents.evidence.index_add_(0, batch.cache.long(), kept_less_dropped)
+                model.rents.evidence.index_add_(0, batch.cache.long(), difference)
             if with_actor:
                 saved, held = residual.sum(1).unbind(-1)
                 loss = loss - self.objective(batch, saved - price * held)
@@ -226,8 +235,8 @@ class ItemPpo(ScorerLearner):
             model.rents.adjust(model.price)
         return float(np.mean(losses))
 
-    def objective(self, batch: Pairs, advantage: Tensor) -> Tensor:
-        """PPO's, for a choice that had even odds. Less `log_odds` is the entropy's gradient."""
+    def objective(self, batch: PairBatch, advantage: Tensor) -> Tensor:
+        """PPO's clipped objective, with old probability 1/2. -log_odds is the entropy gradient."""
         clip = self.settings.clip_range
         advantage = advantage / (advantage.std() + 1e-12) - self.settings.ent_coef * batch.log_odds
         scores = self.scores(batch.rows, torch.ones_like(batch.weight, dtype=torch.bool))

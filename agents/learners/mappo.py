@@ -1,4 +1,4 @@
-"""Multi-agent PPO: the actor sees what its view allows, and the critic the cluster's `state()`."""
+"""Multi-agent PPO: the actor sees what its view allows, and the critic the global `state()`."""
 
 from typing import Any
 
@@ -17,8 +17,8 @@ class Mappo(Ppo):
     def extra_width(self) -> int:
         return self.state_space.shape[0]
 
-    def extras(self, clusters: vector_env, info: dict[str, Any]) -> np.ndarray:
-        return clusters.state()
+    def extras(self, envs: vector_env, info: dict[str, Any]) -> np.ndarray:
+        return envs.state()
 
     def unpack(self, extras: Tensor) -> tuple[None, Tensor]:
         return None, extras / STATE_SPREAD

@@ -14,10 +14,10 @@ from torch import Tensor
 from leafcache.agents import policy_of
 from leafcache.envs import require_memory, vector_env
 
-from ..adapters.sb3 import Sb3Clusters
+from ..adapters.sb3 import Sb3VecEnv
 from ..networks import MASKED, Critic, legal
 from ..policies.scoring import FREES
-from .rollouts import BatchedPPO, UncopiedBuffer
+from .batched_ppo import BatchedPPO, UncopiedBuffer
 from .step_rewards import STAGGER_TIME_CONSTANT, Share, StepRewardLearner
 
 
@@ -42,19 +42,19 @@ class Ppo(StepRewardLearner):
     }
 
     def setup(self) -> None:
-        settings, clusters = self.settings, WithExtras(self.clusters(), self)
-        rollout = settings.n_steps * settings.num_envs * clusters.width
+        settings, vector = self.settings, WithExtras(self.make_vector_env(), self)
+        rollout = settings.n_steps * settings.num_envs * vector.width
         require_memory(8 * rollout, "a rollout", "lower n_steps or num_envs")
-        clusters.set_options({"stagger": STAGGER_TIME_CONSTANT})
+        vector.set_options({"stagger": STAGGER_TIME_CONSTANT})
         self.ppo = BatchedPPO(
             ActorCritic,  # type: ignore[arg-type]
-            clusters,
+            vector,
             gamma=self.discount,
             policy_kwargs={"learner": self},
             rollout_buffer_class=UncopiedBuffer,
             seed=self.next_seed(),
             device=self.device,
-            **{name: getattr(settings, name) for name in PASSED_ON},
+            **{name: getattr(settings, name) for name in PPO_SETTINGS},
         )
         self.ppo.set_logger(Logger(None, []))
         self.actor_critic, self.optimizer = self.ppo.policy, self.ppo.policy.optimizer
@@ -62,8 +62,8 @@ class Ppo(StepRewardLearner):
     def extra_width(self) -> int:
         return 0
 
-    def extras(self, clusters: vector_env, info: dict[str, Any]) -> np.ndarray:
-        return np.empty((clusters.num_envs, 0), dtype=np.float32)
+    def extras(self, vector: vector_env, info: dict[str, Any]) -> np.ndarray:
+        return np.empty((vector.num_envs, 0), dtype=np.float32)
 
     def unpack(self, extras: Tensor) -> tuple[Tensor | None, Tensor | None]:
         """Whose network decides, and the critic's context."""
@@ -83,20 +83,20 @@ class Ppo(StepRewardLearner):
         return {name: float(logged[f"train/{name}"]) for name in names}
 
 
-PASSED_ON = ("n_steps", "batch_size", "n_epochs", "ent_coef", "clip_range", "gae_lambda")
+PPO_SETTINGS = ("n_steps", "batch_size", "n_epochs", "ent_coef", "clip_range", "gae_lambda")
 
 
-class WithExtras(Sb3Clusters):
+class WithExtras(Sb3VecEnv):
     """Each observation as one flat vector: the rows, then the learner's extras."""
 
-    def __init__(self, clusters: vector_env, learner: Ppo) -> None:
-        super().__init__(clusters)
+    def __init__(self, vector: vector_env, learner: Ppo) -> None:
+        super().__init__(vector)
         self.extras = learner.extras
         self.width = int(np.prod(learner.observation_space.shape)) + learner.extra_width()
         self.observation_space = Box(-np.inf, np.inf, (self.width,), np.float32)
 
     def observation(self, rows: np.ndarray, info: dict[str, Any]) -> np.ndarray:
-        parts = rows.reshape(self.num_envs, -1), self.extras(self.clusters, info)
+        parts = rows.reshape(self.num_envs, -1), self.extras(self.vector, info)
         self.shown = np.concatenate(parts, axis=1, dtype=np.float32)
         return self.shown
 
@@ -106,7 +106,7 @@ class WithExtras(Sb3Clusters):
 
 
 class ActorCritic(BasePolicy):
-    """The logits are minus the scores, so the least valuable row is the likeliest to be dropped."""
+    """The logits are minus the scores, so the row of least value is most likely dropped."""
 
     def __init__(
         self, observation_space: Any, action_space: Any, schedule: Any, learner: Ppo, use_sde: bool
@@ -138,7 +138,7 @@ class ActorCritic(BasePolicy):
 
         return draw
 
-    def judge(self, observations: Tensor) -> tuple[Tensor, Tensor]:
+    def log_probs_and_values(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         """The log-probability of each action, and the value."""
         rows, agent, context = self.parts(observations)
         mask = legal(rows)
@@ -147,15 +147,13 @@ class ActorCritic(BasePolicy):
         return logits.log_softmax(dim=1), self.critic(rows, agent, context)
 
     def evaluate_actions(self, observations: Tensor, actions: Tensor) -> tuple[Tensor, ...]:
-        log_chances, values = self.judge(observations)
-        entropy = -(log_chances.exp() * log_chances).sum(dim=1)
-        return values, log_chances.gather(1, actions[:, None])[:, 0], entropy
+        log_probs, values = self.log_probs_and_values(observations)
+        entropy = -(log_probs.exp() * log_probs).sum(dim=1)
+        return values, log_probs.gather(1, actions[:, None])[:, 0], entropy
 
     def predict_values(self, observations: Tensor) -> Tensor:
         return self.critic(*self.parts(observations))
 
     def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
-        log_chances = self.judge(observation)[0]
-        return (
-            log_chances.argmax(dim=1) if deterministic else log_chances.exp().multinomial(1)[:, 0]
-        )
+        log_probs = self.log_probs_and_values(observation)[0]
+        return log_probs.argmax(dim=1) if deterministic else log_probs.exp().multinomial(1)[:, 0]

@@ -17,15 +17,14 @@ from ..policies.rollout import SAMPLED
 from ..policies.scoring import IS_REQUEST, PEER_WORTH
 from .slope_search import improve_slope
 
-VICTIMS = 0.25  # the quantile of the candidates' utility at which those that go are taken to stand
+VICTIM_QUANTILE = 0.25  # a typical victim's utility, as a quantile of the candidates'
 # An example is a row of an observation; then the later demand at the cache and at an average other
 # leaf, both times the number of leaves; then the share of the horizon that lay inside the episode.
 LABELS = [2, 1]
 
 
 class Predict(ScorerLearner):
-    """Plays an episode with the current network, notes what came of the items that it was shown,
-    fits the network to that, and plays again."""
+    """Alternates two steps: play an episode, and regress on its items' later requests."""
 
     defaults: ClassVar[Mapping[str, Any]] = {
         **ScorerLearner.defaults,
@@ -81,9 +80,15 @@ class Predict(ScorerLearner):
         network = self.scenario.episode(split="train").network
         rows = torch.from_numpy(examples[examples[:, IS_REQUEST] == 0, : self.width])
         if len(rows):
-            victim = self.model(rows[:, None].to(self.device)).exp().cpu().quantile(VICTIMS).item()
-            toll = network.write_cost / network.miss_cost.max() * network.leaves
-            self.model.slope[:, IS_REQUEST] = -math.log1p(toll / victim)
+            victim = (
+                self.model(rows[:, None].to(self.device))
+                .exp()
+                .cpu()
+                .quantile(VICTIM_QUANTILE)
+                .item()
+            )
+            write_penalty = network.write_cost / network.miss_cost.max() * network.leaves
+            self.model.slope[:, IS_REQUEST] = -math.log1p(write_penalty / victim)
 
 
 def examples_of(rollout: Rollout, in_network: bool) -> np.ndarray:
@@ -117,7 +122,10 @@ class ExampleBuffer:
 
 
 def poisson_loss(log_rate: Tensor, observed: Tensor, exposure: Tensor) -> Tensor:
-    """Least at the mean of `observed / exposure`. Each example counts in inverse proportion to its
-    predicted rate, so that the few hot items do not drown those near eviction."""
+    """Poisson loss, minimal where the rate is the mean of `observed / exposure`.
+
+    Each example has the weight 1 / (1 + predicted rate), so that the few popular items do not
+    outweigh the items near eviction.
+    """
     rate = log_rate.exp()
     return ((rate * exposure - observed * log_rate) / (1 + rate.detach())).mean()

@@ -1,7 +1,7 @@
-"""Tilting a policy's scores by direct search on the savings that it realises.
+"""Coordinate search on `slope`, the linear term of a policy's scores, for realised savings.
 
 Demand says what a copy would earn, but not what evicting it costs: a young item is soon fetched
-again, and a duplicate can be dropped once it cools. Whole replays do measure that.
+again, and a duplicate can be dropped once its demand falls. Whole replays do measure that.
 """
 
 import dataclasses
@@ -22,16 +22,16 @@ PROBES = {
 
 
 def improve_slope(policy: Policy, scenario: Scenario, seed: int) -> tuple[np.ndarray, float, int]:
-    """Try a step each way along each column, on one training episode, and keep those that pay.
+    """Try a step each way along each column, on one training episode, and keep those that help.
 
-    Returns the slope, its savings, and the number of decisions played, about.
+    Returns the slope, its savings, and the approximate number of decisions played.
     """
     episode, decisions = scenario.episode(seed, "train").kept(), 0
 
     def savings(slope: np.ndarray) -> float:
         nonlocal decisions
-        tilted = dataclasses.replace(policy, weights={**policy.weights, "slope": slope})
-        outcome = tilted.replay(scenario, episode)
+        changed = dataclasses.replace(policy, weights={**policy.weights, "slope": slope})
+        outcome = changed.replay(scenario, episode)
         decisions += max(
             1, episode.requests * (outcome.requests - outcome.local_hits) // outcome.requests
         )

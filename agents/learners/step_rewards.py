@@ -1,4 +1,4 @@
-"""What the learners share that are paid a reward at each step of a `vector_env`."""
+"""The base of the learners that get a reward at each step of a `vector_env`."""
 
 import warnings
 from collections.abc import Mapping
@@ -9,9 +9,9 @@ from pydantic import confloat, conint
 from leafcache.agents import ScorerLearner
 from leafcache.envs import InputWarning, Scenario, require_memory, vector_env
 
-STAGGER_TIME_CONSTANT = 16_000  # of the Local-Greedy that brings each cluster to its own phase
-STAGGER_SHARE = 0.25  # of a budget in requests, which that may use up by default
-CLUSTERS_BYTES = 1.7e9  # that all clusters may take by default; the same on every machine
+STAGGER_TIME_CONSTANT = 16_000  # of the Local-Greedy that plays each copy to its starting point
+STAGGER_SHARE = 0.25  # of a budget in requests, that staggering may use by default
+MAX_ENV_BYTES = 1.7e9  # for all copies together, by default; the same on every machine
 Share = confloat(ge=0, le=1)
 
 
@@ -35,24 +35,26 @@ class StepRewardLearner(ScorerLearner):
     def defaults_for(
         cls, scenario: Scenario, given: Mapping[str, Any], requests: int | None
     ) -> Mapping[str, Any]:
-        """Each cluster remembers every request that it has served, and skips half an episode, on
-        average, to reach its phase. Where either is too much, there are fewer clusters by default,
-        and each takes as many more steps between updates."""
+        """Use fewer environment copies if the usual number is too costly, and more steps in each.
+
+        Each copy stores every request that it has served. Staggering also skips half an episode in
+        each, on average, which counts against the budget.
+        """
         settings = {**cls.defaults, **given}
         if settings["reward"] == "shared":
             message = "a step's shared reward favours selfish caches, whose steps are longer; "
             warnings.warn(message + "use reward=differential", InputWarning, stacklevel=1)
         each = cls.cluster_bytes(scenario, settings)
-        clusters = usual = settings["num_envs"]
+        copies = usual = settings["num_envs"]
         skipped = scenario.episode(split="train").requests / 2
-        while "num_envs" not in given and clusters > 1:
-            affordable = requests is None or (clusters - 1) * skipped <= STAGGER_SHARE * requests
-            if affordable and clusters * each <= CLUSTERS_BYTES:
+        while "num_envs" not in given and copies > 1:
+            affordable = requests is None or (copies - 1) * skipped <= STAGGER_SHARE * requests
+            if affordable and copies * each <= MAX_ENV_BYTES:
                 break
-            clusters //= 2
-        advice = "lower num_envs, or " * (clusters > 1) + "thin a trace with workload.sample"
-        require_memory((clusters + 1) * each, "training", advice)  # and one to validate
-        return {"num_envs": clusters, "n_steps": settings["n_steps"] * usual // clusters}
+            copies //= 2
+        advice = "lower num_envs, or " * (copies > 1) + "thin a trace with workload.sample"
+        require_memory((copies + 1) * each, "training", advice)  # and one to validate
+        return {"num_envs": copies, "n_steps": settings["n_steps"] * usual // copies}
 
     @property
     def discount(self) -> float:
@@ -61,6 +63,6 @@ class StepRewardLearner(ScorerLearner):
             return self.settings.gamma
         return 0.0 if self.settings.reward == "marginal" else 0.999
 
-    def clusters(self) -> vector_env:
+    def make_vector_env(self) -> vector_env:
         options = {name: getattr(self.settings, name) for name in ("num_envs", "reward", "horizon")}
         return self.make_env(vector_env, autoreset_mode="SameStep", **options)

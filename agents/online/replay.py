@@ -19,19 +19,19 @@ from ..networks import Scorer, standardise
 from ..policies.loading import load_policy
 from ..policies.scorer_network import ScorerNetwork
 from ..policies.scoring import CEILING
-from .diary import ROWS_KEPT, Diarist
+from .reuse_times import ROWS_KEPT, RecordingActor
 
 OPTIONS: dict[str, Any] = {"candidates": 24}
-LESSONS = 40  # in an episode, evenly spaced
-UPDATES, BATCH = 100, 1024  # in a lesson
-REUSE = 4  # but no more updates than show each new row this often
+FITS = 40  # in an episode, evenly spaced
+UPDATES, BATCH = 100, 1024  # in each fit
+REUSE = 4  # a fit has at most enough updates to use each new row this often
 LEARNING_RATE = 0.001
-MOST_ROWS = 600_000  # noted in an episode
+MAX_ROWS = 600_000  # sampled in an episode
 HORIZON_SHARE = 0.15  # of the marginal reward's default: real demand comes in bursts
 
 
 class SiteNetwork(nn.Module):
-    """One network of demand, with a bias for each cache, since sites differ."""
+    """One neural network that predicts demand, with a bias for each cache, since sites differ."""
 
     def __init__(self, weights: Mapping[str, np.ndarray], caches: int) -> None:
         super().__init__()
@@ -52,36 +52,36 @@ class SiteNetwork(nn.Module):
 
 
 def replay_online(scenario: Scenario, episode: Episode) -> Outcome:
-    """Play the episode, and between stretches of it fit the network to the requests so far."""
+    """Play the episode, and at regular intervals fit the network to the requests so far."""
     simulation, offered = Simulation(scenario, **OPTIONS), ROWS_KEPT * episode.offers
     simulation.start(episode.kept())
     network = SiteNetwork(load_policy("pretrained").weights, len(simulation.agents))
     optimizer = torch.optim.Adam(network.parameters(), LEARNING_RATE, fused=True)
-    player = Diarist(simulation, network.export(), min(MOST_ROWS, offered), MOST_ROWS / offered)
-    player.play()  # with no requests in hand, this only compiles
+    actor = RecordingActor(simulation, network.export(), min(MAX_ROWS, offered), MAX_ROWS / offered)
+    actor.play()  # no requests are loaded yet, so this only compiles
     rng, start = np.random.default_rng(episode.seed), time.perf_counter()
-    for lesson in range(1, LESSONS):
-        known = player.count
-        while simulation.load_run(max(1, episode.requests * lesson // LESSONS)):
-            player.play()
-        if updates := min(UPDATES, math.ceil(REUSE * (player.count - known) / BATCH)):
-            # A row's chance of being drawn grows in a line with the time at which it was seen.
-            drawn = player.count * np.sqrt(rng.random((updates, BATCH)))
-            _teach(network, optimizer, player, drawn.astype(int))
-            player.network = ScorerNetwork(simulation, network.export())
-    player.run()
+    for fit in range(1, FITS):
+        known = actor.count
+        while simulation.load_run(max(1, episode.requests * fit // FITS)):
+            actor.play()
+        if updates := min(UPDATES, math.ceil(REUSE * (actor.count - known) / BATCH)):
+            # A row's probability of being drawn grows linearly with the time at which it was seen.
+            drawn = actor.count * np.sqrt(rng.random((updates, BATCH)))
+            _fit(network, optimizer, actor, drawn.astype(int))
+            actor.network = ScorerNetwork(simulation, network.export())
+    actor.run()
     return simulation.feed.outcome(time.perf_counter() - start)
 
 
-def _teach(
-    network: SiteNetwork, optimizer: torch.optim.Optimizer, player: Diarist, batches: np.ndarray
+def _fit(
+    network: SiteNetwork, optimizer: torch.optim.Optimizer, actor: RecordingActor, draws: np.ndarray
 ) -> None:
-    horizon = max(1, HORIZON_SHARE * default_horizon(player.simulation.episode))
-    agents = player.game.rule.agent_of[player.notes["cache"][: player.count]]
-    parts = player.seen, agents, *player.outcomes(horizon)
-    for batch in batches:
-        rows, cache, came, exposure = (torch.from_numpy(part[batch]) for part in parts)
+    horizon = max(1, HORIZON_SHARE * default_horizon(actor.simulation.episode))
+    agents = actor.game.rule.agent_of[actor.samples["cache"][: actor.count]]
+    parts = actor.sampled_rows, agents, *actor.outcomes(horizon)
+    for batch in draws:
+        rows, cache, observed, exposure = (torch.from_numpy(part[batch]) for part in parts)
         optimizer.zero_grad()
-        poisson_loss(network(rows, cache), came, exposure).backward()
+        poisson_loss(network(rows, cache), observed, exposure).backward()
         nn.utils.clip_grad_norm_(network.parameters(), 1.0)
         optimizer.step()

@@ -19,9 +19,9 @@ class DenseLayer(Record):
     bias: np.ndarray
     block: int
     inputs: np.ndarray  # the columns that are read
-    varying: int  # those from here on are alike in all rows, and are weighed only once
+    varying: int  # those from here on are alike in all rows, and are multiplied only once
     outputs: np.ndarray  # [row, output]
-    firing: np.ndarray  # [row, block] -> a bit for each output that is above 0
+    active: np.ndarray  # [row, block] -> a bit for each output that is above 0
 
     def __init__(
         self, weight: np.ndarray, bias: np.ndarray, rows: int, varying: list[int], common: list[int]
@@ -31,7 +31,7 @@ class DenseLayer(Record):
         self.weights = as_lanes(weight[:, self.inputs], self.block, blocks_first=True)
         self.bias = as_lanes(bias, self.block)
         self.outputs = zeros((rows, self.block * self.bias.shape[1]), np.float32)
-        self.firing = zeros((rows, -(-bias.shape[1] // WORD)))
+        self.active = zeros((rows, -(-bias.shape[1] // WORD)))
 
     @kernel
     def apply(self, network: int, inputs: np.ndarray, rows: int) -> None:
@@ -54,12 +54,12 @@ class DenseLayer(Record):
     def put(self, row: int, start: int, sums: Any) -> None:
         store(self.outputs[row], start, where(sums > 0, sums, 0))
         word, shift = start >> 6, start & (WORD - 1)
-        earlier = self.firing[row, word] if shift else 0
-        self.firing[row, word] = earlier | as_bits(sums > 0) << shift
+        earlier = self.active[row, word] if shift else 0
+        self.active[row, word] = earlier | as_bits(sums > 0) << shift
 
 
 class SparseLayer(Record):
-    """It reads only those outputs of the layer before it that fire, which are about a third."""
+    """It reads only those outputs of the layer before it that are above 0: about a third."""
 
     before: DenseLayer
     weights: np.ndarray  # [network, block, input] -> lanes of outputs
@@ -79,12 +79,12 @@ class SparseLayer(Record):
             weights = self.weights[network, block]
             for row in range(rows):
                 inputs, sums = self.before.outputs[row], load(self.bias[network, block].value)
-                for word in range(self.before.firing.shape[1]):
-                    firing = self.before.firing[row, word]
-                    while firing:
-                        index = WORD * word + lowest_one(firing)
+                for word in range(self.before.active.shape[1]):
+                    active = self.before.active[row, word]
+                    while active:
+                        index = WORD * word + lowest_one(active)
                         sums = multiply_add(load(weights[index].value), inputs[index], sums)
-                        firing &= firing - 1
+                        active &= active - 1
                 store(self.outputs[row], block * self.block, where(sums > 0, sums, 0))
 
 

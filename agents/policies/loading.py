@@ -16,7 +16,7 @@ from .policy import FORMAT_VERSION, SHIPPED, Policy, check_environment, read_ten
 def load_policy(
     folder: str | os.PathLike[str], learner: type[Learner] | str | None = None
 ) -> Policy:
-    """Load a saved policy. No code is run from its files, nor any that only they name.
+    """Load a saved policy. Its files can neither contain code nor choose code to run.
 
     Args:
         folder: a run folder, an ONNX file from `Policy.export`, or the name of a policy that

@@ -68,7 +68,7 @@ class ModulePolicy(Policy):
         return Simulation(scenario, **self.actor(scenario).env_options)
 
     def warn_if_slow(self, scenario: Scenario) -> None:
-        """Say now what a replay would, as a worker's warnings are not shown."""
+        """Give a replay's warning in advance, because a worker's warnings are not shown."""
         if acts_by_scores(self.learner):
             self._graph(self.actor(scenario))
 
@@ -105,7 +105,7 @@ class ModulePolicy(Policy):
     def compile(self, scenario: ScenarioLike) -> Scores:
         actor = self._scoring_actor(load_scenario(scenario))
         graph = self._graph(actor)
-        return graph.quickest(*actor.observation_space.shape) if graph else _in_torch(actor)
+        return graph.fastest_scores(*actor.observation_space.shape) if graph else _in_torch(actor)
 
     def _as_onnx(self, scenario: Scenario) -> tuple[Any, dict[str, Any]]:
         actor = self._scoring_actor(scenario)
@@ -149,7 +149,7 @@ class ModulePolicy(Policy):
 
 @contextlib.contextmanager
 def _acting(actor: Learner) -> Iterator[None]:
-    """An actor that draws random numbers gets the same each time, and takes none from training."""
+    """Give the actor the same random numbers each time, and leave those of training unchanged."""
     import torch
 
     with TORCH, one_torch_thread(), torch.no_grad(), generators_restored(), withholding():

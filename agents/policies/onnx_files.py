@@ -1,4 +1,4 @@
-"""A policy as one ONNX file: the graph, and in its metadata how it plays."""
+"""A policy as one ONNX file: the graph, with the environment's options in its metadata."""
 
 import hashlib
 import json
@@ -65,7 +65,7 @@ def read_onnx(content: bytes) -> tuple[onnx.ModelProto, dict[str, Any]]:
 
 
 def _checksum(content: bytes) -> bytes:
-    """A changed weight would still load, and would score otherwise."""
+    """A changed weight would still load, and would give other scores."""
     return hashlib.sha256(content).hexdigest().encode()
 
 

@@ -86,7 +86,7 @@ class OnnxPolicy(Policy):
 
     def compile(self, scenario: ScenarioLike) -> Scores:
         choices = self.simulation(load_scenario(scenario)).choices
-        return self._graph.quickest(choices, len(self.columns))
+        return self._graph.fastest_scores(choices, len(self.columns))
 
     def save(self, folder: Any, overwrite: bool = False) -> None:
         raise InputError("a policy from an ONNX file has no run folder; use export")
@@ -96,7 +96,7 @@ class OnnxPolicy(Policy):
 
 
 def load_onnx(path: Path) -> Policy:
-    """A file of leafcache's own network gives back the very policy that was exported."""
+    """A file of leafcache's own network gives back the same `Policy` that was exported."""
     try:
         content = path.read_bytes()
     except OSError as error:

@@ -54,7 +54,7 @@ def play_by_scores(
     if not (in_rounds or simulation.computes_columns):
         simulation.start(episode)
         return CompiledActor(simulation, network_of(graph, simulation)).run()
-    scores = graph.quickest(simulation.choices, len(simulation.column_names))
+    scores = graph.fastest_scores(simulation.choices, len(simulation.column_names))
 
     def act(rows: np.ndarray, mask: np.ndarray, agent: int) -> int:
         return lowest_legal(scores(rows[None], mask[None], agent), mask[None])[0]

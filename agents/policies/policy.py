@@ -76,7 +76,7 @@ class Policy:
 
     @property
     def view(self) -> str:
-        """What its caches know."""
+        """The view that its caches observe: "cluster", "local" or "own"."""
         return self.env_options.get("view", Options.view)
 
     def __call__(self, observation: np.ndarray, action_mask: np.ndarray, agent: int = 0) -> int:
@@ -120,7 +120,7 @@ class Policy:
         """A function from a batch of rows and masks to their scores, in numpy and without torch.
 
         Args:
-            scenario: from which the rows will come.
+            scenario: the scenario that the rows will come from.
         """
         self.simulation(load_scenario(scenario))
         return lambda rows, masks, agents=0: self.scores(rows, agents)
@@ -137,16 +137,17 @@ class Policy:
         """Play a whole episode for training, in compiled code, and return its decisions.
 
         Args:
-            env: a `gym_env` with the policy's view and columns. Its `ledger()` is then whole.
+            env: a `gym_env` with the policy's view and columns. Its `ledger()` then covers the
+                episode.
             seed: as in its `reset`.
             temperature: a row is dropped with a probability in proportion to
-                exp(-score / temperature). At 0 the lowest goes.
+                exp(-score / temperature). At 0 the lowest row is dropped.
             keep: which rows of a decision to return. "all"; "pair": the one that was dropped, and
-                another that is drawn likewise, if they differ; or "sample": the request's, and two
-                candidates' at random.
+                a second sample from the same softmax, if they differ; or "sample": the request's,
+                and two candidates' at random.
             limit: the most decisions to return. They are drawn evenly from the whole episode.
-            balance_request: raise the request's weight until the odds of declining are those of
-                its row against the weakest candidate's, however many candidates there are.
+            balance_request: reweight the request's row, so that the odds of declining are its odds
+                against the lowest candidate alone, however many candidates there are.
         """
         how = Sampling(temperature, keep, limit, balance_request)
         if not isinstance(env, gym_env):

@@ -30,30 +30,30 @@ ROW = np.dtype([("index", "i8"), ("label", "u8"), ("item", "i8"), ("score", "f8"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Rollout:
-    """The decisions that `Policy.collect` kept of one episode, in order.
+    """The decisions that `Policy.collect` kept from one episode, in order.
 
     An array's first axis is over those decisions, and its second over the rows kept of each.
 
     Attributes:
-        rows: those rows of the observation.
-        critic_rows: the same in the cluster's view; None without the option `critic_view`.
-        indices: each row's place in the observation, or -1 for a masked row.
+        rows: the kept rows of the observation.
+        critic_rows: the same rows in the cluster's view; None without the option `critic_view`.
+        indices: each row's index in the observation, or -1 for a masked row.
         items: each row's label in the ledger.
-        sizes: its item's size, in the reward's unit.
-        scores: its score.
+        sizes: each row's item's size, in the reward's unit.
+        scores: each row's score.
         hindsight: with the marginal reward, three sums over the item's later requests, discounted
             by `horizon`: those at this cache; those at the other leaves; and what the copy saves
-            on the latter, as a share of the dearest miss. With any other reward it is None.
+            on the latter, as a share of the most expensive miss. With any other reward it is None.
         times: for each decision, the requests served before it.
-        agents: who decided, as in `info["agent"]`.
+        agents: the agent that decided, as in `info["agent"]`.
         caches: that agent's cache, as the ledger numbers it.
-        actions: the place of the row that was dropped.
+        actions: the index of the row that was dropped.
         log_probs: the logarithm of that action's probability.
-        rewards: the reward of the step that it began. The filling of the caches is not paid.
+        rewards: the reward of the step that it began. Filling the caches earns no reward.
         durations: the requests served in that step.
-        decisions: how many the episode had, kept or not.
-        requests: how many it had.
-        savings: its savings.
+        decisions: the number of decisions in the episode, kept or not.
+        requests: the number of requests in the episode.
+        savings: the episode's savings.
         horizon: the environment's option or, if that is None, the default for this episode.
         miss_costs: for each leaf, what a miss costs for each unit of size.
     """
@@ -102,18 +102,18 @@ class Collector(CompiledActor):
     sharpness: float  # 1 / the temperature; 0 for the lowest row
     keep: int
     balance_request: bool
-    chance: float  # that a decision is kept
+    probability: float  # that a decision is kept
     rng: Rng
-    bounds: np.ndarray  # the running sum of the rows' weights
-    whole: np.ndarray  # the observation in the cluster's view
+    cumulative: np.ndarray  # the running sum of the rows' weights
+    critic_view: np.ndarray  # the observation in the cluster's view
     kept_decisions: np.ndarray
     kept: np.ndarray  # [decision, row]
     kept_rows: np.ndarray
-    critic_rows: np.ndarray  # these two have no columns unless they are asked for
+    critic_rows: np.ndarray  # these two have no columns unless an option needs them
     hindsight: np.ndarray
     count: int
     decisions: int
-    unpaid: bool  # whether the last decision was kept, and waits for its reward
+    awaits_reward: bool  # whether the last decision was kept, and waits for its reward
 
     def __init__(self, simulation: Simulation, network: Record | Scores, how: Sampling) -> None:
         super().__init__(simulation, network)
@@ -124,21 +124,21 @@ class Collector(CompiledActor):
         size = math.prod(shape) * (8 * (simulation.width + critic_width) + 100)
         require_memory(size, "the rollout", "keep fewer decisions or rows")
         self.sharpness = 1 / how.temperature if how.temperature else 0.0
-        self.balance_request, self.chance = how.balance_request, min(1.0, how.limit / offers)
-        self.rng, self.bounds = Rng(simulation.episode.seed + 1), np.zeros(len(self.rows))
-        self.whole = np.zeros((len(self.rows), critic_width), np.float32)
+        self.balance_request, self.probability = how.balance_request, min(1.0, how.limit / offers)
+        self.rng, self.cumulative = Rng(simulation.episode.seed + 1), np.zeros(len(self.rows))
+        self.critic_view = np.zeros((len(self.rows), critic_width), np.float32)
         self.kept_decisions, self.kept = np.zeros(shape[0], DECISION), np.zeros(shape, ROW)
         self.kept_rows = np.zeros((*shape, simulation.width), np.float32)
         self.critic_rows = np.zeros((*shape, critic_width), np.float32)
         self.hindsight = np.zeros((*shape, 3 * self.game.marginal))
-        self.count, self.decisions, self.unpaid = 0, 0, False
+        self.count, self.decisions, self.awaits_reward = 0, 0, False
 
     def rollout(self) -> Rollout:
         """Play the episode."""
         simulation, episode, savings = self.simulation, self.simulation.episode, self.run().savings
         used, picked = slice(self.count), simulation.picked
         decisions, kept, rows = self.kept_decisions[used], self.kept[used], self.kept_rows[used]
-        if self.unpaid:
+        if self.awaits_reward:
             decisions["reward"][-1] = simulation.last_reward()
             decisions["duration"][-1] = simulation.duration
         sizes = episode.sizes[kept["item"]] / simulation.scenario.workload.size_unit
@@ -160,61 +160,61 @@ class Collector(CompiledActor):
 
     @kernel
     def choose(self, rows: int) -> int:
-        self.settle()
+        self.record_reward()
         action = other = self.lowest(rows)
         if self.sharpness:
-            self.weigh(rows, self.scores[action])
+            self.softmax(rows, self.scores[action])
             action = self.draw(rows)
             if self.keep == PAIR:
                 other = self.draw(rows)
         self.decisions += 1
         is_wanted = self.count < len(self.kept) and (self.keep != PAIR or action != other)
-        if is_wanted and self.rng.uniform() < self.chance:
-            self.note(rows, action, other)
+        if is_wanted and self.rng.uniform() < self.probability:
+            self.record(rows, action, other)
         return action
 
     @kernel
-    def settle(self) -> None:
+    def record_reward(self) -> None:
         reward = self.game.collect()
         if self.game.individual and not self.decisions:
             for cache in self.game.agents:
                 self.game.pay(cache)
-        if self.unpaid:
+        if self.awaits_reward:
             last = self.kept_decisions[self.count - 1]
-            last.reward, last.duration, self.unpaid = reward, self.game.duration, False
+            last.reward, last.duration, self.awaits_reward = reward, self.game.duration, False
 
     @kernel
-    def weigh(self, rows: int, lowest: float) -> None:
-        """By the softmax of minus the scores."""
+    def softmax(self, rows: int, lowest: float) -> None:
+        """Fill `cumulative` with the running sum of exp(-score / temperature)."""
         total = 0.0
         for row in range(rows):
             excess = 0.0 if self.scores[row] == lowest else self.scores[row] - lowest
             total += np.exp(np.float32(-self.sharpness * excess))
-            self.bounds[row] = total
+            self.cumulative[row] = total
         if not self.balance_request:
             return
-        request, weakest = self.bounds[0], 1e-30
+        request, weakest = self.cumulative[0], 1e-30
         for row in range(1, rows):
-            weakest = max(weakest, self.bounds[row] - self.bounds[row - 1])
-        added = request * max(0.0, (self.bounds[rows - 1] - request) / weakest - 1)
+            weakest = max(weakest, self.cumulative[row] - self.cumulative[row - 1])
+        added = request * max(0.0, (self.cumulative[rows - 1] - request) / weakest - 1)
         for row in range(rows):
-            self.bounds[row] += added
+            self.cumulative[row] += added
 
     @kernel
     def draw(self, rows: int) -> int:
-        point, row = self.rng.uniform() * self.bounds[rows - 1], 0
+        point, row = self.rng.uniform() * self.cumulative[rows - 1], 0
         for other in range(rows - 1):
-            row += self.bounds[other] <= point
+            row += self.cumulative[other] <= point
         return row
 
     @kernel
-    def note(self, rows: int, action: int, other: int) -> None:
+    def record(self, rows: int, action: int, other: int) -> None:
         game, decision, kept = self.game, self.kept_decisions[self.count], self.kept[self.count]
         decision.time, decision.action = game.network.now, action
         decision.agent, decision.cache = game.agent(), game.asked
         if self.sharpness:
-            weight = self.bounds[action] - (self.bounds[action - 1] if action else 0.0)
-            decision.log_prob = np.log(weight / self.bounds[rows - 1])
+            weight = self.cumulative[action] - (self.cumulative[action - 1] if action else 0.0)
+            decision.log_prob = np.log(weight / self.cumulative[rows - 1])
         highest = 0
         for place in range(len(kept)):
             if self.keep == ALL:
@@ -224,15 +224,15 @@ class Collector(CompiledActor):
             else:
                 row = 1 + self.rng.below(rows - 1) if place else 0
             kept[place]["index"], highest = row, max(highest, row)
-        if self.whole.shape[1]:
-            game.features.describe(game.asked, 1 + highest, True, self.whole, ALL_BLOCKS)
+        if self.critic_view.shape[1]:
+            game.features.describe(game.asked, 1 + highest, True, self.critic_view, ALL_BLOCKS)
         for place in range(len(kept)):
             if kept[place]["index"] >= 0:
-                self.note_row(place, kept[place]["index"])
-        self.count, self.unpaid = self.count + 1, True
+                self.record_row(place, kept[place]["index"])
+        self.count, self.awaits_reward = self.count + 1, True
 
     @kernel
-    def note_row(self, place: int, row: int) -> None:
+    def record_row(self, place: int, row: int) -> None:
         game, kept = self.game, self.kept[self.count, place]
         item = game.features.listed(game.asked, row)
         kept["item"], kept.label, kept.score = (
@@ -241,7 +241,7 @@ class Collector(CompiledActor):
             self.scores[row],
         )
         _copy(self.rows[row], self.kept_rows[self.count, place])
-        _copy(self.whole[row], self.critic_rows[self.count, place])
+        _copy(self.critic_view[row], self.critic_rows[self.count, place])
         if game.marginal:
             sums = self.hindsight[self.count, place]
             for leaf in range(game.network.leaves):

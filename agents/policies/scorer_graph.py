@@ -1,4 +1,4 @@
-"""The form of `scoring.py`, as an ONNX graph."""
+"""The formula of `scoring.py`, as an ONNX graph."""
 
 from collections.abc import Mapping
 

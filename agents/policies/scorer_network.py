@@ -1,4 +1,4 @@
-"""The form of `scoring.py`, in compiled code."""
+"""The formula of `scoring.py`, in compiled code."""
 
 from collections.abc import Mapping
 
@@ -56,7 +56,7 @@ class ScorerNetwork(Record):
             utility = row[OWN_WORTH] * np.exp(log_demand[0]) + FLOOR
             scores[index] = utility + row[PEER_WORTH] * other_leaves * np.exp(log_demand[1])
         for index in range(count):
-            scores[index] = np.log(scores[index]) + self.tilt(network, rows[index])
+            scores[index] = np.log(scores[index]) + self.linear_term(network, rows[index])
 
     @kernel
     def last_layer(self, network: int, output: int, row: int) -> np.float32:
@@ -66,8 +66,8 @@ class ScorerNetwork(Record):
         return min(value + self.last_bias[network, output], np.float32(CEILING))
 
     @kernel
-    def tilt(self, network: int, row: np.ndarray) -> np.float32:
-        slope, tilt = self.slope[network], np.float32(0)
+    def linear_term(self, network: int, row: np.ndarray) -> np.float32:
+        slope, linear_term = self.slope[network], np.float32(0)
         for block in range(len(slope) * self.has_slope):
-            tilt += dot(load(slope[block].value), row[SLOPE_BLOCK * block :])
-        return tilt
+            linear_term += dot(load(slope[block].value), row[SLOPE_BLOCK * block :])
+        return linear_term

@@ -1,12 +1,12 @@
-"""The form that every learned policy takes, whatever trained it.
+"""The formula by which the built-in learners' policies score a row.
 
-A network with two hidden layers reads one row at a time and gives two numbers, `own` and `others`.
-The row's score is
+A neural network with two hidden layers reads one row at a time and gives two numbers, `own` and
+`others`. The row's score is
 
     log(own_worth * exp(own) + peer_worth * max(1, leaves - 1) * exp(others) + FLOOR) + slope . row
 
-and the policy drops the row of the lowest score; dropping the request declines it. Were the two
-numbers the logarithms of demand, and the slope zero, this would be Local-Greedy-Gen's utility.
+and the policy drops the row of the lowest score; dropping the request declines it. If the two
+numbers are log demands and the slope is zero, the score is the log of Local-Greedy-Gen's utility.
 """
 
 from leafcache.envs import COLUMNS

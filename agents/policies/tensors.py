@@ -1,4 +1,5 @@
-"""torch's modules and optimizers as the arrays that safetensors stores. Only a call loads torch."""
+"""torch's modules and optimizers as the arrays that safetensors stores. torch is imported
+lazily."""
 
 from __future__ import annotations
 

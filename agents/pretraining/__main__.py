@@ -24,27 +24,27 @@ STEPS = 1_000_000_000  # requests
 STEPS_PER_UPDATE = 6_000
 CANDIDATES = 20
 BATCH, LEARNING_RATE = 1024, 0.003
-# Blurred, these columns tell the kind of demand, but not which draw of the mix this is.
-BLUR = 0.07 * SPREAD[[COLUMNS.index(name) for name in RECENT_COLUMNS]]
+# With noise added, these columns tell the kind of demand, but do not identify the scenario.
+NOISE = 0.07 * SPREAD[[COLUMNS.index(name) for name in RECENT_COLUMNS]]
 
 
 def pretrain(steps: int = STEPS, seed: int = 0, progress: bool = False) -> Policy:
     """Play random scenarios for `steps` requests in all, and then fit the network to them."""
     start, scorer = load_policy(START), Scorer(hidden=64)
     scorer.restore(start.weights)
-    rng, lots, played = np.random.default_rng(seed), [], 0
+    rng, batches, simulated = np.random.default_rng(seed), [], 0
     with warnings.catch_warnings(), tqdm(total=steps, unit_scale=True, disable=not progress) as bar:
-        warnings.simplefilter("ignore", InputWarning)  # some draws fit the catalogue in a cache
-        while played < steps:
+        warnings.simplefilter("ignore", InputWarning)  # some caches hold the whole catalogue
+        while simulated < steps:
             examples, requests = examples_of(random_scenario(rng), rng)
-            lots.append(examples)
-            bar.update(min(requests, steps - played))
-            played += requests
-    if any(map(len, lots)):
-        _fit(scorer, np.concatenate(lots), steps // STEPS_PER_UPDATE, rng, progress)
+            batches.append(examples)
+            bar.update(min(requests, steps - simulated))
+            simulated += requests
+    if any(map(len, batches)):
+        _fit(scorer, np.concatenate(batches), steps // STEPS_PER_UPDATE, rng, progress)
     about = {"algo": "predict", "scenario": "a random mix", "seed": seed, "steps": steps}
     options = {**start.env_options, "candidates": CANDIDATES}
-    return Policy(scorer.export(), options, about | {"init": START, "draws": len(lots)})
+    return Policy(scorer.export(), options, about | {"init": START, "draws": len(batches)})
 
 
 def _fit(
@@ -55,13 +55,15 @@ def _fit(
     torch.manual_seed(rng.integers(2**31))
     for update in tqdm(range(updates), unit_scale=True, disable=not progress):
         batch = torch.from_numpy(examples.take(rng.integers(len(examples), size=BATCH), axis=0))
-        rows, ended, waited, counted, watched, dear, familiar = batch.float().split(PARTS, dim=1)
-        rows[:, -len(RECENT_COLUMNS) :] += BLUR * torch.randn(BATCH, len(RECENT_COLUMNS))
-        counted = counted.lerp(teacher.log_demand(rows).exp() * watched, familiar)
-        came, exposure = counted.lerp(ended, dear), watched.lerp(waited, dear)
+        rows, ended, waited, counted, watched, expensive, in_v1_mix = batch.float().split(
+            PARTS, dim=1
+        )
+        rows[:, -len(RECENT_COLUMNS) :] += NOISE * torch.randn(BATCH, len(RECENT_COLUMNS))
+        counted = counted.lerp(teacher.log_demand(rows).exp() * watched, in_v1_mix)
+        observed, exposure = counted.lerp(ended, expensive), watched.lerp(waited, expensive)
         optimizer.param_groups[0]["lr"] = LEARNING_RATE * max(0.005, 1 - update / updates)
         optimizer.zero_grad()
-        poisson_loss(scorer.log_demand(rows), came, exposure).backward()
+        poisson_loss(scorer.log_demand(rows), observed, exposure).backward()
         torch.nn.utils.clip_grad_norm_(scorer.parameters(), 1.0)
         optimizer.step()
 

@@ -1,9 +1,10 @@
-"""What `pretrained-v2` is trained on: a few rows from each of very many scenarios.
+"""The training data of `pretrained-v2`: a few rows from each of very many scenarios.
 
-A row has three possible targets. Where peers are dear, what counts is to have the item at the right
-leaf for its next request, so the target is the wait for that. Where they are cheap, a copy serves
-the whole cluster for long, so it is the count of later requests. And on cheap workloads of a kind
-that the starting policy was trained on, it is that policy's prediction, lest that be unlearned.
+A row has three possible targets. Where peer links are expensive, the item must be at the right leaf
+for its next request, so the target is the reuse time. Where they are cheap, one copy serves the
+whole cluster for long, so the target is the count of later requests. With cheap links and a
+workload that the starting policy was trained on, the target is that policy's prediction, which
+prevents forgetting.
 """
 
 import numpy as np
@@ -15,24 +16,24 @@ from leafcache.envs.jit.compiling import compiled
 from leafcache.envs.jit.record import compiled_method
 
 from ..networks import Scorer
-from ..online.diary import ROWS_KEPT, Diarist, Sequel
-from .scenario_mix import is_familiar
+from ..online.reuse_times import ROWS_KEPT, RecordingActor, SampledRun
+from .scenario_mix import was_in_v1_mix
 
 ROWS = 4_500  # of a scenario, at most
-CHEAP, DEAR = 0.4, 0.6  # a peer's cost, as a share of a miss's
+CHEAP, EXPENSIVE = 0.4, 0.6  # a peer's cost, as a share of a miss's
 LARGEST = 60_000  # that a float16 holds, roughly
-# Of an example: the row; what came and the exposure, of waits and of counts; dear; familiar.
+# An example: the row; event and exposure, for reuse times and for counts; expensive; in v1's mix.
 PARTS = [len(COLUMNS), 2, 2, 2, 2, 1, 1]
 
 
-class Onlooker(Diarist):
-    """Notes rows while Local-Greedy plays, which is ten times as fast as a network."""
+class GreedyRecorder(RecordingActor):
+    """Records rows while Local-Greedy plays, which is ten times as fast as a network."""
 
     time_constant_index: int
 
     def __init__(self, simulation: Simulation, time_constant_index: int) -> None:
-        chance = ROWS / (ROWS_KEPT * simulation.episode.requests)
-        super().__init__(simulation, Scorer(1).export(), ROWS, chance)
+        probability = ROWS / (ROWS_KEPT * simulation.episode.requests)
+        super().__init__(simulation, Scorer(1).export(), ROWS, probability)
         self.time_constant_index = time_constant_index
 
     @compiled_method
@@ -42,23 +43,25 @@ class Onlooker(Diarist):
             game.take_turn(action)
             if game.asked == NOBODY:
                 return
-            if self.is_noting():
+            if self.should_sample():
                 game.observe(self.rows, self.mask)
-                self.note(1 + game.rule.candidates.length[game.asked])
+                self.record(1 + game.rule.candidates.length[game.asked])
             action = game.local_greedy_action(game.asked, self.time_constant_index)
 
     def counts(self, horizon: float) -> tuple[np.ndarray, np.ndarray]:
         """As `outcomes`, but of all later requests, each discounted by its wait."""
-        sequel = self.sequel()
-        came = self.per_leaf(_counts(sequel, horizon))
-        exposure = -np.expm1(-(self.game.network.now - sequel.times) / horizon)
-        return np.minimum(came, LARGEST).astype(np.float32), np.stack([exposure, exposure], axis=1)
+        run = self.sampled_run()
+        observed = self.per_leaf(_counts(run, horizon))
+        exposure = -np.expm1(-(self.game.network.now - run.times) / horizon)
+        return np.minimum(observed, LARGEST).astype(np.float32), np.stack(
+            [exposure, exposure], axis=1
+        )
 
 
 @compiled
-def _counts(sequel: Sequel, horizon: float) -> np.ndarray:
-    """Each noted item's discounted later requests at the cache, and at the other leaves."""
-    leaves, items, times, caches, noted, shape = sequel
+def _counts(run: SampledRun, horizon: float) -> np.ndarray:
+    """Each sampled item's discounted later requests at the cache, and at the other leaves."""
+    leaves, items, times, caches, sampled, shape = run
     counts, time, anywhere = np.empty((len(times), 2)), len(items), shape[1]
     count = np.zeros((shape[0], anywhere + 1))
     as_of = count + time
@@ -70,7 +73,7 @@ def _counts(sequel: Sequel, horizon: float) -> np.ndarray:
                     count[item, at] *= np.exp((time - as_of[item, at]) / horizon)
                     count[item, at], as_of[item, at] = count[item, at] + 1, time
             time -= 1
-        item, cache = noted[index], caches[index]
+        item, cache = sampled[index], caches[index]
         own = count[item, cache] * np.exp((time - as_of[item, cache]) / horizon)
         total = count[item, anywhere] * np.exp((time - as_of[item, anywhere]) / horizon)
         counts[index, 0], counts[index, 1] = own, max(0, total - own)
@@ -81,11 +84,11 @@ def examples_of(scenario: Scenario, rng: np.random.Generator) -> tuple[np.ndarra
     """Examples, laid out as `PARTS`; and the requests that were played."""
     simulation = Simulation(scenario, split="train")
     simulation.start(episode := scenario.episode(int(rng.integers(2**31)), "train").kept())
-    onlooker = Onlooker(simulation, int(rng.integers(2, len(TIME_CONSTANTS))))
-    onlooker.run()
-    rows, horizon = onlooker.seen[: onlooker.count], float(default_horizon(episode))
+    recorder = GreedyRecorder(simulation, int(rng.integers(2, len(TIME_CONSTANTS))))
+    recorder.run()
+    rows, horizon = recorder.sampled_rows[: recorder.count], float(default_horizon(episode))
     assert scenario.cluster
     share = scenario.cluster.peer_cost / (scenario.cluster.root_cost + 1)
-    kind = np.interp(share, [CHEAP, DEAR], [0, 1]), is_familiar(scenario.workload)
-    parts = *onlooker.outcomes(horizon), *onlooker.counts(horizon), np.tile(kind, (len(rows), 1))
+    kind = np.interp(share, [CHEAP, EXPENSIVE], [0, 1]), was_in_v1_mix(scenario.workload)
+    parts = *recorder.outcomes(horizon), *recorder.counts(horizon), np.tile(kind, (len(rows), 1))
     return np.hstack((rows, *parts), dtype=np.float16), episode.requests

@@ -13,9 +13,11 @@ from leafcache.envs.workloads.zipf import Aging, Zipf
 KINDS = {"zipf": 0.2, "regional": 0.15, "commute": 0.2, "aging": 0.24, "shot-noise": 0.21}
 
 
-class Echoes(Workload):
-    """Another workload with bursts, as people make them: a `share` of the requests repeats one of
-    the last `reach`, the nearer the likelier, and some of those come from the same leaf."""
+class Bursty(Workload):
+    """Adds bursts: a `share` of the requests repeats one of the last `reach` requests.
+
+    Recent requests are repeated more often. A fraction `same_leaf` comes from the original's leaf.
+    """
 
     source: Workload
     share: float
@@ -25,19 +27,21 @@ class Echoes(Workload):
     def stream(self, leaves: int, seed: int) -> Stream:
         plain, rng = self.source.stream(leaves, seed), np.random.default_rng(seed)
         leaf, item = _all_requests(plain)
-        for _ in range(2):  # so that an echo may have one of its own
-            echo = np.flatnonzero(rng.random(len(item)) < self.share / 2)
-            original = np.maximum(0, echo - (self.reach ** rng.random(len(echo))).astype(int))
-            item[echo] = item[original]
-            leaf[echo] = np.where(
-                rng.random(len(echo)) < self.same_leaf, leaf[original], leaf[echo]
+        for _ in range(2):  # so that a repeat may be repeated
+            repeat = np.flatnonzero(rng.random(len(item)) < self.share / 2)
+            original = np.maximum(0, repeat - (self.reach ** rng.random(len(repeat))).astype(int))
+            item[repeat] = item[original]
+            leaf[repeat] = np.where(
+                rng.random(len(repeat)) < self.same_leaf, leaf[original], leaf[repeat]
             )
         return ArrayStream(leaf, item, plain.sizes)
 
 
-class Roaming(Workload):
-    """Another workload in which each item belongs to a community. A `share` of its requests comes
-    from the leaf where that is, and about every `period` requests the community moves."""
+class MovingCommunities(Workload):
+    """Gives each item a community, which moves to another leaf about every `period` requests.
+
+    A `share` of the item's requests comes from the community's current leaf.
+    """
 
     source: Workload
     communities: int
@@ -57,10 +61,10 @@ class Roaming(Workload):
         return ArrayStream(leaf, item, plain.sizes)
 
 
-def is_familiar(workload: Workload) -> bool:
-    """Whether every leaf has the same tastes, or shot noise's, as `pretrained-v1` knows them."""
-    if isinstance(workload, Echoes):
-        return is_familiar(workload.source)
+def was_in_v1_mix(workload: Workload) -> bool:
+    """Whether `pretrained-v1` was trained on this kind of workload."""
+    if isinstance(workload, Bursty):
+        return was_in_v1_mix(workload.source)
     return type(workload) in (Zipf, Aging, ShotNoise)
 
 
@@ -74,8 +78,8 @@ def random_scenario(rng: np.random.Generator) -> Scenario:
         """Log-uniform, so that every order of magnitude is as likely."""
         return float(np.exp(rng.uniform(math.log(low), math.log(high))))
 
-    def sometimes(chance: float, value: Any, otherwise: Any) -> Any:
-        return value if rng.random() < chance else otherwise
+    def sometimes(probability: float, value: Any, otherwise: Any) -> Any:
+        return value if rng.random() < probability else otherwise
 
     leaves = sometimes(0.3, 10, round(between(0.8, 40)))
     held = round(between(5, min(1500, 10_000 / leaves)))
@@ -119,7 +123,7 @@ def random_scenario(rng: np.random.Generator) -> Scenario:
         stops = sometimes(0.3, 2, 1 + leaves)
         workload |= {"communities": communities, "period": round(stay), "stops": stops}
     scenario = load_scenario({"cluster": cluster, "workload": workload})
-    roaming = Roaming(
+    moving = MovingCommunities(
         source=scenario.workload,
         communities=communities,
         share=sometimes(0.5, 1, rng.uniform(0.4, 1)),
@@ -127,12 +131,12 @@ def random_scenario(rng: np.random.Generator) -> Scenario:
         spread=sometimes(0.5, 1, 0),
         warmup=0,
     )
-    scenario = sometimes(0.25, dataclasses.replace(scenario, workload=roaming), scenario)
-    echoes = Echoes(
+    scenario = sometimes(0.25, dataclasses.replace(scenario, workload=moving), scenario)
+    bursty = Bursty(
         source=scenario.workload,
         share=rng.uniform(0.05, 0.5),
         reach=between(10, 20_000),
         same_leaf=sometimes(0.5, rng.random(), 0),
         warmup=0,
     )
-    return sometimes(0.4, dataclasses.replace(scenario, workload=echoes), scenario)
+    return sometimes(0.4, dataclasses.replace(scenario, workload=bursty), scenario)

@@ -11,7 +11,7 @@ from .reuse_intervals import NEVER, ReuseIntervals, best_remote_savings
 
 
 def belady_bound(intervals: ReuseIntervals, network: Network) -> float:
-    """Every hit in the cluster at the best remote rate, plus the extra worth of each local hit."""
+    """Hits anywhere x the best remote saving, plus local hits x what a local hit adds."""
 
     def most_bytes(chosen: np.ndarray, since: np.ndarray, capacity: float) -> float:
         chosen = chosen[since[chosen] != NEVER]

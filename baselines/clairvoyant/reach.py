@@ -1,4 +1,4 @@
-"""Which caches a leaf's request can touch in a network, and on which ways."""
+"""Which caches a leaf's request can access in a network, and by which routes."""
 
 from typing import NamedTuple
 

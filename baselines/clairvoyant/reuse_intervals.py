@@ -16,7 +16,7 @@ SLACK = 1 + 1e-9  # more than any rounding by which the core lets an item fit
 class ReuseIntervals(NamedTuple):
     """The scored requests, sorted by item and then by time. Time 0 is the first scored request.
 
-    For a hit, the item must take up room at all times from `*_since` to `time`, both included.
+    For a hit, the item must be cached at all times from `*_since` to `time`, both included.
     """
 
     time: np.ndarray
@@ -25,7 +25,7 @@ class ReuseIntervals(NamedTuple):
     size: np.ndarray
     sent: np.ndarray  # the part of `size` that the request gets
     cluster_since: np.ndarray  # in any of the caches; NEVER if none can hold it
-    leaf_since: np.ndarray  # in the leaf that asks; NEVER if that cannot hold it
+    leaf_since: np.ndarray  # in the requesting leaf; NEVER if that cannot hold it
     spanned: np.ndarray  # how many other requests for the item come from `leaf_since` to `time`
 
 
@@ -45,9 +45,9 @@ def reuse_intervals(episode: Episode) -> ReuseIntervals:
     order = order[order >= first]
     size, capacity = episode.sizes[item[order]], network.capacity * SLACK
 
-    def since(key: np.ndarray, room: np.ndarray) -> np.ndarray:
+    def since(key: np.ndarray, limit: np.ndarray) -> np.ndarray:
         previous = _previous(key)[order]
-        return np.where((previous < 0) | (size > room), NEVER, np.maximum(previous + 1 - first, 0))
+        return np.where((previous < 0) | (size > limit), NEVER, np.maximum(previous + 1 - first, 0))
 
     leaf_since = since(item * len(capacity) + cache, capacity[cache[order]])
     time, stamp = order - first, item[order] * episode.requests
@@ -64,7 +64,7 @@ def reuse_intervals(episode: Episode) -> ReuseIntervals:
 
 
 def _starts(episode: Episode) -> list[Placement]:
-    """The scenario's start and, under static demand, those that the fixed schemes bring along."""
+    """The scenario's start and, under static demand, the placements of the replication schemes."""
     if (demand := episode.demand) is None or not demand.static:
         return [episode.start]
     setting = episode.network, episode.sizes, demand.rates

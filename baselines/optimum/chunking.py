@@ -42,11 +42,11 @@ def to_network_chunks(problem: Problem, shares: np.ndarray, chunks: int) -> Plac
     split = np.flatnonzero(is_split)
     require_memory(40 * network.caches * len(split) * chunks, "chunking", "use fewer chunks")
     whole = (shares == 1) & ~is_split
-    room = np.maximum(network.capacity * (1 + 1e-14) - whole @ problem.sizes, 0)
+    free = np.maximum(network.capacity * (1 + 1e-14) - whole @ problem.sizes, 0)
     held = np.zeros((network.caches, 0))
     if len(items := np.repeat(split, chunks)):
         sizes, rates = problem.sizes[items] / chunks, problem.rates[:, items]
-        held = whole_items(Problem(replace(network, capacity=room), sizes, rates), shares[:, items])
+        held = whole_items(Problem(replace(network, capacity=free), sizes, rates), shares[:, items])
 
     def chunks_of(items: np.ndarray) -> np.ndarray:
         return (items[:, None] * chunks + np.arange(chunks)).ravel()
@@ -64,18 +64,18 @@ def _check(shares: np.ndarray, chunks: int) -> None:
 
 
 def _counts(wanted: np.ndarray, sizes: np.ndarray, capacity: float) -> np.ndarray:
-    """Round down, then up where there is room, the largest remainders first."""
+    """Round down, then up where capacity is free, the largest remainders first."""
     counts = np.floor(wanted).astype(np.intp)
-    room = capacity * (1 + 1e-13) - (counts * sizes).sum()
-    while room < 0:  # a solver may overfill a cache by its tolerance
+    free = capacity * (1 + 1e-13) - (counts * sizes).sum()
+    while free < 0:  # a solver may overfill a cache by its tolerance
         item = np.where(counts > 0, sizes, np.inf).argmin()
         counts[item] -= 1
-        room += sizes[item]
+        free += sizes[item]
     remainder = wanted - counts
     for item in np.argsort(-remainder, kind="stable")[: np.count_nonzero(remainder)]:
-        if sizes[item] <= room:
+        if sizes[item] <= free:
             counts[item] += 1
-            room -= sizes[item]
+            free -= sizes[item]
     return counts
 
 

@@ -1,41 +1,45 @@
-"""Where an item's best layout at given prices is quick to find.
+"""Decomposition by item, where an item's best layout at given prices is quick to find.
 
 With one peer cost it has a closed form, and under on-path routing a dynamic program finds it.
 """
 
 import numpy as np
 
-from .grouping import alike, tidy
-from .pricing import clear_market
-from .problem import Allocation, Problem, Worth
+from .column_generation import generate_columns
+from .grouping import group_equal, snap_to_whole
+from .problem import Allocation, Problem, ValueTerms
 from .tree_layouts import TreeLayouts
 
 
 def solve_decomposed(problem: Problem) -> Allocation:
-    rates, merged = alike(problem.rates)
+    rates, merged = group_equal(problem.rates)
     network = problem.network
-    layouts = TreeLayouts(network, rates) if network.graph else _Layouts(Worth.of(network, rates))
-    market = clear_market(layouts.best, np.bincount(merged, problem.sizes), network.capacity)
-    return Allocation(tidy(market.moves.apply(merged, problem.sizes)), market.prices, market.bound)
+    layouts = (
+        TreeLayouts(network, rates) if network.graph else _Layouts(ValueTerms.of(network, rates))
+    )
+    optimum = generate_columns(layouts.best, np.bincount(merged, problem.sizes), network.capacity)
+    return Allocation(
+        snap_to_whole(optimum.moves.apply(merged, problem.sizes)), optimum.prices, optimum.bound
+    )
 
 
 class _Layouts:
     """The vertices of one item's LP, searched for all items at once."""
 
-    def __init__(self, worth: Worth) -> None:
-        self.worth, self.own = worth, worth.local + worth.nearby
-        self.in_parent = worth.anywhere + worth.nearby.sum(axis=0)
-        self.in_leaves = worth.anywhere + worth.among_leaves
+    def __init__(self, terms: ValueTerms) -> None:
+        self.terms, self.own = terms, terms.local + terms.nearby
+        self.in_parent = terms.anywhere + terms.nearby.sum(axis=0)
+        self.in_leaves = terms.anywhere + terms.among_leaves
         # Only where some leaves prefer the parent and others a peer can a vertex be fractional.
-        self.split_pays = worth.nearby.any() and worth.among_leaves.any()
+        self.split_pays = terms.nearby.any() and terms.among_leaves.any()
 
     def best(self, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        rent, layout = prices[:-1, None], np.zeros((len(prices), len(self.in_parent)))
-        layout[:-1], profit = _best_leaves(self.own - rent, self.in_leaves)
+        price, layout = prices[:-1, None], np.zeros((len(prices), len(self.in_parent)))
+        layout[:-1], profit = _best_leaves(self.own - price, self.in_leaves)
 
         if len(items := np.flatnonzero(self.in_parent > prices[-1])):
             leaves, gain = _best_leaves(
-                self.worth.local[:, items] - rent, self.worth.among_leaves[items]
+                self.terms.local[:, items] - price, self.terms.among_leaves[items]
             )
             options = [(leaves, np.ones(len(items)), gain + self.in_parent[items] - prices[-1])]
             if self.split_pays:
@@ -55,8 +59,8 @@ class _Layouts:
         counts = np.arange(1, len(gains) + 1)[:, None]
         in_parent = self.in_parent[items] - prices[-1]
         in_leaves = np.take_along_axis(gains, order, axis=0).cumsum(axis=0)
-        profits = (in_leaves + self.worth.anywhere[items] - in_parent) / counts
-        profits += in_parent + self.worth.among_leaves[items]
+        profits = (in_leaves + self.terms.anywhere[items] - in_parent) / counts
+        profits += in_parent + self.terms.among_leaves[items]
         count = profits.argmax(axis=0) + 1
         return (order.argsort(axis=0) < count) / count, 1 - 1 / count, profits.max(axis=0)
 

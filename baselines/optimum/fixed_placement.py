@@ -1,4 +1,4 @@
-"""Playing a solution's placement against requests."""
+"""Replaying an episode with a solution's placement."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The problem that an episode poses."""
+"""The placement problem of an episode."""
 
 from collections.abc import Iterator
 

@@ -1,11 +1,11 @@
-"""The relaxed problem is linear in bytes, so like items can be solved as one and parted later."""
+"""The relaxed problem is linear in bytes, so equal items can be merged and split again later."""
 
 import numpy as np
 
 ROUNDING = 1e-11  # a share this near to none or all is rounding error
 
 
-def alike(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def group_equal(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Group equal columns: one column of each group, and the group of each column."""
     columns = np.ascontiguousarray(table.T + 0.0)  # -0.0 and 0.0 must have the same bytes
     keys = columns.view(f"V{8 * len(table)}" if len(table) > 1 else float).ravel()
@@ -19,7 +19,7 @@ def cut(sizes: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     return np.diff(np.clip((cuts[:, None] - starts) / sizes, 0, 1), axis=0)
 
 
-def tidy(placement: np.ndarray) -> np.ndarray:
+def snap_to_whole(placement: np.ndarray) -> np.ndarray:
     placement[placement < ROUNDING] = 0
     placement[placement > 1 - ROUNDING] = 1
     return placement

@@ -13,7 +13,7 @@ from .problem import Allocation, Problem
 from .programs import Block, Program
 from .rounding import whole_items
 
-CLOSED = 1e-9  # a relative gap this small proves the optimum
+CLOSED_GAP = 1e-9  # a relative gap this small proves the optimum
 SEARCHABLE = 150_000  # variables; with more, HiGHS does not get past a network's first LP
 
 
@@ -34,16 +34,17 @@ def solve_integer(
     rounded = whole_items if problem.network.graph else _rounded
     fillings = (rounded(problem, shares) for shares in (relaxed.placement, 0 * relaxed.placement))
     placement, bound = max(fillings, key=problem.objective), relaxed.bound
-    if (gap := bound - problem.objective(placement)) > CLOSED * bound:
-        # An item whose rent exceeds its worth by more than the gap is in no better placement.
-        loss = (relaxed.prices[:, None] - problem.sole_copy_worth).min(axis=0) * problem.sizes
-        wanted = (loss <= gap) & problem.sole_copy_worth.any(axis=0)
+    if (gap := bound - problem.objective(placement)) > CLOSED_GAP * bound:
+        # An item whose cost of capacity exceeds its value by more than the gap is in no better
+        # placement.
+        loss = (relaxed.prices[:, None] - problem.sole_copy_value).min(axis=0) * problem.sizes
+        wanted = (loss <= gap) & problem.sole_copy_value.any(axis=0)
         items = np.flatnonzero(wanted | placement.any(axis=0))
-        room = SEARCHABLE if problem.network.graph else np.inf
-        if len(items) * problem.network.caches > room:  # even the block may take long to write
+        limit = SEARCHABLE if problem.network.graph else np.inf
+        if len(items) * problem.network.caches > limit:  # even the block may take long to write
             return Allocation(placement, prices, bound)
         program = Program(problem, block_of(problem))
-        if len(items) * program.width > room:
+        if len(items) * program.width > limit:
             return Allocation(placement, prices, bound)
         program.add(items)
         placement, proven = _search(program, placement, deadline)
@@ -54,7 +55,7 @@ def solve_integer(
 def _tightened(problem: Problem) -> Problem:
     """The problem without what whole items cannot use, so that its relaxation bounds them better.
 
-    That is the demand for items that fit no cache and, with one size, the room after the last item.
+    That is the demand for items that fit no cache and, with one size, capacity too small for one.
     """
     size, capacity = problem.sizes[0], problem.network.capacity
     if (too_large := problem.sizes > capacity.max() * (1 + 1e-13)).any():
@@ -73,7 +74,7 @@ def _rounded(problem: Problem, shares: np.ndarray) -> np.ndarray:
         served[:, items] = np.maximum(served[:, items], savings[:, [cache]])
     for cache, capacity in enumerate(problem.network.capacity):
         gain = (np.maximum(savings[:, [cache]] - served, 0) * problem.rates).sum(axis=0)
-        order = np.lexsort((-problem.sole_copy_worth[cache], -gain, ~holds[cache]))
+        order = np.lexsort((-problem.sole_copy_value[cache], -gain, ~holds[cache]))
         items = fill(order[(holds[cache] | (gain > 0))[order]], problem.sizes, capacity)
         holds[cache] = np.isin(np.arange(len(gain)), items)
         served[:, items] = np.maximum(served[:, items], savings[:, [cache]])
@@ -88,7 +89,7 @@ def _search(program: Program, start: np.ndarray, deadline: float) -> tuple[np.nd
     whole = np.full(len(columns), highspy.HighsVarType.kInteger.value, dtype=np.uint8)
     lp.changeColsIntegrality(len(columns), columns, whole)
     lp.setSolution(len(columns), columns, start[:, program.items].ravel())
-    lp.setOptionValue("mip_rel_gap", CLOSED)
+    lp.setOptionValue("mip_rel_gap", CLOSED_GAP)
     lp.setOptionValue("mip_abs_gap", 0.0)
     lp.setOptionValue("mip_feasibility_tolerance", 1e-8)
     lp.setOptionValue("time_limit", max(deadline - time.monotonic(), 0.0))

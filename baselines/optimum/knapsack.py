@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .grouping import alike, cut, tidy
-from .pricing import clear_market
+from .column_generation import generate_columns
+from .grouping import cut, group_equal, snap_to_whole
 from .problem import Allocation, Problem
 
 
 def solve_knapsack(problem: Problem) -> Allocation:
     network, leaves = problem.network, problem.network.leaves
-    (demand,), merged = alike(problem.rates[:1])
+    (demand,), merged = group_equal(problem.rates[:1])
 
     # The vertex configurations: no copy, one leaf, every leaf, the parent. Whether the second or
     # the fourth is worth more is all that sets case A apart from case B.
@@ -22,17 +22,19 @@ def solve_knapsack(problem: Problem) -> Allocation:
         return copies[:, best], demand * values[best]
 
     capacity = np.array([network.capacity[:-1].sum(), network.capacity[-1]])
-    market = clear_market(choose, np.bincount(merged, problem.sizes), capacity)
-    in_leaves, parent = market.moves.apply(merged, problem.sizes)
+    optimum = generate_columns(choose, np.bincount(merged, problem.sizes), capacity)
+    in_leaves, parent = optimum.moves.apply(merged, problem.sizes)
     replicated = np.maximum(in_leaves + parent - 1, 0) / max(leaves - 1, 1)  # the paper's q
-    single = tidy(in_leaves - leaves * replicated)
-    placement = np.vstack([replicated + _deal(single, problem.sizes, leaves), parent])
-    return Allocation(tidy(placement), np.repeat(market.prices, [leaves, 1]), market.bound)
+    single = snap_to_whole(in_leaves - leaves * replicated)
+    placement = np.vstack([replicated + _distribute(single, problem.sizes, leaves), parent])
+    return Allocation(
+        snap_to_whole(placement), np.repeat(optimum.prices, [leaves, 1]), optimum.bound
+    )
 
 
-def _deal(single: np.ndarray, sizes: np.ndarray, leaves: int) -> np.ndarray:
+def _distribute(single: np.ndarray, sizes: np.ndarray, leaves: int) -> np.ndarray:
     """Share the single copies evenly among the leaves, splitting one item between neighbours."""
-    dealt, items = np.zeros((leaves, len(sizes))), np.flatnonzero(single)
+    shares, items = np.zeros((leaves, len(sizes))), np.flatnonzero(single)
     held = single[items] * sizes[items]
-    dealt[:, items] = single[items] * cut(held, np.full(leaves, held.sum() / leaves))
-    return dealt
+    shares[:, items] = single[items] * cut(held, np.full(leaves, held.sum() / leaves))
+    return shares

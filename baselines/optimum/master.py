@@ -6,17 +6,17 @@ import numpy as np
 from scipy import sparse
 
 from . import highs
-from .grouping import alike, cut
+from .grouping import cut, group_equal
 
 
 class Moves(NamedTuple):
-    """Each item lies in its `layout`, but for the bytes that its group moves."""
+    """Each item has its `layout`, except for the bytes that its group moves."""
 
     layout: np.ndarray  # (caches, items)
     group_of: np.ndarray  # (items,)
     group: np.ndarray  # (moves,)
     amount: np.ndarray  # (moves,): bytes
-    change: np.ndarray  # (caches, moves): the new layout less the old
+    change: np.ndarray  # (caches, moves): the new layout minus the old
 
     def apply(self, items: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         """The layouts of real items of `sizes`, each of which is a part of one of `items`."""
@@ -42,27 +42,27 @@ class Master:
     def __init__(
         self,
         layout: np.ndarray,
-        worth: np.ndarray,
+        value: np.ndarray,
         sizes: np.ndarray,
         capacity: np.ndarray,
         price_unit: float,
     ) -> None:
-        self.layout, self.worth, self.live = layout, worth, capacity > 0
+        self.layout, self.value, self.live = layout, value, capacity > 0
         self.price_unit = price_unit
         self.size_unit = float(capacity[self.live].min(initial=np.median(sizes)))
         self.sizes = sizes / self.size_unit
         self.spare = (capacity - layout @ sizes) / self.size_unit
         self.group_of = np.zeros(len(sizes), dtype=np.intp)
-        # The moves on offer: whose they are, what they add to a byte's worth, and to its layout.
+        # The moves on offer: whose they are, what they add to a byte's value, and to its layout.
         self.item, self.gain = np.zeros(0, dtype=np.intp), np.zeros(0)
         self.change = sparse.csc_array((len(capacity), 0))
 
     def solve(self, prices: np.ndarray, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """New prices, and for each cache whether the step held its price back."""
-        caches, room = len(prices), np.bincount(self.group_of, self.sizes)
-        spokesman = np.zeros(len(room), dtype=np.intp)
-        spokesman[self.group_of] = np.arange(len(self.group_of))
-        moves = np.flatnonzero(spokesman[self.group_of[self.item]] == self.item)
+        caches, group_bytes = len(prices), np.bincount(self.group_of, self.sizes)
+        representative = np.zeros(len(group_bytes), dtype=np.intp)
+        representative[self.group_of] = np.arange(len(self.group_of))
+        moves = np.flatnonzero(representative[self.group_of[self.item]] == self.item)
         group, change = self.group_of[self.item[moves]], self.change[:, moves]
         groups, row = np.unique(group, return_inverse=True)
 
@@ -71,9 +71,9 @@ class Master:
         highs.add_rows(lp, self.spare)
         trade_gains = np.r_[-(prices + step), prices - step] / self.price_unit
         highs.add_columns(lp, trade_gains, np.inf, np.hstack([-np.eye(caches), np.eye(caches)]))
-        highs.add_rows(lp, room[groups])
+        highs.add_rows(lp, group_bytes[groups])
         entries = sparse.vstack([change, sparse.eye_array(len(groups), format="csc")[:, row]])
-        highs.add_columns(lp, self.gain[moves] / self.price_unit, room[group], entries)
+        highs.add_columns(lp, self.gain[moves] / self.price_unit, group_bytes[group], entries)
         highs.run_to_optimum(lp)
 
         solution = lp.getSolution()
@@ -90,17 +90,19 @@ class Master:
         traded = trades.reshape(2, caches).max(axis=0) > highs.TOLERANCE
         return np.where(self.live, duals, prices), traded & self.live
 
-    def offer(self, layout: np.ndarray, worth: np.ndarray, prices: np.ndarray) -> bool:
+    def offer(self, layout: np.ndarray, value: np.ndarray, prices: np.ndarray) -> bool:
         """Keep each layout that beats all that its item has at `prices`, and say if any did."""
-        known = np.zeros(len(worth))
+        known = np.zeros(len(value))
         np.maximum.at(known, self.item, self.gain - prices @ self.change)
-        gain, change = worth - self.worth, layout - self.layout
+        gain, change = value - self.value, layout - self.layout
         tolerance = highs.TOLERANCE * self.price_unit
-        items = np.flatnonzero(gain - prices @ change > known + tolerance + 1e-14 * worth)
+        items = np.flatnonzero(gain - prices @ change > known + tolerance + 1e-14 * value)
         if not len(items):
             return False
         gain, change = gain[items], change[:, items]
-        _, subgroup = alike(np.vstack([self.group_of[items], np.rint(gain / tolerance), change]))
+        _, subgroup = group_equal(
+            np.vstack([self.group_of[items], np.rint(gain / tolerance), change])
+        )
         self.group_of[items] = self.group_of.max() + 1 + subgroup
         self.item, self.gain = np.r_[self.item, items], np.r_[self.gain, gain]
         self.change = sparse.hstack([self.change, sparse.csc_array(change)], format="csc")

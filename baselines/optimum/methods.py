@@ -11,7 +11,7 @@ from .decomposition import solve_decomposed
 from .knapsack import solve_knapsack
 from .problem import Allocation, Problem
 from .programs import compact_block, full_block, solve_program
-from .shrinking import candidates
+from .reduction import candidates
 
 METHODS: dict[str, Callable[[Problem], Allocation]] = {
     "knapsack": solve_knapsack,

@@ -1,4 +1,4 @@
-"""The placement problem of the paper's section II, and what any placement is worth in it."""
+"""The placement problem of the paper's section II, and its objective."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,11 +15,11 @@ class Allocation(NamedTuple):
 
     placement: np.ndarray  # (caches, items): the share of each item that each cache holds
     prices: np.ndarray  # (caches,): what one more byte of each cache adds to the objective
-    bound: float  # no placement is worth more
+    bound: float  # an upper bound on the objective
 
 
-class Worth(NamedTuple):
-    """Where peers cost the same, a byte of an item earns each part that its copies qualify for."""
+class ValueTerms(NamedTuple):
+    """The terms of a byte's value where peers cost the same. Each counts if its condition holds."""
 
     local: np.ndarray  # (leaves, items): held by this leaf
     nearby: np.ndarray  # (leaves, items): held by this leaf or by the parent
@@ -27,7 +27,7 @@ class Worth(NamedTuple):
     anywhere: np.ndarray  # (items,): held by some cache
 
     @classmethod
-    def of(cls, network: Network, rates: np.ndarray) -> "Worth":
+    def of(cls, network: Network, rates: np.ndarray) -> "ValueTerms":
         assert network.common_peer_cost is not None
         from_peer = np.maximum(network.miss_cost - network.common_peer_cost, 0)
         better = np.maximum(from_peer, network.root_cost)
@@ -68,7 +68,7 @@ class Problem:
         return np.column_stack([from_leaves, np.full(network.leaves, network.root_cost)])
 
     @cached_property
-    def sole_copy_worth(self) -> np.ndarray:
+    def sole_copy_value(self) -> np.ndarray:
         """What a byte of each item (column) earns in each cache (row) if it is nowhere else."""
         return self.savings_by_source.T @ self.rates
 
@@ -76,8 +76,8 @@ class Problem:
     def symmetric(self) -> bool:
         """Whether the leaves are alike in costs, capacity and demand, as in section III."""
         network = self.network
-        alike = (network.capacity[:-1], network.leaf_cost, self.rates)
-        return network.common_peer_cost is not None and all((a == a[0]).all() for a in alike)
+        parts = (network.capacity[:-1], network.leaf_cost, self.rates)
+        return network.common_peer_cost is not None and all((a == a[0]).all() for a in parts)
 
     def share(self, objective: float) -> float:
         return objective / self.no_cache_cost if self.no_cache_cost else 0.0
@@ -87,7 +87,7 @@ class Problem:
         held = np.flatnonzero(placement.any(axis=0))
         placement, rates, sizes = placement[:, held], self.rates[:, held], self.sizes[held]
         if self.network.common_peer_cost is not None:
-            return float(Worth.of(self.network, rates).per_byte(placement) @ sizes)
+            return float(ValueTerms.of(self.network, rates).per_byte(placement) @ sizes)
         total = 0.0
         for savings, demand in zip(self.savings_by_source, rates, strict=True):
             order = np.argsort(-savings)

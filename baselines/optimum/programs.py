@@ -9,12 +9,12 @@ from scipy import sparse
 from leafcache.envs.errors import InputError
 
 from . import highs
-from .covers import Covers
-from .grouping import tidy
-from .problem import Allocation, Problem, Worth
+from .coverage import CoverageGroups
+from .grouping import snap_to_whole
+from .problem import Allocation, Problem, ValueTerms
 
 MAX_VARIABLES = 600_000  # HiGHS's time grows about with the square: 110,000 can take 25 s
-SLIVER = 1e-6  # of a typical item
+TINY_CAPACITY = 1e-6  # of a typical item
 
 
 class TooLarge(InputError):
@@ -51,28 +51,29 @@ def full_block(problem: Problem) -> Block:
 
 
 def compact_block(problem: Problem) -> Block:
-    """One more variable for each part of `Worth`: the share that its group of caches covers."""
+    """One more variable for each part of `ValueTerms`: the share that its group of caches
+    covers."""
     network, leaves = problem.network, problem.network.leaves
     if network.graph:
-        return _covers_block(Covers.of(problem.savings_by_source))
+        return _coverage_block(CoverageGroups.of(problem.savings_by_source))
     groups = np.vstack([np.eye(leaves), np.ones((2, leaves))])
     groups = np.column_stack([groups, np.r_[np.ones(leaves), 0, 1]])
-    used = np.vstack(Worth.of(network, np.ones((leaves, 1)))[1:]).any(axis=1)
+    used = np.vstack(ValueTerms.of(network, np.ones((leaves, 1)))[1:]).any(axis=1)
 
     def gains(rates: np.ndarray) -> np.ndarray:
-        local, *covers = Worth.of(network, rates)
-        return np.vstack([local, np.zeros(rates.shape[1]), np.vstack(covers)[used]])
+        local, *coverage = ValueTerms.of(network, rates)
+        return np.vstack([local, np.zeros(rates.shape[1]), np.vstack(coverage)[used]])
 
     entries = sparse.csr_array(np.hstack([-groups[used], np.eye(used.sum())]))
     return Block(entries, np.zeros(used.sum()), gains)
 
 
-def _covers_block(covers: Covers) -> Block:
+def _coverage_block(coverage: CoverageGroups) -> Block:
     """A group covers at most what the group within it does, plus the shares that it adds."""
-    groups = len(covers.inner)
-    within = _unit_rows(covers.inner + 1, groups + 1)[:, 1:]
-    entries = sparse.hstack([-covers.added, sparse.eye_array(groups) - within], format="csr")
-    gains = sparse.vstack([covers.own, covers.steps])
+    groups = len(coverage.inner)
+    within = _unit_rows(coverage.inner + 1, groups + 1)[:, 1:]
+    entries = sparse.hstack([-coverage.added, sparse.eye_array(groups) - within], format="csr")
+    gains = sparse.vstack([coverage.own, coverage.steps])
     return Block(sparse.csr_array(entries), np.zeros(groups), lambda rates: gains @ rates)
 
 
@@ -90,15 +91,15 @@ class Program:
 
         # HiGHS's tolerances are absolute: count in typical items, and in the least that is cached.
         self.size_unit = float(np.median(problem.sizes))
-        worth = problem.sole_copy_worth.max(axis=0)
-        least = worth[contenders(problem)].min(initial=np.inf)
-        self.price_unit = float(np.clip(least, 1e-6 * worth.max(), worth.max())) or 1.0
+        value = problem.sole_copy_value.max(axis=0)
+        least = value[top_items(problem)].min(initial=np.inf)
+        self.price_unit = float(np.clip(least, 1e-6 * value.max(), value.max())) or 1.0
         self.value_unit = self.size_unit * self.price_unit
         self.lp = highs.maximiser()
         highs.add_rows(self.lp, problem.network.capacity / self.size_unit)
 
     def add(self, items: np.ndarray) -> None:
-        self._require_room(len(self.items) + len(items))
+        self._check_size(len(self.items) + len(items))
         sizes = self.problem.sizes[items] / self.size_unit
         earlier_rows = sparse.csr_array(
             (self.lp.getNumRow() - self.caches, self.width * len(items))
@@ -121,22 +122,22 @@ class Program:
     def placement(self) -> np.ndarray:
         placement = np.zeros((self.caches, len(self.problem.sizes)))
         placement[:, self.items] = np.array(self.lp.getSolution().col_value)[self.share_columns]
-        return tidy(placement)
+        return snap_to_whole(placement)
 
     def solve(self) -> Allocation:
         highs.run_to_optimum(self.lp)
         placement, optimum = self.placement(), self.lp.getObjectiveValue() * self.value_unit
-        # Any high price is a valid dual for an empty cache; a sliver of room gives the lowest.
+        # Any high price is a valid dual for an empty cache; a tiny capacity gives the lowest.
         empty = np.flatnonzero(self.problem.network.capacity == 0).tolist()
         for cache in empty:
-            self.lp.changeRowBounds(cache, -np.inf, SLIVER)
+            self.lp.changeRowBounds(cache, -np.inf, TINY_CAPACITY)
         highs.run_to_optimum(self.lp)
         prices = np.maximum(self.lp.getSolution().row_dual[: self.caches], 0) * self.price_unit
         for cache in empty:
             self.lp.changeRowBounds(cache, -np.inf, 0)
         return Allocation(placement, prices, optimum)
 
-    def _require_room(self, items: int) -> None:
+    def _check_size(self, items: int) -> None:
         if items * self.width > self.limit:
             advice = "use fewer items or leaves, or smaller caches"
             if self.problem.network.graph:
@@ -151,29 +152,29 @@ class Program:
             )
 
 
-def contenders(problem: Problem) -> np.ndarray:
+def top_items(problem: Problem) -> np.ndarray:
     """The best items, just enough of them to fill every cache with single copies."""
-    worth = problem.sole_copy_worth.max(axis=0)
-    ranking = np.argsort(-worth, kind="stable")[: max(1, np.count_nonzero(worth))]
-    room = problem.network.capacity.sum()
-    return ranking[: np.searchsorted(problem.sizes[ranking].cumsum(), room, side="right") + 1]
+    value = problem.sole_copy_value.max(axis=0)
+    ranking = np.argsort(-value, kind="stable")[: max(1, np.count_nonzero(value))]
+    total = problem.network.capacity.sum()
+    return ranking[: np.searchsorted(problem.sizes[ranking].cumsum(), total, side="right") + 1]
 
 
 def solve_program(problem: Problem, block: Block, limit: int = MAX_VARIABLES) -> Allocation:
-    """Solve for the contenders, and add other items as long as one would pay some cache's rent.
+    """Solve for `top_items`, then add other items while one is worth more than a cache's price.
 
-    Copies only take from each other's worth, so an item that cannot pay as a sole copy never can.
+    Further copies only lower a copy's value, so it is enough to test each item as a sole copy.
     """
-    program, items = Program(problem, block, limit), contenders(problem)
+    program, items = Program(problem, block, limit), top_items(problem)
     live = problem.network.capacity > 0
     while len(items):
         program.add(items)
         program.limit = 2 * limit  # refuse at once or hardly ever, not after minutes of work
         allocation = program.solve()
-        excess = problem.sole_copy_worth - allocation.prices[:, None]
+        excess = problem.sole_copy_value - allocation.prices[:, None]
         excess[:, program.items] = 0
         profit = excess[live].max(axis=0, initial=0)
         paying = np.count_nonzero(profit > highs.TOLERANCE * program.price_unit)
         items = np.argsort(-profit)[: min(paying, len(program.items) // 4 + 1)]
-    # Items that were left out may bid too.
+    # Items that were left out can raise the price of an empty cache.
     return allocation._replace(prices=allocation.prices + excess.max(axis=1))

@@ -1,4 +1,4 @@
-"""`lp-optimal`: the yardstick beside which policies are shown."""
+"""`lp-optimal`: the reference value that is shown beside the policies."""
 
 import hashlib
 import math
@@ -11,16 +11,16 @@ from leafcache.envs.scenarios.episode import Episode
 
 from .from_episode import merged_problem, problem_at
 from .methods import METHODS, PRIMAL_DUAL, SMALL_LP, compact_variables, fitting_method
-from .primal_dual import Effort
+from .primal_dual import StoppingRule
 from .problem import Problem
 from .programs import TooLarge, full_block, solve_program
-from .shrinking import approach
+from .reduction import solve_reduced
 
 INSTANTS = 32  # solved under aging, where sizes make the instants differ
 QUICK_VARIABLES = 150_000  # what the full LP may have, over all instants, for a comparison
 WORK = 1e10  # of the primal-dual method, over all instants
 GAP, GAP_OF_AN_INSTANT = 1e-4, 5e-4
-REMEMBERED = 256
+MEMO_SIZE = 256
 
 
 class Optimum(NamedTuple):
@@ -103,28 +103,28 @@ def _with_cheapest_links(problem: Problem) -> Problem:
 
 
 def _optimum(problem: Problem, instants: int = 1) -> Optimum:
-    """Seeds often pose the very same problem, so answers are remembered by its content."""
+    """Seeds often give the same problem, so results are memoised by its content."""
     network = problem.network
-    effort = network.graph and instants  # a network's answer depends on it
-    digest = hashlib.sha256(repr((problem.rates.shape, effort)).encode())
+    stop = network.graph and instants  # a network's answer depends on it
+    digest = hashlib.sha256(repr((problem.rates.shape, stop)).encode())
     for part in (network.capacity, problem.savings_by_source, problem.sizes, problem.rates):
         digest.update(np.ascontiguousarray(part, dtype=float).data)
     if (optimum := _objectives.get(key := digest.digest())) is None:
-        if len(_objectives) >= REMEMBERED:
+        if len(_objectives) >= MEMO_SIZE:
             _objectives.clear()
         optimum = _objectives[key] = _solved(problem, instants)
     return optimum
 
 
 def _solved(problem: Problem, instants: int) -> Optimum:
-    hurried = problem.network.graph and instants > 1
-    if hurried and compact_variables(problem) > SMALL_LP // instants:
+    shares_work = problem.network.graph and instants > 1
+    if shares_work and compact_variables(problem) > SMALL_LP // instants:
         method = PRIMAL_DUAL
     else:
         method = fitting_method(problem)
     if method == PRIMAL_DUAL:
-        effort = Effort(GAP_OF_AN_INSTANT if hurried else GAP, WORK / instants)
-        allocation, reached = approach(problem, effort)
+        stop = StoppingRule(GAP_OF_AN_INSTANT if shares_work else GAP, WORK / instants)
+        allocation, reached = solve_reduced(problem, stop)
         bound = allocation.bound
     else:
         if method == "full":

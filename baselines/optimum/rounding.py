@@ -4,10 +4,10 @@ import numpy as np
 
 from leafcache.envs.scenarios.placements import fill
 
-from .earnings import Earnings
+from .coverage_objective import CoverageObjective
 from .problem import Problem
 
-MOST_SWEEPS = 12
+MAX_SWEEPS = 12
 
 
 def whole_items(problem: Problem, shares: np.ndarray) -> np.ndarray:
@@ -17,16 +17,16 @@ def whole_items(problem: Problem, shares: np.ndarray) -> np.ndarray:
     goes to one of them.
     """
     sizes, capacity = problem.sizes, problem.network.capacity
-    earnings = Earnings(problem)
-    covers, own, worth = earnings.covers, earnings.own, earnings.worth
-    shares, held = shares.copy(), covers.held(shares)
+    objective = CoverageObjective(problem)
+    coverage, own, weights = objective.coverage, objective.own, objective.weights
+    shares, held = shares.copy(), coverage.held(shares)
     order = np.argsort(problem.savings_by_source.sum(axis=0), kind="stable")
-    for _ in range(MOST_SWEEPS):
+    for _ in range(MAX_SWEEPS):
         before = shares.copy()
         for cache in order[capacity[order] > 0]:
-            groups, now = np.flatnonzero(covers.members[:, cache]), shares[cache]
+            groups, now = np.flatnonzero(coverage.members[:, cache]), shares[cache]
             elsewhere = held[groups] - now
-            gain = own[cache] + (worth[groups] * np.clip(1 - elsewhere, 0, 1)).sum(axis=0)
+            gain = own[cache] + (weights[groups] * np.clip(1 - elsewhere, 0, 1)).sum(axis=0)
             shares[cache] = _refilled(now, gain, sizes, capacity[cache])
             held[groups] = elsewhere + shares[cache]
         if (shares == before).all():

@@ -1,9 +1,12 @@
 """The steps of the primal-dual method.
 
-A group that earns w on min(1, held) earns the least of (w - bid) + bid x held, over bids from 0 to
-w. So the optimum is a saddle point: shares rise where bids exceed a cache's price, bids fall where
-a group holds more than the whole item, and prices rise where a cache is overfull. The steps are
-Chambolle and Pock's, reflected and pulled toward an anchor as in Halpern's iteration.
+For a group of weight w whose caches' shares sum to h,
+
+    w min(1, h) = min over 0 <= y <= w of (w - y) + y h.
+
+So the optimum is a saddle point. A share rises where the duals y exceed the cache's price, y falls
+where h > 1, and a price rises where the cache is overfull. The steps are Chambolle and Pock's,
+reflected and pulled toward an anchor as in Halpern's iteration.
 """
 
 from typing import NamedTuple
@@ -17,15 +20,15 @@ LANES = 64  # items in a block, whose tables stay in the processor's cache
 
 class Point(NamedTuple):
     shares: np.ndarray  # (blocks, caches, LANES)
-    bids: np.ndarray  # (blocks, groups, LANES)
+    duals: np.ndarray  # (blocks, groups, LANES)
     prices: np.ndarray  # (caches,)
 
 
 class Terms(NamedTuple):
-    """The problem in blocks of items, and the groups as in `Covers`."""
+    """The problem in blocks of items, and the groups as in `CoverageGroups`."""
 
     own: np.ndarray  # like `shares`
-    worth: np.ndarray  # like `bids`
+    weights: np.ndarray  # like `duals`
     sizes: np.ndarray  # (blocks, LANES)
     capacity: np.ndarray
     inner: np.ndarray
@@ -47,33 +50,33 @@ def from_blocks(blocks: np.ndarray, items: int) -> np.ndarray:
 @compiled
 def advance(
     terms: Terms,
-    strides: Point,
+    step_sizes: Point,
     point: Point,
     anchor: Point,
-    pulls: np.ndarray,
-    reaches: np.ndarray,
+    anchor_weights: np.ndarray,
+    relaxations: np.ndarray,
 ) -> None:
-    """For each pull and reach, move `point` by that many steps, and that far toward `anchor`.
+    """Each iteration moves `point` by `relaxation` steps, then `anchor_weight` toward `anchor`.
 
-    `strides` has one number for each cache, group and cache.
+    `step_sizes` has one number for each cache, group and cache.
     """
     caches, groups = len(terms.capacity), len(terms.inner)
     zero, one = np.float32(0), np.float32(1)
     sums = np.empty((groups + 1, LANES), np.float32)  # the last row is that of no group
     ahead, used = np.empty((caches, LANES), np.float32), np.empty((caches, LANES), np.float32)
-    for step in range(len(pulls)):
-        pull, reach = pulls[step], reaches[step]
+    for step in range(len(anchor_weights)):
+        anchor_weight, relaxation = anchor_weights[step], relaxations[step]
         used[:] = 0
         for block in range(len(terms.sizes)):
-            shares, bids, sizes = point.shares[block], point.bids[block], terms.sizes[block]
-            own, worth = terms.own[block], terms.worth[block]
-            old_shares, old_bids = anchor.shares[block], anchor.bids[block]
+            shares, duals, sizes = point.shares[block], point.duals[block], terms.sizes[block]
+            own, weights = terms.own[block], terms.weights[block]
+            old_shares, old_duals = anchor.shares[block], anchor.duals[block]
 
             sums[:], ahead[:] = 0, 0
             for group in range(groups - 1, -1, -1):
                 total, inner = sums[group], sums[terms.inner[group]]
                 for lane in range(LANES):
-                    total[lane] += bids[group, lane]
+                    total[lane] += duals[group, lane]
                 for lane in range(LANES):
                     inner[lane] += total[lane]
                 for entry in range(terms.first_added[group], terms.first_added[group + 1]):
@@ -82,19 +85,23 @@ def advance(
                         offer[lane] += total[lane]
 
             for cache in range(caches):
-                stride, price = strides.shares[cache], point.prices[cache]
+                step_size, price = step_sizes.shares[cache], point.prices[cache]
                 for lane in range(LANES):
                     share, gain = shares[cache, lane], own[cache, lane] + ahead[cache, lane] - price
-                    change = min(max(share + stride * gain, zero), one) - share
+                    change = min(max(share + step_size * gain, zero), one) - share
                     ahead[cache, lane] = share + change + change
-                    share += reach * change
-                    shares[cache, lane] = share + pull * (old_shares[cache, lane] - share)
+                    share += relaxation * change
+                    shares[cache, lane] = share + anchor_weight * (old_shares[cache, lane] - share)
                 for lane in range(LANES):
                     used[cache, lane] += sizes[lane] * ahead[cache, lane]
 
             sums[groups] = 0
             for group in range(groups):
-                total, inner, stride = sums[group], sums[terms.inner[group]], strides.bids[group]
+                total, inner, step_size = (
+                    sums[group],
+                    sums[terms.inner[group]],
+                    step_sizes.duals[group],
+                )
                 for lane in range(LANES):
                     total[lane] = inner[lane]
                 for entry in range(terms.first_added[group], terms.first_added[group + 1]):
@@ -102,14 +109,16 @@ def advance(
                     for lane in range(LANES):
                         total[lane] += held[lane]
                 for lane in range(LANES):
-                    bid = bids[group, lane]
-                    asked = min(max(bid + stride * (one - total[lane]), zero), worth[group, lane])
-                    bid += reach * (asked - bid)
-                    bids[group, lane] = bid + pull * (old_bids[group, lane] - bid)
+                    dual = duals[group, lane]
+                    projected = min(
+                        max(dual + step_size * (one - total[lane]), zero), weights[group, lane]
+                    )
+                    dual += relaxation * (projected - dual)
+                    duals[group, lane] = dual + anchor_weight * (old_duals[group, lane] - dual)
 
         for cache in range(caches):
             price, excess = point.prices[cache], -terms.capacity[cache]
             for lane in range(LANES):
                 excess += used[cache, lane]
-            price += reach * (max(price + strides.prices[cache] * excess, zero) - price)
-            point.prices[cache] = price + pull * (anchor.prices[cache] - price)
+            price += relaxation * (max(price + step_sizes.prices[cache] * excess, zero) - price)
+            point.prices[cache] = price + anchor_weight * (anchor.prices[cache] - price)

@@ -12,15 +12,15 @@ from leafcache.envs.scenarios.placements import Placement
 from ..defaults import METHOD, SEED, TIME_LIMIT
 from .chunking import to_chunks, to_network_chunks
 from .from_episode import problem_at
-from .integer import CLOSED, solve_integer
+from .integer import CLOSED_GAP, solve_integer
 from .methods import METHODS, PRIMAL_DUAL, fitting_method
-from .primal_dual import Effort
+from .primal_dual import StoppingRule
 from .problem import Allocation, Problem
 from .programs import compact_block, full_block
-from .shrinking import approach
+from .reduction import solve_reduced
 
-EFFORT = Effort(gap=1e-4, work=5e10)
-WORK_A_SECOND = 1e9  # of a time limit, for each of at most two relaxed problems
+STOPPING_RULE = StoppingRule(gap=1e-4, work=5e10)
+WORK_PER_SECOND = 1e9  # of a time limit, for each of at most two relaxed problems
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +31,11 @@ class Solution:
         objective: the sum of size x rate x saving.
         savings: the objective as a share of the no-cache cost.
         gap: (best bound - objective) / best bound; 0 for a proven optimum.
-        method: the one that found it.
+        method: the method that found it.
         integer: whether only whole items are placed.
         demand: in words, the demand for which it is optimal.
-        solve_seconds: how long that took.
-        shadow_prices: for each cache, the worth of one more byte, in the relaxed problem.
+        solve_seconds: how long solving took.
+        shadow_prices: for each cache, the value of one more byte, in the relaxed problem.
         placement: for each cache and item, the share that is held.
         problem: the network, sizes and rates that were solved for.
     """
@@ -76,7 +76,7 @@ def solve(
         scenario: a preset's name, a TOML file, a trace, or whatever else `load_scenario` takes.
         integer: place whole items only.
         time_limit: the seconds after which the search for whole items stops, and reports its gap.
-        seed: draws whatever the scenario leaves to chance.
+        seed: the seed of the scenario's random parts, such as item sizes.
         method: "knapsack", "decomposition", "compact", "full" or, for large networks, the inexact
             "primal-dual"; "auto" picks the fastest.
         overrides: scenario keys to change, as in `{"cluster.leaves": 20}`.
@@ -99,11 +99,11 @@ def solve_problem(
         raise InputError(f"the time limit must be above 0 seconds, not {time_limit!r}")
     started = time.perf_counter()
     method = fitting_method(problem, method)
-    work = min(EFFORT.work, WORK_A_SECOND * time_limit) if integer else EFFORT.work
+    work = min(STOPPING_RULE.work, WORK_PER_SECOND * time_limit) if integer else STOPPING_RULE.work
 
     def relax(problem: Problem) -> Allocation:
         if method == PRIMAL_DUAL:
-            return approach(problem, EFFORT._replace(work=work))[0]
+            return solve_reduced(problem, STOPPING_RULE._replace(work=work))[0]
         return METHODS[method](problem)
 
     if integer:
@@ -121,7 +121,7 @@ def solve_problem(
     return Solution(
         objective=objective,
         savings=problem.share(objective),
-        gap=gap if gap > 2 * CLOSED else 0.0,
+        gap=gap if gap > 2 * CLOSED_GAP else 0.0,
         method=method,
         integer=integer,
         demand="the true rates",

@@ -50,7 +50,7 @@ def test_the_differential_reward_trains_too(scenario, algo, view):
 
 def test_the_shared_reward_as_one_number_draws_a_warning(scenario):
     with pytest.warns(InputWarning, match="use reward=differential"):
-        assert ready("ppo", scenario, **QUICK, reward="shared").clusters().reward == "shared"
+        assert ready("ppo", scenario, **QUICK, reward="shared").make_vector_env().reward == "shared"
 
 
 @pytest.mark.parametrize("algo", LEARNERS)

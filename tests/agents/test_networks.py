@@ -51,7 +51,7 @@ def test_a_network_for_each_agent_plays_alike_in_compiled_code():
     assert info["savings"] == pytest.approx(outcome(policy, tree).savings, rel=0.02)
 
 
-def test_item_ppo_finds_room_dearest_at_the_top():
+def test_item_ppo_prices_capacity_highest_at_the_top():
     tree = scenario(tree=[3, 3])
     learner = ready("item-ppo", tree)
     for _ in range(6):

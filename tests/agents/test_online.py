@@ -8,23 +8,23 @@ from twin import Twin
 from leafcache.agents import Policy, load_policy
 from leafcache.agents.networks import Scorer
 from leafcache.agents.online import replay as online
-from leafcache.agents.online.diary import Diarist
+from leafcache.agents.online.reuse_times import RecordingActor
 from leafcache.envs.interfaces.simulation import Simulation
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::leafcache.envs.InputWarning")]
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
-def test_a_diary_holds_the_wait_for_each_items_next_request_up_to_now(seed):
+def test_the_samples_hold_each_items_reuse_time_so_far(seed):
     simulation = Simulation(random_cluster(seed, "agent"))
     simulation.reset(0)
-    diarist = Diarist(simulation, Scorer(4).export(), most=3000, chance=1)
+    actor = RecordingActor(simulation, Scorer(4).export(), most=3000, rate=1)
     while simulation.load_run(200):
-        diarist.play()
+        actor.play()
     requests = list(zip(*simulation.episode.between(0, 200), strict=True))
     leaves, twin = simulation.episode.network.leaves, Twin(simulation.episode)
-    assert diarist.count > 100
-    for (time, cache, item), *noted in zip(diarist.notes, *diarist.outcomes(30), strict=False):
+    assert actor.count > 100
+    for (time, cache, item), *sampled in zip(actor.samples, *actor.outcomes(30), strict=False):
         later = [(wait, at) for wait, (at, n) in enumerate(requests[time:], 1) if n == item]
         for side, scale in enumerate([leaves, leaves / max(1, leaves - 1)]):
             wait = min((wait for wait, at in later if (at != cache) == side), default=math.inf)
@@ -33,7 +33,7 @@ def test_a_diary_holds_the_wait_for_each_items_next_request_up_to_now(seed):
                 scale * share * math.exp(-wait / 30),
                 1 - math.exp(-min(wait, 200 - time) / 30),
             )
-            assert (noted[0][side], noted[1][side]) == pytest.approx(expected, abs=1e-5)
+            assert (sampled[0][side], sampled[1][side]) == pytest.approx(expected, abs=1e-5)
 
 
 def scenario_of(item):
@@ -54,7 +54,7 @@ def test_online_learns_only_from_the_past():
 
 
 def test_online_learns_a_pattern_that_pretrained_never_met():
-    """Every item is asked for twice at one leaf, 50 requests apart, and never again."""
+    """Every item is requested twice at one leaf, 50 requests apart, and never again."""
     item = np.arange(10_000).reshape(-1, 50).repeat(2, axis=0).ravel()
     scenario = scenario_of(item)
     fixed = Policy(load_policy("pretrained").weights, online.OPTIONS)

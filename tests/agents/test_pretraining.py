@@ -6,7 +6,7 @@ from clusters import random_cluster
 
 from leafcache.agents import load_policy
 from leafcache.agents.pretraining.__main__ import START, pretrain
-from leafcache.agents.pretraining.examples import Onlooker
+from leafcache.agents.pretraining.examples import GreedyRecorder
 from leafcache.agents.pretraining.scenario_mix import random_scenario
 from leafcache.envs.interfaces.simulation import Simulation
 
@@ -30,16 +30,18 @@ def test_the_pretraining_mix_is_synthetic_and_wide():
 def test_counts_are_the_discounted_later_requests(seed):
     simulation = Simulation(random_cluster(seed, "agent"))
     simulation.reset(0)
-    onlooker, episode = Onlooker(simulation, 3), simulation.episode
-    onlooker.run()
+    recorder, episode = GreedyRecorder(simulation, 3), simulation.episode
+    recorder.run()
     requests = list(zip(*episode.between(0, episode.requests), strict=True))
     leaves = episode.network.leaves
-    assert onlooker.count > 100
-    for (time, cache, item), came in zip(onlooker.notes, onlooker.counts(30.0)[0], strict=False):
+    assert recorder.count > 100
+    for (time, cache, item), observed in zip(
+        recorder.samples, recorder.counts(30.0)[0], strict=False
+    ):
         later = [(wait, at) for wait, (at, n) in enumerate(requests[time:], 1) if n == item]
         for side, scale in enumerate([leaves, leaves / max(1, leaves - 1)]):
             count = sum(math.exp(-wait / 30) for wait, at in later if (at != cache) == side)
-            assert came[side] == pytest.approx(scale * count, abs=1e-4)
+            assert observed[side] == pytest.approx(scale * count, abs=1e-4)
 
 
 @pytest.mark.slow

@@ -7,10 +7,10 @@ import pytest
 from clusters import Listed, random_cluster
 
 from leafcache.baselines.clairvoyant import clairvoyant_bound
+from leafcache.baselines.clairvoyant.capacity_prices import occupancy_of, prices_by_period
+from leafcache.baselines.clairvoyant.item_requests import item_requests
+from leafcache.baselines.clairvoyant.network_subproblem import AccessPrices, network_profit
 from leafcache.baselines.clairvoyant.reach import reach_of
-from leafcache.baselines.clairvoyant.rent_book import open_book, room_taken
-from leafcache.baselines.clairvoyant.servings import Tolls, network_profit
-from leafcache.baselines.clairvoyant.visits import visits_of
 from leafcache.baselines.local_greedy import local_greedy_gen
 from leafcache.baselines.rules.hash_routing import HashRouting
 from leafcache.baselines.rules.lcd import Lcd
@@ -29,14 +29,14 @@ ROUTINGS = ["on-path", "nearest"]
 def random_network(rng, routing, nodes, capacities):
     ends = {(int(rng.integers(node)), node) for node in range(1, nodes)} | {(0, nodes - 1)}
     links = [[f"n{a}", f"n{b}", {"w": float(rng.choice([0, 1, 1, 2]))}] for a, b in sorted(ends)]
-    room = rng.choice(capacities, nodes)
-    room[rng.integers(nodes)] = capacities[-1]
+    capacity = rng.choice(capacities, nodes)
+    capacity[rng.integers(nodes)] = capacities[-1]
     return {
         "graph": {"nodes": [{"name": f"n{node}"} for node in range(nodes)], "links": links},
         "link_cost": "w",
         "origin": f"n{rng.integers(nodes)}",
         "leaves": [f"n{leaf}" for leaf in rng.permutation(nodes)[: rng.integers(1, nodes + 1)]],
-        "capacity": {f"n{node}": float(bytes_) for node, bytes_ in enumerate(room)},
+        "capacity": {f"n{node}": float(bytes_) for node, bytes_ in enumerate(capacity)},
         "root_cost": rng.choice([0.5, 2]),
         "write_cost": rng.choice([0, 0, 0.4]),
         "routing": routing,
@@ -52,7 +52,7 @@ def random_episode(seed, routing, nodes, items, requests):
     item = rng.integers(items, size=requests)
     sent = sizes[item] * rng.choice([0.25, 1], requests) if seed % 3 == 0 else None
     stream = ArrayStream(rng.integers(network.leaves, size=requests), item, sizes, sent=sent)
-    start = tuple(np.arange(int(room > 1)) for room in network.capacity) if seed % 5 == 0 else ()
+    start = tuple(np.arange(int(size > 1)) for size in network.capacity) if seed % 5 == 0 else ()
     return Episode(network, stream, requests, rng.choice([0, requests // 3]), start=start)
 
 
@@ -65,7 +65,7 @@ def best_of_all_policies(episode):
     def way(node, leaf):
         return [node] if node == leaf else [node, *way(routes.toward[leaf, node], leaf)]
 
-    def servings(leaf, holders):
+    def sources(leaf, holders):
         """The cost of each, and the caches that may admit the item."""
         near = [cache for cache in holders if routes.cost[leaf, cache] <= miss[leaf]]
         if near:
@@ -89,7 +89,7 @@ def best_of_all_policies(episode):
         if time == episode.requests:
             return 0.0
         leaf, item, totals = leaves[time], items[time], []
-        for cost, passed in servings(leaf, [at for at, held in enumerate(caches) if item in held]):
+        for cost, passed in sources(leaf, [at for at, held in enumerate(caches) if item in held]):
             options = [
                 list(choices(at, held, item)) if at in passed else [held]
                 for at, held in enumerate(caches)
@@ -104,11 +104,11 @@ def best_of_all_policies(episode):
     return best(0, tuple(map(tuple, start))) / (sent * miss[leaves])[episode.warmup :].sum()
 
 
-def profit_at(episode, price, toll, shift):
-    network, book, tolls = episode.network, open_book(price, shift), Tolls.at(toll)
-    visits = visits_of(episode, len(toll))
-    profit = network_profit(visits, reach_of(network), network.capacity, book, tolls)
-    return profit, room_taken(book), tolls.collecting - tolls.paying
+def profit_at(episode, price, mu, shift):
+    network, prices, access = episode.network, prices_by_period(price, shift), AccessPrices.at(mu)
+    requests = item_requests(episode, len(mu))
+    profit = network_profit(requests, reach_of(network), network.capacity, prices, access)
+    return profit, occupancy_of(prices), access.collecting - access.paying
 
 
 @pytest.mark.slow
@@ -124,15 +124,15 @@ def test_the_best_of_all_policies_does_not_beat_the_bound(routing):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("routing", ROUTINGS)
-def test_the_room_and_the_tolls_that_steer_the_search_are_the_slopes_of_the_profit(routing):
+def test_occupancy_and_net_access_are_the_subgradients_of_the_profit(routing):
     for seed in range(10):
         rng, episode = np.random.default_rng(seed), random_episode(seed, routing, 5, 4, 60)
         pairs = len(reach_of(episode.network).cache)
-        price, toll = 0.1 * rng.random((5, 8)), 2 * rng.random((3, pairs))
-        profit, room, income = profit_at(episode, price, toll, shift=3)
-        more_price, more_toll = 1e-8 * rng.random(price.shape), 1e-7 * rng.random(toll.shape)
-        change = profit_at(episode, price + more_price, toll + more_toll, shift=3)[0] - profit
-        expected = (more_toll * income).sum() - (more_price * room).sum()
+        price, mu = 0.1 * rng.random((5, 8)), 2 * rng.random((3, pairs))
+        profit, occupancy, income = profit_at(episode, price, mu, shift=3)
+        more_price, more_mu = 1e-8 * rng.random(price.shape), 1e-7 * rng.random(mu.shape)
+        change = profit_at(episode, price + more_price, mu + more_mu, shift=3)[0] - profit
+        expected = (more_mu * income).sum() - (more_price * occupancy).sum()
         assert change == pytest.approx(expected, rel=1e-4, abs=1e-12)
 
 
@@ -170,7 +170,7 @@ def bound_of(leaf, item, **network):
 
 
 @pytest.mark.slow
-def test_the_bound_knows_where_the_room_is_and_what_a_write_costs():
+def test_the_bound_knows_where_the_capacity_is_and_what_a_write_costs():
     # Three links lie between the leaf and the top, so a miss costs 5.
     requests = {"leaf": [0] * 40, "item": [0, 1] * 20, "tree": [1, 1, 1]}
     assert bound_of(**requests, capacity=[2, 0, 0, 0]) == pytest.approx(38 * 2 / 200)
@@ -182,7 +182,7 @@ def test_the_bound_knows_where_the_room_is_and_what_a_write_costs():
 
 @pytest.mark.slow
 def test_nearest_routing_is_not_taken_for_free_prefetching():
-    # Each item is asked for at one leaf and then at its sibling. A hit there, not at the top,
+    # Each item is requested at one leaf and then at its sibling. A hit there, not at the top,
     # would need a detour of the first request, which costs more than it brings.
     requests = {"leaf": [0, 1] * 200, "item": np.repeat(np.arange(200), 2), "tree": [2]}
     assert bound_of(**requests, capacity=1, routing="nearest") == pytest.approx(2 / 6, abs=0.01)

@@ -8,9 +8,9 @@ from scipy.optimize import linprog
 
 from leafcache.baselines.clairvoyant import clairvoyant_bound
 from leafcache.baselines.clairvoyant.belady import belady_bound
-from leafcache.baselines.clairvoyant.holdings import Stakes, total_profit
-from leafcache.baselines.clairvoyant.rent import rent_bound
-from leafcache.baselines.clairvoyant.rent_book import open_book, room_taken
+from leafcache.baselines.clairvoyant.capacity_prices import occupancy_of, prices_by_period
+from leafcache.baselines.clairvoyant.cluster_dual import cluster_dual_bound
+from leafcache.baselines.clairvoyant.cluster_subproblem import HitSavings, cluster_profit
 from leafcache.baselines.clairvoyant.reuse_intervals import NEVER, reuse_intervals
 from leafcache.baselines.local_greedy import hit_rate_greedy, local_greedy, local_greedy_gen
 from leafcache.baselines.replication import full_replication, no_replication
@@ -54,8 +54,8 @@ def best_of_all_policies(episode):
     def choices(cache, held, item):
         offered = sorted({*held, item})
         subsets = (itertools.combinations(offered, count) for count in range(len(offered) + 1))
-        room = network.capacity[cache]
-        return [kept for kept in itertools.chain(*subsets) if sizes[list(kept)].sum() <= room]
+        capacity = network.capacity[cache]
+        return [kept for kept in itertools.chain(*subsets) if sizes[list(kept)].sum() <= capacity]
 
     @functools.cache
     def best(time, caches):
@@ -118,7 +118,7 @@ def test_first_requests_miss_unless_the_warm_up_or_the_start_brought_the_item():
     assert clairvoyant_bound(Episode(network, stream, 4, start=start)) == pytest.approx(8 / 12)
 
 
-def profit_by_lp(intervals, stakes, price):
+def profit_by_lp(intervals, savings, price):
     """For each request a local hit and any hit, and for each item and time its pooled copies."""
     count, items = len(intervals.time), intervals.item.max() + 1
     copies = 2 * count + np.arange(items * count).reshape(items, count)
@@ -130,40 +130,44 @@ def profit_by_lp(intervals, stakes, price):
     ):
         gains[copies[item]] = -size * price[-1, :count]
         if own_since != NEVER:
-            rent = price[leaf, own_since : time + 1].sum()
-            gains[local], upper[local] = sent * stakes.local_extra[leaf] - size * rent, 1
-            enough_for_local[copies[item, own_since : time + 1] - 2 * count, local] = stakes.pooled
+            cost = price[leaf, own_since : time + 1].sum()
+            gains[local], upper[local] = sent * savings.local_extra[leaf] - size * cost, 1
+            enough_for_local[copies[item, own_since : time + 1] - 2 * count, local] = savings.pooled
         if since != NEVER:
-            gains[count + local], upper[count + local] = sent * stakes.remote[leaf], 1
+            gains[count + local], upper[count + local] = sent * savings.remote[leaf], 1
             for held in copies[item, since : time + 1]:
                 enough_for_any.append(np.zeros(len(gains)))
-                enough_for_any[-1][[count + local, held, local]] = 1, -1, stakes.pooled - 1
+                enough_for_any[-1][[count + local, held, local]] = 1, -1, savings.pooled - 1
     rows = np.vstack([enough_for_local, *enough_for_any])
     return -linprog(-gains, rows, np.zeros(len(rows)), bounds=[(0, most) for most in upper]).fun
 
 
 @pytest.mark.parametrize("pooled", [True, False])
-def test_the_profit_at_given_rents_is_that_of_a_plain_lp(pooled):
+def test_the_profit_at_given_prices_is_that_of_a_plain_lp(pooled):
     for seed in range(20):
         rng = np.random.default_rng(seed)
         problem = cluster(np.ones((3, 3)), [3, 3, 2], sizes=[1, 2, 3])
         intervals = reuse_intervals(random_episode(rng, problem, 30))
-        stakes = Stakes(rng.uniform(0, 2, 3), rng.uniform(0, 3, 3), pooled)
+        savings = HitSavings(rng.uniform(0, 2, 3), rng.uniform(0, 3, 3), pooled)
         price = rng.random((4, 8)) * [[0.3], [0.3], [0.3], [rng.choice([0.3, 1.5])]]
-        book = open_book(price, shift=2)
-        profit = total_profit(intervals, stakes, book)
-        assert profit == pytest.approx(profit_by_lp(intervals, stakes, np.repeat(price, 4, axis=1)))
+        prices = prices_by_period(price, shift=2)
+        profit = cluster_profit(intervals, savings, prices)
+        assert profit == pytest.approx(
+            profit_by_lp(intervals, savings, np.repeat(price, 4, axis=1))
+        )
 
-        # The room that is taken steers the prices: it must be the slope of the profit.
+        # The occupancy updates the prices, so it must be the profit's subgradient.
         nudge = 1e-7 * rng.random(price.shape)
-        loss = profit - total_profit(intervals, stakes, open_book(price + nudge, shift=2))
-        assert loss == pytest.approx((nudge * room_taken(book)).sum(), rel=1e-4)
+        loss = profit - cluster_profit(intervals, savings, prices_by_period(price + nudge, shift=2))
+        assert loss == pytest.approx((nudge * occupancy_of(prices)).sum(), rel=1e-4)
 
 
 @pytest.mark.parametrize("preset", ["aging-small", "inter-level", "mixed-sizes"])
-def test_rent_gives_a_tighter_bound_than_belady_on_a_cluster(preset):
+def test_the_dual_bound_is_tighter_than_belady_on_a_cluster(preset):
     run = {"workload.requests": 30_000, "workload.warmup": 10_000}
     run |= {"cluster.leaf_capacity": "30 items", "cluster.parent_capacity": "30 items"}
     episode = load_scenario(preset, run).episode()
     intervals = reuse_intervals(episode)
-    assert rent_bound(intervals, episode.network) < 0.99 * belady_bound(intervals, episode.network)
+    assert cluster_dual_bound(intervals, episode.network) < 0.99 * belady_bound(
+        intervals, episode.network
+    )

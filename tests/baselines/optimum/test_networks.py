@@ -9,12 +9,18 @@ import pytest
 from click.testing import CliRunner
 from scipy import optimize, sparse
 
-from leafcache.baselines.optimum import covers, expected_savings, lp_optimal, reference_value, solve
+from leafcache.baselines.optimum import (
+    coverage,
+    expected_savings,
+    lp_optimal,
+    reference_value,
+    solve,
+)
 from leafcache.baselines.optimum.fixed_placement import replay_solution
 from leafcache.baselines.optimum.from_episode import problem_at
-from leafcache.baselines.optimum.primal_dual import Effort
+from leafcache.baselines.optimum.primal_dual import StoppingRule
 from leafcache.baselines.optimum.problem import Problem
-from leafcache.baselines.optimum.shrinking import approach
+from leafcache.baselines.optimum.reduction import solve_reduced
 from leafcache.baselines.optimum.solving import solve_problem
 from leafcache.envs.errors import InputError
 from leafcache.envs.scenarios.loading import load_scenario
@@ -145,8 +151,8 @@ def test_the_primal_dual_method_encloses_the_optimum_wherever_it_stops(routing):
     for seed in range(30):
         problem, savings = random_case(seed, routing, most_items=20)
         optimum = plain(problem, savings)
-        for effort in (Effort(0.05, 0), Effort(1e-4, 1e9)):
-            (placement, prices, bound), reached = approach(problem, effort)
+        for stop in (StoppingRule(0.05, 0), StoppingRule(1e-4, 1e9)):
+            (placement, prices, bound), reached = solve_reduced(problem, stop)
             assert fits(problem, placement)
             assert reached == pytest.approx(plain(problem, savings, placement=placement), abs=1e-7)
             assert optimum - 1e-7 <= plain(problem, savings, prices=prices) <= bound + 1e-7
@@ -159,7 +165,7 @@ def test_a_grid_of_popularities_encloses_the_optimum(alpha):
     scenario = tree(capacity=["40 items", 0, "25 items"], items=300, alpha=alpha, size_tail=1.5)
     problem = problem_at(scenario.episode())
     optimum = solve_problem(problem, method="compact").objective
-    (placement, _, bound), reached = approach(problem, Effort(5e-4, 1e9))
+    (placement, _, bound), reached = solve_reduced(problem, StoppingRule(5e-4, 1e9))
     assert fits(problem, placement)
     assert 0.998 * bound <= reached <= problem.objective(placement) * (1 + 1e-12)
     assert problem.objective(placement) * (1 - 1e-8) <= optimum <= bound * (1 + 1e-8)
@@ -167,8 +173,8 @@ def test_a_grid_of_popularities_encloses_the_optimum(alpha):
 
 @pytest.mark.slow
 def test_savings_that_are_rounded_up_still_give_a_bound(monkeypatch):
-    monkeypatch.setattr(covers, "TABLE_SIZE", 0)
-    monkeypatch.setattr(covers, "FEWEST_LEVELS", 2)
+    monkeypatch.setattr(coverage, "TABLE_SIZE", 0)
+    monkeypatch.setattr(coverage, "MIN_LEVELS", 2)
     gaps = []
     for seed in range(1, 40, 4):
         problem, savings = random_case(seed, "nearest")

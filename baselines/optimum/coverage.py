@@ -1,8 +1,12 @@
-"""Any network's objective as a sum over groups of caches.
+"""Any network's objective as a weighted coverage function.
 
-A leaf saves at least s on the part of an item that the caches which save it s or more cover
-together. So each step down in its savings makes a group, which earns that step on
-min(1, the sum of its caches' shares). Leaves that have a group in common share it.
+A leaf saves at least s on the part of an item that is held by the caches which save it s or more.
+These caches form a group g, whose weight w[g] is the step from s down to the leaf's next lower
+saving, times its demand. For shares x, a byte of the item saves
+
+    Σ over g of w[g] min(1, Σ over c in g of x[c]).
+
+Leaves that have the same group share one term.
 """
 
 from collections.abc import Iterator
@@ -13,11 +17,11 @@ import numpy as np
 from scipy import sparse
 
 TABLE_SIZE = 8_000_000  # groups x items
-FEWEST_LEVELS = 12
+MIN_LEVELS = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Covers:
+class CoverageGroups:
     """Each group is an earlier one and some more caches, which makes sums over them cheap."""
 
     own: sparse.csr_array  # (caches, leaves): the steps that one cache earns alone
@@ -26,7 +30,7 @@ class Covers:
     added: sparse.csr_array  # (groups, caches)
 
     @classmethod
-    def of(cls, savings: np.ndarray) -> "Covers":
+    def of(cls, savings: np.ndarray) -> "CoverageGroups":
         """`savings` is what each leaf (row) saves on a byte from each cache (column)."""
         leaves, caches = savings.shape
         own, steps = np.zeros((caches, leaves)), []
@@ -65,9 +69,9 @@ class Covers:
             sums[group] += sums[self.inner[group]]
         return sums
 
-    def offered(self, bids: np.ndarray) -> np.ndarray:
+    def offered(self, duals: np.ndarray) -> np.ndarray:
         """(groups, items) -> (caches, items): the sum over each cache's groups."""
-        sums = bids.copy()
+        sums = duals.copy()
         for group in np.flatnonzero(self.inner >= 0)[::-1].tolist():
             sums[self.inner[group]] += sums[group]
         return self.added.T @ sums
@@ -75,7 +79,7 @@ class Covers:
 
 def coarsened(savings: np.ndarray, items: int) -> np.ndarray:
     """The savings, rounded up to fewer levels where tables over groups and items would not fit."""
-    levels = max(FEWEST_LEVELS, TABLE_SIZE // (items * len(savings)))
+    levels = max(MIN_LEVELS, TABLE_SIZE // (items * len(savings)))
     savings = savings.copy()
     for row in savings:
         if len(np.unique(row)) > levels + 1:

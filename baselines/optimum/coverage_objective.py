@@ -1,4 +1,4 @@
-"""What any shares reach and what any bids prove, whichever search they came from."""
+"""The value of any shares, and the upper bound that any dual variables give."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from leafcache.envs.helpers.limits import require_memory
 
-from .covers import Covers, coarsened
+from .coverage import CoverageGroups, coarsened
 from .problem import Problem
 
 
@@ -15,33 +15,37 @@ class Bound(NamedTuple):
     prices: np.ndarray
 
 
-class Earnings:
-    """The worth of each item (column) to each cache alone, and to each group."""
+class CoverageObjective:
+    """The weights of each item (column): `own` for single caches, and `weights` for groups."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.sizes, self.capacity = problem, problem.sizes, problem.network.capacity
         savings = coarsened(problem.savings_by_source, len(self.sizes))
         self.is_coarse = not np.array_equal(savings, problem.savings_by_source)
-        self.covers = covers = Covers.of(savings)
+        self.coverage = coverage = CoverageGroups.of(savings)
         require_memory(
-            56 * (len(covers.inner) + len(self.capacity)) * len(self.sizes),
+            56 * (len(coverage.inner) + len(self.capacity)) * len(self.sizes),
             f"placing {len(self.sizes):,} items on {len(self.capacity):,} nodes",
             "use fewer nodes, items or chunks",
         )
-        self.own, self.worth = covers.own @ problem.rates, covers.steps @ problem.rates
+        self.own, self.weights = coverage.own @ problem.rates, coverage.steps @ problem.rates
 
     def of(self, shares: np.ndarray) -> float:
-        covered = np.minimum(self.covers.held(shares), 1)
-        return ((self.own * shares).sum(axis=0) + (self.worth * covered).sum(axis=0)) @ self.sizes
+        covered = np.minimum(self.coverage.held(shares), 1)
+        return ((self.own * shares).sum(axis=0) + (self.weights * covered).sum(axis=0)) @ self.sizes
 
-    def bound(self, bids: np.ndarray) -> Bound:
-        """For bids from 0 to `worth`."""
-        return self._bound((self.worth - bids).sum(axis=0), self.own + self.covers.offered(bids))
+    def bound(self, duals: np.ndarray) -> Bound:
+        """The dual bound, for `duals` from 0 to `weights`."""
+        return self._bound(
+            (self.weights - duals).sum(axis=0), self.own + self.coverage.offered(duals)
+        )
 
-    def fine_bound(self, bids: np.ndarray) -> Bound:
+    def fine_bound(self, duals: np.ndarray) -> Bound:
         """From the true savings s: for any v >= 0, a leaf saves at most v + shares @ (s - v)+."""
-        unbid = np.divide(self.worth - bids, self.worth, where=self.worth > 0, out=0 * bids)
-        floors, offers = self.covers.steps.T @ unbid, np.zeros(self.own.shape)
+        remainder = np.divide(
+            self.weights - duals, self.weights, where=self.weights > 0, out=0 * duals
+        )
+        floors, offers = self.coverage.steps.T @ remainder, np.zeros(self.own.shape)
         rates = self.problem.rates
         for savings, floor, rate in zip(self.problem.savings_by_source, floors, rates, strict=True):
             useful = np.flatnonzero(savings)
@@ -49,7 +53,8 @@ class Earnings:
         return self._bound((floors * rates).sum(axis=0), offers)
 
     def _bound(self, granted: np.ndarray, offers: np.ndarray) -> Bound:
-        """Each cache is a knapsack, whose price is the first offer that it turns away."""
+        """Each cache is a knapsack, whose price is the value of the first item that does not
+        fit."""
         prices = np.zeros(len(self.capacity))
         for cache, row in enumerate(offers):
             order = np.argsort(-row)

@@ -17,7 +17,7 @@ class UncopiedBuffer(RolloutBuffer):
 
 class BatchedPPO(PPO):
     """On a few dozen observations, torch spends far longer being called than computing. So the
-    actions are drawn with numpy, and torch values the whole rollout at once.
+    actions are drawn with numpy, and torch computes all values of the rollout at once.
     """
 
     def collect_rollouts(
@@ -27,7 +27,7 @@ class BatchedPPO(PPO):
         buffer, draw = rollout_buffer, policy.sampler()
         buffer.reset()
         logits = np.empty((n_rollout_steps, env.num_envs, env.action_space.n), dtype=np.float32)
-        cut_off = {}  # the final observations, by step and cluster
+        truncated = {}  # the final observations, by step and environment copy
         for step in range(n_rollout_steps):
             buffer.observations[step] = self._last_obs
             buffer.episode_starts[step] = self._last_episode_starts
@@ -36,7 +36,7 @@ class BatchedPPO(PPO):
             self._last_obs, buffer.rewards[step], ended, infos = env.step(drawn)
             self._last_episode_starts = ended
             for index in np.flatnonzero(ended):
-                cut_off[step, index] = infos[index]["terminal_observation"]
+                truncated[step, index] = infos[index]["terminal_observation"]
         self.num_timesteps += n_rollout_steps * env.num_envs
         buffer.pos, buffer.full = n_rollout_steps, True
 
@@ -50,11 +50,11 @@ class BatchedPPO(PPO):
             values = torch.cat([values_of(part) for part in observations.split(1024)])
             buffer.values[:] = values.numpy().reshape(buffer.values.shape)
             last_values = values_of(self._last_obs)
-            if not policy.return_scale:  # set once, so that the critic's target holds still
+            if not policy.return_scale:  # set once, so that the critic's target stays fixed
                 policy.return_scale += np.abs(buffer.rewards).mean() / max(1e-3, 1 - self.gamma)
             buffer.rewards /= float(policy.return_scale) or 1.0
-            # Episodes are only ever cut off, so what would have followed still counts.
-            for place, final in cut_off.items():
+            # Episodes end only by truncation, so bootstrap from the final observation.
+            for place, final in truncated.items():
                 buffer.rewards[place] += self.gamma * values_of(final[None]).item()
         buffer.compute_returns_and_advantage(last_values, self._last_episode_starts)
         return True

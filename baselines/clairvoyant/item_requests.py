@@ -1,4 +1,4 @@
-"""A network's requests, item by item."""
+"""A network's requests, grouped by item. Those of one leaf and band share access prices."""
 
 from typing import NamedTuple
 
@@ -10,18 +10,18 @@ from leafcache.envs.scenarios.episode import Episode
 WARM_UP, HELD_AT_START = -1, -2  # as times
 
 
-class Visits(NamedTuple):
+class ItemRequests(NamedTuple):
     """Sorted by item and then by time. Time 0 is the first scored request."""
 
     item: np.ndarray
     time: np.ndarray
     leaf: np.ndarray
     size: np.ndarray
-    share: np.ndarray  # of its item, that the request gets
+    share: np.ndarray  # the fraction of the item that is sent
     band: np.ndarray  # 0 for an item's last request; else higher, the sooner the next one comes
 
 
-def visits_of(episode: Episode, bands: int) -> Visits:
+def item_requests(episode: Episode, bands: int) -> ItemRequests:
     require_memory(200 * episode.requests, "clairvoyant-bound", "lower workload.requests")
     leaf, item = episode.all_requests()
     share = episode.billed(item) / episode.sizes[item]
@@ -38,4 +38,4 @@ def visits_of(episode: Episode, bands: int) -> Visits:
     if len(gaps := time[followed + 1] - time[followed]):
         edges = np.quantile(gaps, np.arange(1, bands - 1) / (bands - 1))
         band[followed] = bands - 1 - np.searchsorted(edges, gaps)
-    return Visits(item, time, leaf, episode.sizes[item], share, band)
+    return ItemRequests(item, time, leaf, episode.sizes[item], share, band)

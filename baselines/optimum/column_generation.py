@@ -1,8 +1,8 @@
 """Column generation over the capacity rows.
 
-Once each cache charges a price per byte, the items no longer compete: each takes the layout (its
-share in each cache) that earns the most after rent. The optimum is where the rented bytes meet the
-capacities. Only the few items that change their layout near those prices ever enter an LP.
+At given prices of capacity the items are independent: each takes the layout x (its share in each
+cache) that maximises value(x) - prices . x. At the optimal prices the layouts fill the capacities.
+Only the few items whose layout changes near those prices enter an LP.
 """
 
 from collections.abc import Callable
@@ -14,21 +14,21 @@ from scipy import optimize
 from . import highs
 from .master import Master, Moves
 
-# For prices (caches,): each item's best layout (caches, items) and its worth per byte before rent.
+# For prices (caches,): each item's best layout (caches, items) and that layout's value per byte.
 Chooser = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 FIRST_STEP = 0.01  # how far prices may move at first, as a share of their value
 WIDENING = 3.0
-NEGLIGIBLE = 1e-6  # the least unit of price, as a share of the mean worth of a byte
+NEGLIGIBLE = 1e-6  # the least unit of price, as a share of the mean value of a byte
 
 
-class Market(NamedTuple):
+class LpSolution(NamedTuple):
     prices: np.ndarray
     bound: float
     moves: Moves
 
 
-def clear_market(choose: Chooser, sizes: np.ndarray, capacity: np.ndarray) -> Market:
+def generate_columns(choose: Chooser, sizes: np.ndarray, capacity: np.ndarray) -> LpSolution:
     """Find the exact optimum and its prices."""
     prices, unit = _rough_prices(choose, sizes, capacity)
     master = Master(*choose(prices), sizes, capacity, unit)
@@ -44,38 +44,38 @@ def clear_market(choose: Chooser, sizes: np.ndarray, capacity: np.ndarray) -> Ma
         centre, step = prices, np.where(held_back, WIDENING * step, step)
     for cache in np.flatnonzero(capacity == 0).tolist():
         prices[cache] = _first_byte_price(choose, prices, cache)
-    layout, worth = choose(prices)
-    bound = (worth - prices @ layout) @ sizes + prices @ capacity
-    return Market(prices, float(bound), master.moves)
+    layout, value = choose(prices)
+    bound = (value - prices @ layout) @ sizes + prices @ capacity
+    return LpSolution(prices, float(bound), master.moves)
 
 
 def _rough_prices(
     choose: Chooser, sizes: np.ndarray, capacity: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """Prices near the optimum, and their order of magnitude. They decide speed, not the result."""
-    _, worth = choose(np.zeros(len(capacity)))
-    if not worth.any():
+    _, value = choose(np.zeros(len(capacity)))
+    if not value.any():
         return np.ones(len(capacity)), 1.0
-    live, prohibitive = capacity > 0, 2 * worth.max()
+    live, prohibitive = capacity > 0, 2 * value.max()
 
-    def spread(asked: np.ndarray | float) -> np.ndarray:
+    def spread(trial: np.ndarray | float) -> np.ndarray:
         prices = np.full(len(capacity), prohibitive)
-        prices[live] = asked
+        prices[live] = trial
         return prices
 
-    low, high = NEGLIGIBLE * np.average(worth, weights=sizes), prohibitive
+    low, high = NEGLIGIBLE * np.average(value, weights=sizes), prohibitive
     while high > 1.01 * low:
         middle = np.sqrt(low) * np.sqrt(high)
-        crowded = (choose(spread(middle))[0] @ sizes).sum() > capacity.sum()
-        low, high = (middle, high) if crowded else (low, middle)
+        overfull = (choose(spread(middle))[0] @ sizes).sum() > capacity.sum()
+        low, high = (middle, high) if overfull else (low, middle)
     if live.sum() < 2:
         return spread(high), high
 
     def dual(relative: np.ndarray) -> tuple[float, np.ndarray]:
         prices = spread(relative * high)
-        layout, worth = choose(prices)
+        layout, value = choose(prices)
         spare = (capacity - layout @ sizes) / capacity.sum()
-        return (worth @ sizes / capacity.sum() + prices @ spare) / high, spare[live]
+        return (value @ sizes / capacity.sum() + prices @ spare) / high, spare[live]
 
     start = np.ones(live.sum())
     found = optimize.minimize(
@@ -86,13 +86,13 @@ def _rough_prices(
 
 def _first_byte_price(choose: Chooser, prices: np.ndarray, cache: int) -> float:
     """The lowest price at which no item wants an empty cache, by Newton's method from below."""
-    layout, worth = choose(prices)
-    without, asked = worth - prices @ layout, prices.copy()
-    asked[cache] = 0
+    layout, value = choose(prices)
+    without, trial = value - prices @ layout, prices.copy()
+    trial[cache] = 0
     while True:
-        layout, worth = choose(asked)
+        layout, value = choose(trial)
         users = layout[cache] > 0
-        rise = ((worth - asked @ layout - without)[users] / layout[cache, users]).max(initial=0)
-        if rise <= highs.TOLERANCE * asked[cache]:
-            return float(asked[cache])
-        asked[cache] += rise
+        rise = ((value - trial @ layout - without)[users] / layout[cache, users]).max(initial=0)
+        if rise <= highs.TOLERANCE * trial[cache]:
+            return float(trial[cache])
+        trial[cache] += rise

@@ -1,8 +1,11 @@
-"""A Lagrangian bound, which knows that a second copy takes the room of some other item's first.
+"""The bound for a cluster, by Lagrangian relaxation of the capacities.
 
-Capacities are lifted and caches charge rent instead, at prices that vary with time. Each item then
-finds its most profitable holdings alone. Whatever the prices, those profits plus the rent of all
-the capacity bound the savings, so the search for good prices may stop anywhere.
+Each cache c has a price of capacity λ[c, t] >= 0, for one byte at time t. For any prices,
+
+    savings <= Σ λ[c, t] capacity[c] + Σ over items of max(savings - holding cost),
+
+so the search for the prices may stop at any round. Unlike Belady's bound, this one charges a second
+copy for the capacity that it takes from other items.
 """
 
 import numpy as np
@@ -10,18 +13,18 @@ import numpy as np
 from leafcache.envs.helpers.interrupts import stop_if_cancelled
 from leafcache.envs.scenarios.network import Network
 
-from .holdings import Stakes, total_profit
-from .rent_book import open_book, room_taken
+from .capacity_prices import occupancy_of, prices_by_period
+from .cluster_subproblem import HitSavings, cluster_profit
 from .reuse_intervals import ReuseIntervals, best_peer_savings, best_remote_savings
 
-# Stages: the most periods with prices of their own, the rounds, and the first step in log price.
+# For each stage: the most periods with separate prices, the rounds, the first step in log price.
 SCHEDULE = ((1, 20, 0.7), (16, 10, 0.1), (128, 12, 0.1), (1024, 14, 0.1))
 
 
-def rent_bound(intervals: ReuseIntervals, network: Network) -> float:
+def cluster_dual_bound(intervals: ReuseIntervals, network: Network) -> float:
     duration, remote = len(intervals.time), best_remote_savings(network)
-    stakes = Stakes(remote, network.miss_cost - remote, bool(best_peer_savings(network).any()))
-    pool = network.capacity.sum() if stakes.pooled else network.capacity[-1]
+    savings = HitSavings(remote, network.miss_cost - remote, bool(best_peer_savings(network).any()))
+    pool = network.capacity.sum() if savings.pooled else network.capacity[-1]
     capacity = np.r_[network.capacity[:-1], pool]
 
     # A first guess: part of a miss's cost for each time that the cluster's content could turn over.
@@ -31,27 +34,27 @@ def rent_bound(intervals: ReuseIntervals, network: Network) -> float:
     for periods, rounds, step in SCHEDULE:
         coarse, shift = shift, (duration // periods).bit_length()
         starts = np.arange(0, duration + 1, 1 << shift)
-        room = np.outer(capacity, np.minimum(duration - starts, 1 << shift))
+        available = np.outer(capacity, np.minimum(duration - starts, 1 << shift))
         price = price[:, starts >> coarse]
         search = PriceSearch(price, step)
         for _ in range(rounds):
             stop_if_cancelled()
-            book = open_book(search.price, shift)
-            bound = total_profit(intervals, stakes, book) + (search.price * room).sum()
+            prices = prices_by_period(search.price, shift)
+            bound = cluster_profit(intervals, savings, prices) + (search.price * available).sum()
             if bound < lowest:
                 lowest, price = bound, search.price
-            search.move(room_taken(book) - room)
+            search.move(occupancy_of(prices) - available)
     return lowest
 
 
 class PriceSearch:
-    """Resilient propagation: each price has its own step, which grows until the price turns."""
+    """Rprop on log prices: each step grows, and is halved when its subgradient changes sign."""
 
     def __init__(self, price: np.ndarray, step: float) -> None:
         self.price, self.step, self.last = price, np.full(price.shape, step), np.zeros(price.shape)
 
-    def move(self, crowding: np.ndarray) -> None:
-        direction = np.sign(crowding)
+    def move(self, excess: np.ndarray) -> None:
+        direction = np.sign(excess)
         turned = direction * self.last < 0
         self.step = np.minimum(self.step * np.where(turned, 0.5, 1.25), 2)
         self.price, self.last = self.price * np.exp(direction * self.step), direction

@@ -4,23 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from .primal_dual import Effort, close_in
+from .primal_dual import StoppingRule, solve_primal_dual
 from .problem import Allocation, Problem
 
 
-def approach(problem: Problem, effort: Effort) -> tuple[Allocation, float]:
+def solve_reduced(problem: Problem, stop: StoppingRule) -> tuple[Allocation, float]:
     """A placement with a bound, and an objective that the placement is sure to reach."""
     items = candidates(problem)
     kept = replace(problem, sizes=problem.sizes[items], rates=problem.rates[:, items])
-    if len(items) > _grid_points(effort) and _one_taste(kept.rates):
-        found, reached = _on_a_grid(kept, effort)
+    if len(items) > _grid_points(stop) and _same_popularity(kept.rates):
+        found, reached = _on_a_grid(kept, stop)
     else:
-        found = close_in(kept, effort)
+        found = solve_primal_dual(kept, stop)
         reached = kept.objective(found.placement)
     placement = np.zeros((problem.network.caches, len(problem.sizes)))
     placement[:, items] = found.placement
-    # At inexact prices, an item that was left out may yet pay its rent.
-    excess = np.delete(problem.sole_copy_worth, items, axis=1).T - found.prices
+    # At inexact prices, an item that was left out may still be worth more than a cache's price.
+    excess = np.delete(problem.sole_copy_value, items, axis=1).T - found.prices
     bound = found.bound + np.delete(problem.sizes, items) @ np.maximum(excess, 0).sum(axis=1)
     return Allocation(placement, found.prices, bound), reached
 
@@ -30,15 +30,15 @@ def candidates(problem: Problem) -> np.ndarray:
 
     Some of those bytes are in no cache, and would earn more there than any other item's.
     """
-    wanted, room = np.zeros(len(problem.sizes), dtype=bool), problem.network.capacity.sum()
-    alike = _one_taste(problem.rates)
-    for worth in problem.rates.sum(axis=0)[None] if alike else problem.sole_copy_worth:
-        ranking = np.argsort(-worth, kind="stable")[: max(1, np.count_nonzero(worth))]
-        wanted[ranking[: np.searchsorted(problem.sizes[ranking].cumsum(), room, "right") + 1]] = 1
+    wanted, total = np.zeros(len(problem.sizes), dtype=bool), problem.network.capacity.sum()
+    is_shared = _same_popularity(problem.rates)
+    for value in problem.rates.sum(axis=0)[None] if is_shared else problem.sole_copy_value:
+        ranking = np.argsort(-value, kind="stable")[: max(1, np.count_nonzero(value))]
+        wanted[ranking[: np.searchsorted(problem.sizes[ranking].cumsum(), total, "right") + 1]] = 1
     return np.flatnonzero(wanted)
 
 
-def _one_taste(rates: np.ndarray) -> bool:
+def _same_popularity(rates: np.ndarray) -> bool:
     """Whether each rate is the leaf's traffic times the item's popularity."""
     popularity, traffic = rates.sum(axis=0), rates.sum(axis=1)
     return bool(traffic.any()) and all(
@@ -47,19 +47,19 @@ def _one_taste(rates: np.ndarray) -> bool:
     )
 
 
-def _grid_points(effort: Effort) -> int:
+def _grid_points(stop: StoppingRule) -> int:
     """The grid's own error falls with the square of this."""
-    return 64 * round(max(1, np.sqrt(1e-3 / effort.gap)))
+    return 64 * round(max(1, np.sqrt(1e-3 / stop.gap)))
 
 
-def _on_a_grid(problem: Problem, effort: Effort) -> tuple[Allocation, float]:
+def _on_a_grid(problem: Problem, stop: StoppingRule) -> tuple[Allocation, float]:
     """Split each item's bytes between the two popularities of a grid that lie around its own.
 
     At any prices a byte's profit is convex in its popularity, so the split can only raise it.
     """
     sizes, popularity = problem.sizes, problem.rates.sum(axis=0)
     traffic = problem.rates.sum(axis=1) / popularity.sum()
-    grid = _grid(popularity, _grid_points(effort))
+    grid = _grid(popularity, _grid_points(stop))
     above = np.searchsorted(grid, popularity)
     below = above - (grid[above] > popularity)
     span = grid[above] - grid[below]
@@ -69,7 +69,7 @@ def _on_a_grid(problem: Problem, effort: Effort) -> tuple[Allocation, float]:
         return np.bincount(np.r_[below, above], np.r_[amounts * (1 - upper), amounts * upper])
 
     coarse = Problem(problem.network, spread(sizes), np.outer(traffic, grid))
-    found = close_in(coarse, effort)
+    found = solve_primal_dual(coarse, stop)
     lower = found.placement[:, below]
     placement = lower + (found.placement[:, above] - lower) * upper
     true_rates = np.outer(traffic, spread(sizes * popularity) / coarse.sizes)
