@@ -16,7 +16,7 @@ def measure() -> list[Row]:
     scenario = load_scenario("aging-small")
     learner = Ppo(scenario, hyperparameters_for(Ppo, scenario, {}, "ppo"))
     learner.setup()
-    learner.learn(Ppo.default_steps)  # compiles, and staggers the clusters
+    learner.learn(Ppo.default_steps)  # compiles, and staggers the environment copies
 
     def ours() -> float:
         before = learner.steps

@@ -22,7 +22,7 @@ from leafcache.train import compare
 from .timing import Row, peak_gigabytes, row
 
 REQUESTS, LEAVES = 10_000_000, 40
-CATALOGUE = 0.53  # items for each request; about half of them are ever asked for
+CATALOGUE = 0.53  # items for each request; about half of them are ever requested
 CAPACITY = {"cluster.leaf_capacity": "0.1%"}
 BATCH = 1_000_000
 
@@ -47,7 +47,7 @@ def write_log(path: Path, requests: int) -> int:
     rng, catalogue = np.random.default_rng(0), int(CATALOGUE * requests)
     ranks = WeightedSampler(np.arange(1, catalogue + 1) ** -0.87)
     leaves = WeightedSampler(np.arange(1, LEAVES + 1) ** -0.5)
-    names, asked = rng.permutation(catalogue), np.zeros(catalogue, bool)
+    names, requested = rng.permutation(catalogue), np.zeros(catalogue, bool)
     sizes = np.ceil(rng.lognormal(9.5, 1.8, catalogue)).astype(np.int64)
     schema = pa.schema([(name, pa.int64()) for name in ("time", "item", "leaf", "size")])
     with pyarrow.csv.CSVWriter(path, schema) as writer:
@@ -56,8 +56,8 @@ def write_log(path: Path, requests: int) -> int:
             items = names[ranks.draw(rng.random(len(times)))]
             columns = [times, items, leaves.draw(rng.random(len(times))), sizes[items]]
             writer.write_table(pa.table(columns, schema=schema))
-            asked[items] = True
-    return int(asked.sum())
+            requested[items] = True
+    return int(requested.sum())
 
 
 def _alone(work: Callable[..., Any], *arguments: Any) -> Any:

@@ -56,7 +56,7 @@ def _on_a_tree(routing: str) -> list[Row]:
 
 
 def _unlike_leaves(items: int) -> dict[str, Any]:
-    """Ten leaves that differ in taste, traffic, capacity and cost, under a parent."""
+    """Ten leaves that differ in popularity, traffic, capacity and cost, under a parent."""
     cluster = {
         "leaf_capacity": [f"{percent}%" for percent in np.linspace(2, 8, 10)],
         "leaf_cost": np.linspace(0.5, 2, 10),

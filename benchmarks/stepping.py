@@ -12,12 +12,12 @@ from leafcache.envs import env, gym_env, vector_env
 from .timing import Row, best_of, row, seconds
 
 STEPS = 60_000
-CLUSTERS = 64
+COPIES = 64
 EPISODE = {"workload.requests": 30_000, "workload.warmup": 0}  # so that a vector run spans resets
 
 
 def measure() -> list[Row]:
-    vector = partial(vector_env, "paper", CLUSTERS, EPISODE, split="train")
+    vector = partial(vector_env, "paper", COPIES, EPISODE, split="train")
     rates = best_of(
         3,
         cartpole=partial(_single, gymnasium.make("CartPole-v1")),
@@ -31,7 +31,7 @@ def measure() -> list[Row]:
     return [
         row("`gym_env` beside CartPole (k steps/s)", rates["single"], cartpole),
         row("`env` beside CartPole (k decisions/s)", rates["aec"], cartpole),
-        row("`vector_env`, 64 clusters, beside CartPole (k steps/s)", rates["vector"], cartpole),
+        row("`vector_env`, 64 copies, beside CartPole (k steps/s)", rates["vector"], cartpole),
         row("`vector_env`, the lean set, beside CartPole (k steps/s)", rates["lean"], cartpole),
         row("`vector_env`, two threads beside one (k steps/s)", rates["threads"], rates["vector"]),
     ]
@@ -67,8 +67,8 @@ def _aec(environment: Any) -> float:
 
 
 def _vector(environment: Any) -> float:
-    """Times about one whole episode of every cluster, and so one reset of each."""
-    actions = _actions(environment.single_action_space, 21_000, CLUSTERS)
+    """Times about one whole episode of every copy, and so one reset of each."""
+    actions = _actions(environment.single_action_space, 21_000, COPIES)
 
     def play() -> None:
         for batch in actions:

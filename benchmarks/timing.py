@@ -26,6 +26,6 @@ def peak_gigabytes() -> float:
 
 
 def best_of(rounds: int, **rates: Callable[[], float]) -> dict[str, float]:
-    """The highest rate of each contestant. They take turns, so that noise falls on all alike."""
+    """The highest rate of each function. They take turns, so that noise falls on all alike."""
     results = [{name: rate() for name, rate in rates.items()} for _ in range(rounds)]
     return {name: max(result[name] for result in results) for name in rates}

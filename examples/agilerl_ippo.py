@@ -1,4 +1,4 @@
-"""AgileRL's IPPO, with one network for all leaves. It reads who acts, and how, from the infos."""
+"""AgileRL's IPPO, with one network for all leaves. The infos hold the masks and who acts."""
 
 import sys
 

@@ -1,9 +1,10 @@
-"""PPO with a DeepSets policy on 16 clusters, paid the shared reward item by item.
+"""PPO with a DeepSets policy on 16 environment copies, with the shared reward split by item.
 
     leafcache bench --quick --policies examples.deep_sets_ppo:DeepSetsPpo --out runs/deep-sets
 
-A decision draws two rows, and drops the first. Its advantage is what the two items then saved,
-less a price on the capacity that they took, beyond what a critic expected.
+A decision samples two rows, and drops the first. Its advantage is A = (G - Ĝ) - λ (R - R̂), for the
+two items' savings G and occupancy R, the critic's predictions Ĝ and R̂, and the price of capacity
+λ.
 """
 
 import sys
@@ -52,24 +53,24 @@ class DeepSetsPpo(Learner):
         self.optimizer = torch.optim.Adam([*self.model.parameters(), *self.critic.parameters()])
         options = {"num_envs": self.settings.num_envs, "keep_ledger": True}
         self.env = self.make_env(vector_env, critic_view="cluster", **options)
-        (self.rows, self.info), self.waiting = self.env.reset(), None
-        self.evidence = torch.zeros(2, device=self.device)  # what kept items saved, and took, more
+        (self.rows, self.info), self.pending = self.env.reset(), None
+        self.difference = torch.zeros(2, device=self.device)  # G and R, kept minus dropped
 
     def play(self) -> list[np.ndarray]:
         scores_of, played = policy_of(self).compile(self.scenario), []  # it needs no torch
-        clusters, steps = np.arange(self.settings.num_envs)[:, None], self.settings.n_steps
+        copies, steps = np.arange(self.settings.num_envs)[:, None], self.settings.n_steps
         for noise in self.rng.gumbel(size=(steps, 2, *self.rows.shape[:2])):
             info, mask = self.info, self.env.action_masks()
             scores = np.where(mask, scores_of(self.rows, mask), np.inf)
             pair = (scores - noise).argmin(2).T
-            chosen = (part[clusters, pair] for part in (scores, info["critic_rows"], info["items"]))
+            chosen = (part[copies, pair] for part in (scores, info["critic_rows"], info["items"]))
             played.append((self.rows, mask, pair, *chosen, info["time"]))
             self.rows, *_, self.info = self.env.step(pair[:, 0])
         return [np.array(part) for part in zip(*played, strict=True)]
 
-    def judged(self) -> list[Tensor]:
-        """The rollout before the latest, since by now the ledger knows what came of its items."""
-        earlier, self.waiting = self.waiting or self.play(), self.play()
+    def training_batch(self) -> list[Tensor]:
+        """The rollout before the latest, since by now the ledger has its items' outcomes."""
+        earlier, self.pending = self.pending or self.play(), self.play()
         rows, mask, pair, scores, seen, items, times = earlier
         later, soon = (self.env.returns(times, items, self.settings.horizon / k) for k in (1, 6))
         odds, demand = np.diff(scores) * [1, -1], np.log(0.05 + later.requests) / 2
@@ -79,10 +80,10 @@ class DeepSetsPpo(Learner):
         return [torch.from_numpy(part[used]).float().to(self.device) for part in parts]
 
     def learn(self, budget: int) -> dict[str, float]:
-        decisions, settings, clip = self.judged(), self.settings, self.settings.clip_range
+        decisions, settings, clip = self.training_batch(), self.settings, self.settings.clip_range
         self.optimizer.param_groups[0]["lr"] = settings.learning_rate * (1 - self.steps / budget)
-        price = (self.evidence[0] / self.evidence[1].clamp(min=1)).clamp(min=0)
-        self.evidence *= 0.8
+        price = (self.difference[0] / self.difference[1].clamp(min=1)).clamp(min=0)
+        self.difference *= 0.8
         for batch in torch.randperm(len(decisions[0])).split(settings.batch_size):
             rows, mask, pair, odds, seen, known, cost, outcome = (p[batch] for p in decisions)
             share, held = self.critic(torch.cat([standardise(seen), known], -1)).unbind(-1)
@@ -90,11 +91,11 @@ class DeepSetsPpo(Learner):
             value_loss = ((outcome - expected).square() / (1 + expected.detach())).mean()
             noise = (seen[..., [COUNT]].mean(1, keepdim=True) / 2).exp()  # of popular items
             residual = (outcome - expected).detach() / noise
-            self.evidence += (residual[:, 1] - residual[:, 0]).sum(0)
+            self.difference += (residual[:, 1] - residual[:, 0]).sum(0)
             advantage = residual[..., 0].sum(1) - price * residual[..., 1].sum(1)
             advantage = advantage / (advantage.std(correction=0) + 1e-9) - settings.ent_coef * odds
             scores = self.scores(rows, mask.bool()).gather(1, pair.long())
-            ratio = 2 * (scores[:, 1] - scores[:, 0] - odds).sigmoid()  # either was as likely to go
+            ratio = 2 * (scores[:, 1] - scores[:, 0] - odds).sigmoid()  # the old probability is 1/2
             gain = torch.minimum(ratio * advantage, ratio.clamp(1 - clip, 1 + clip) * advantage)
             self.optimizer.zero_grad()
             (value_loss - gain.mean()).backward()

@@ -15,14 +15,14 @@ class Linear:
 
     def __init__(self, steps: int) -> None:
         self.weights, rng = np.zeros(len(COLUMNS)), np.random.default_rng(0)
-        clusters = vector_env("aging-small", 64, SHORT, reward="marginal", split="train", **LEAN)
-        rows, info = clusters.reset(seed=0, options={"stagger": 4_000})
+        envs = vector_env("aging-small", 64, SHORT, reward="marginal", split="train", **LEAN)
+        rows, info = envs.reset(seed=0, options={"stagger": 4_000})
         for _ in range(steps):
-            chances = np.exp(-rows @ self.weights) * info["action_mask"]
-            chances /= chances.sum(axis=1, keepdims=True)
-            actions = (chances.cumsum(axis=1)[:, :-1] < rng.random((64, 1))).sum(axis=1)
-            gradients = np.einsum("nr,nrc->nc", chances, rows) - rows[np.arange(64), actions]
-            rows, rewards, _, _, info = clusters.step(actions)
+            probs = np.exp(-rows @ self.weights) * info["action_mask"]
+            probs /= probs.sum(axis=1, keepdims=True)
+            actions = (probs.cumsum(axis=1)[:, :-1] < rng.random((64, 1))).sum(axis=1)
+            gradients = np.einsum("nr,nrc->nc", probs, rows) - rows[np.arange(64), actions]
+            rows, rewards, _, _, info = envs.step(actions)
             self.weights += 0.01 * (rewards - rewards.mean()) @ gradients
 
     def act(self, observation: np.ndarray, action_mask: np.ndarray) -> int:

@@ -7,7 +7,7 @@ from leafcache.train import compare
 
 
 def recent_requests(decision: Decision) -> np.ndarray:
-    """How many of the cluster's last 500 requests were for each row's item."""
+    """How many of the last 500 requests, at all leaves, were for each row's item."""
     _, items = decision.past(500)
     return (decision.items[:, None] == items).sum(axis=1)
 

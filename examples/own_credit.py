@@ -1,4 +1,4 @@
-"""A learner of your own on the ledger: what an item goes on to save if kept, less if dropped."""
+"""A learner of your own on the ledger: an item's later savings if kept, minus if dropped."""
 
 import numpy as np
 
@@ -13,15 +13,17 @@ HORIZON = 500
 class DropTheLeastMissed:
     def __init__(self) -> None:
         self.env_options = {"columns": COLUMNS}
-        cluster = gym_env("aging-small", SHORT, split="train", keep_ledger=True, columns=COLUMNS)
-        rng, trials, ended = np.random.default_rng(0), [], False
-        observation, info = cluster.reset(seed=0)
+        environment = gym_env(
+            "aging-small", SHORT, split="train", keep_ledger=True, columns=COLUMNS
+        )
+        rng, pairs, ended = np.random.default_rng(0), [], False
+        observation, info = environment.reset(seed=0)
         while not ended:  # two rows are drawn, and the first is dropped
             pair = rng.choice(info["action_mask"].sum(), 2, replace=False)
-            trials.append((observation[pair], [info["time"]], info["items"][pair]))
-            observation, _, _, ended, info = cluster.step(pair[0])
-        rows, times, items = map(np.array, zip(*trials, strict=True))
-        saved = cluster.ledger().returns(times, items, HORIZON).saved
+            pairs.append((observation[pair], [info["time"]], info["items"][pair]))
+            observation, _, _, ended, info = environment.step(pair[0])
+        rows, times, items = map(np.array, zip(*pairs, strict=True))
+        saved = environment.ledger().returns(times, items, HORIZON).saved
         dropped, kept = (np.linalg.lstsq(rows[:, side], saved[:, side])[0] for side in (0, 1))
         self.weights = kept - dropped
 

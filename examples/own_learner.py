@@ -1,7 +1,8 @@
 """A whole algorithm of your own: fitted policy iteration on the shared reward, item by item.
 
 A network predicts what an item's next requests would cost with no caches, and the share of that
-which will be saved if the row is kept, and if it is dropped. The row that matters least goes.
+which will be saved if the row is kept, and if it is dropped. The row with the least gain is
+dropped.
 
     leafcache compare v1-cluster-shots --policies examples.own_learner:KeepOrDrop --requests 600000
 """
@@ -43,7 +44,7 @@ class KeepOrDrop(Learner):
 
     def play(self) -> tuple[Tensor, Tensor, Tensor]:
         """An episode that mostly drops the weakest row, and sometimes a random one instead."""
-        trials, (rows, info), ended = [], self.env.reset(), False
+        pairs, (rows, info), ended = [], self.env.reset(), False
         scores_of = policy_of(self).compile(self.scenario)
         while not ended:
             mask = self.env.action_masks()
@@ -51,9 +52,9 @@ class KeepOrDrop(Learner):
             other = self.rng.integers(mask.sum())
             pair = [weakest, other] if self.rng.random() < EXPLORATION else [other, weakest]
             if pair[0] != pair[1]:
-                trials.append((rows[pair], [info["time"]], info["items"][pair]))
+                pairs.append((rows[pair], [info["time"]], info["items"][pair]))
             rows, _, _, ended, info = self.env.step(pair[DROPPED])
-        rows, times, items = map(np.array, zip(*trials, strict=True))
+        rows, times, items = map(np.array, zip(*pairs, strict=True))
         returns = self.env.ledger().returns(times, items, self.settings.horizon)
         share = np.clip(returns.saved / np.maximum(returns.cost, 1e-9), 0, 1)
         cost = returns.cost / returns.cost.mean()

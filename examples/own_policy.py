@@ -15,8 +15,8 @@ COUNT = COLUMNS.index("cluster_count_4000")
 
 def keep_the_young(observation: np.ndarray, action_mask: np.ndarray) -> int:
     """Row 0 is the requested item and row k is candidate k. Return the row to drop."""
-    worth = observation[:, COUNT] + 1.5 * observation[:, SOLE_COPY] - 0.3 * observation[:, AGE]
-    return int(np.where(action_mask, worth, np.inf).argmin())
+    value = observation[:, COUNT] + 1.5 * observation[:, SOLE_COPY] - 0.3 * observation[:, AGE]
+    return int(np.where(action_mask, value, np.inf).argmin())
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ TRAINING = {"reward": REWARD, "split": "train", "pay_filling": False, "final_obs
 
 if __name__ == "__main__":
     steps = int(sys.argv[1]) if len(sys.argv) > 1 else 50_000
-    cluster = gym_env("aging-small", SHORT, **TRAINING)
-    model = MaskablePPO("MlpPolicy", cluster, gamma=GAMMA, n_steps=1024, batch_size=256, seed=0)
+    environment = gym_env("aging-small", SHORT, **TRAINING)
+    model = MaskablePPO("MlpPolicy", environment, gamma=GAMMA, n_steps=1024, batch_size=256, seed=0)
     model.learn(steps)
     print(compare("aging-small", {"maskable-ppo": model, "lru": "lru"}, seeds=1, overrides=SHORT))

@@ -14,8 +14,8 @@ TRAINING = {"reward": REWARD, "split": "train", "pay_filling": False, "final_obs
 
 if __name__ == "__main__":
     steps = int(sys.argv[1]) if len(sys.argv) > 1 else 200_000
-    cluster = parallel_env("aging-small", SHORT, **TRAINING)
-    leaves = supersuit.pettingzoo_env_to_vec_env_v1(cluster)
+    environment = parallel_env("aging-small", SHORT, **TRAINING)
+    leaves = supersuit.pettingzoo_env_to_vec_env_v1(environment)
     leaves = supersuit.concat_vec_envs_v1(leaves, 2, base_class="stable_baselines3")
     model = PPO("MlpPolicy", leaves, gamma=GAMMA, n_steps=128, batch_size=512, n_epochs=3)
     model.learn(steps)

@@ -23,8 +23,8 @@ TRAINING = {"reward": REWARD, "split": "train", "pay_filling": False, "final_obs
 
 class Values(torch.nn.Linear):
     def forward(self, rows, state=None, info=None):
-        worth = super().forward(standardise(torch.as_tensor(rows)))[..., 0]
-        return worth[..., :1] - worth, state
+        value = super().forward(standardise(torch.as_tensor(rows)))[..., 0]
+        return value[..., :1] - value, state
 
 
 def make() -> PettingZooEnv:

@@ -16,8 +16,8 @@ TRAINING = {"reward": REWARD, "split": "train", "pay_filling": False, "final_obs
 
 if __name__ == "__main__":
     torch.manual_seed(0)
-    cluster = parallel_env("aging-small", SHORT, **TRAINING)
-    cluster = PettingZooWrapper(cluster, return_state=True, seed=0)
+    environment = parallel_env("aging-small", SHORT, **TRAINING)
+    environment = PettingZooWrapper(environment, return_state=True, seed=0)
     score = torch.nn.Sequential(torch.nn.Linear(len(COLUMNS), 1), torch.nn.Flatten(-2))
     actor = ProbabilisticActor(
         TensorDictModule(score, [("leaf", "observation")], [("leaf", "logits")]),
@@ -28,11 +28,11 @@ if __name__ == "__main__":
     optimiser = torch.optim.Adam(actor.parameters(), lr=0.05)
     for episode in range(int(sys.argv[1]) if len(sys.argv) > 1 else 20):
         with torch.no_grad():
-            rounds = cluster.rollout(10_000, actor)
+            rounds = environment.rollout(10_000, actor)
         reward, done = rounds["next", "leaf", "reward"], rounds["next", "leaf", "done"]
         returns = reward2go(reward, done, GAMMA, time_dim=0).squeeze(-1)
-        log_chance = actor.get_dist(rounds).log_prob(rounds["leaf", "action"])
+        log_prob = actor.get_dist(rounds).log_prob(rounds["leaf", "action"])
         optimiser.zero_grad()
-        (-log_chance * (returns - returns.mean())).mean().backward()
+        (-log_prob * (returns - returns.mean())).mean().backward()
         optimiser.step()
         print(f"episode {episode}: {len(rounds)} rounds, mean reward {reward.mean():.3f}")

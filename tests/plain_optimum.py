@@ -92,8 +92,8 @@ def fillings(problem, cache):
     """Every set of items that fits the cache and leaves no room for another."""
     sizes, capacity = problem.sizes, problem.network.capacity[cache]
     for chosen in itertools.product([False, True], repeat=len(sizes)):
-        room = capacity - sizes @ chosen
-        if room >= 0 and (sizes[~np.array(chosen)] > room).all():
+        free = capacity - sizes @ chosen
+        if free >= 0 and (sizes[~np.array(chosen)] > free).all():
             yield np.flatnonzero(chosen).tolist()
 
 

@@ -26,10 +26,10 @@ def replay(rule: str, overrides: dict[str, object]) -> Timer:
 
 
 def vector() -> Timer:
-    clusters = vector_env("paper")
-    clusters.reset(seed=0)
-    actions = np.random.default_rng(0).integers(13, size=(600, clusters.num_envs))
-    return lambda: seconds(lambda: [clusters.step(batch)[1] for batch in actions])
+    envs = vector_env("paper")
+    envs.reset(seed=0)
+    actions = np.random.default_rng(0).integers(13, size=(600, envs.num_envs))
+    return lambda: seconds(lambda: [envs.step(batch)[1] for batch in actions])
 
 
 WORK: dict[str, Callable[[], Timer]] = {

@@ -57,15 +57,18 @@ FEW_SEEDS = 3
 LONG = 128_000_000  # steps, chosen on validation seeds
 ON_NETWORKS = ["predict", "ppo", "item-ppo", "pretrained-v2"]
 
-DEAR, CIRCLING = {"cluster.peer_cost": 2.5}, {"workload.stops": 10, "workload.locality": 1}
-TASTES = {
-    "regional, dear peers": ("regional", DEAR),
-    "commute, dear peers": ("commute", DEAR),
+EXPENSIVE_PEERS, CIRCLING = (
+    {"cluster.peer_cost": 2.5},
+    {"workload.stops": 10, "workload.locality": 1},
+)
+LOCAL_DEMAND = {
+    "regional, expensive peers": ("regional", EXPENSIVE_PEERS),
+    "commute, expensive peers": ("commute", EXPENSIVE_PEERS),
     "circling every 10,000": ("commute", CIRCLING | {"workload.period": 10_000}),
     **{
-        f"circling every {period:,}, dear peers": (
+        f"circling every {period:,}, expensive peers": (
             "commute",
-            DEAR | CIRCLING | {"workload.period": period},
+            EXPENSIVE_PEERS | CIRCLING | {"workload.period": period},
         )
         for period in (50_000, 10_000, 2_000)
     },
@@ -79,7 +82,7 @@ EDGES = {
         {"cluster.leaves": 64, "cluster.leaf_capacity": "20 items"},
     ),
     "alpha 1.5": ("aging-small", {"workload.alpha": 1.5}),
-    "a cheap root, dear peers": (
+    "a cheap root, expensive peers": (
         "shot-noise",
         {"cluster.root_cost": 0.25, "cluster.peer_cost": 1.1},
     ),
@@ -125,14 +128,14 @@ def experiments(traces: Path, topologies: Path) -> Iterator[Experiment]:
         yield Experiment(
             "ablations", name, scenarios[name], partial(_ablated, scenarios[name]), few
         )
-    for name, (scenario, overrides) in (TASTES | EDGES).items():
+    for name, (scenario, overrides) in (LOCAL_DEMAND | EDGES).items():
         yield Experiment("transfer", name, scenario, SHIPPED, few | {"overrides": overrides})
     for name, file in (TRACES | {"CloudPhysics": BLOCK_TRACE}).items():
         yield Experiment("online", name, str(traces / file), ["online", *SHIPPED], few)
 
 
 def _on_networks(topologies: Path) -> Iterator[Experiment]:
-    """Geant2012 has `tree-aging`'s workload, and about as much room in all."""
+    """Geant2012 has `tree-aging`'s workload, and about the same total capacity."""
     geant = {"network.graph": str(topologies / "Geant2012.graphml"), "network.origin": "DE"}
     geant["network.capacity"] = "10 items"
     settings: dict[str, dict[str, Any]] = {
@@ -148,9 +151,9 @@ def _on_networks(topologies: Path) -> Iterator[Experiment]:
         yield Experiment("networks", f"{name}, long own", "tree-aging", ["item-ppo"], longer)
         whole = few | {"overrides": overrides}
         yield Experiment("networks", f"{name} cluster", "tree-aging", ON_NETWORKS, whole)
-    dear = few | {"overrides": {"network.write_cost": 0.5}}
+    write_cost = few | {"overrides": {"network.write_cost": 0.5}}
     yield Experiment(
-        "networks", "tree-aging, writes at 0.5 cluster", "tree-aging", ON_NETWORKS, dear
+        "networks", "tree-aging, writes at 0.5 cluster", "tree-aging", ON_NETWORKS, write_cost
     )
     selfish = few | {"hyperparameters": {"view": "own", "reward": "individual"}}
     yield Experiment("networks", "tree-aging, selfish own", "tree-aging", ["item-ppo"], selfish)

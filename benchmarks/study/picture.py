@@ -11,14 +11,14 @@ from leafcache.train import train
 
 SCENARIO = "aging-small"
 TIME_CONSTANT = 4_000  # of those that the columns hold, the nearest to Local-Greedy's tuned one
-SETTLING, SAMPLED = 100_000, 60_000  # decisions
+BURN_IN, SAMPLED = 100_000, 60_000  # decisions
 
 
 def draw(path: Path) -> None:
     policy, env = train(SCENARIO, "ppo").policy, gym_env(SCENARIO)
     (observation, info), seen = env.reset(seed=0), []
-    for step in range(SETTLING + SAMPLED):
-        if step >= SETTLING:
+    for step in range(BURN_IN + SAMPLED):
+        if step >= BURN_IN:
             seen.append(observation)
         observation, _, _, _, info = env.step(policy(observation, info["action_mask"]))
     rows = np.concatenate(seen)

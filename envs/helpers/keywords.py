@@ -17,7 +17,7 @@ Class = TypeVar("Class", bound=type)
 
 
 def checked_keywords(function: Function) -> Function:
-    """Make an unknown keyword an `InputError` that names the nearest known one."""
+    """Make an unknown keyword an `InputError` that suggests a near spelling."""
     known = [name for name in inspect.signature(function).parameters if name != "self"]
 
     @functools.wraps(function)

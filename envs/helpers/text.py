@@ -1,4 +1,4 @@
-"""The one place that decodes text as people save it. What leaves is UTF-8 with plain line ends."""
+"""The one place that decodes text as people save it. The output is UTF-8 with LF line ends."""
 
 import codecs
 from collections.abc import Iterable, Iterator
@@ -18,7 +18,8 @@ CONTROLS = bytes(set(range(32)) - set(b"\t\n\r\x1b"))
 
 
 def marked_encoding(head: bytes) -> str | None:
-    """The encoding that a file's first bytes give away, by a mark or by UTF-16's zero bytes."""
+    """The encoding that a file's first bytes show, by a byte-order mark or by UTF-16's zero
+    bytes."""
     for mark, encoding in MARKS.items():
         if head.startswith(mark):
             return encoding
@@ -56,7 +57,7 @@ def read_text(path: Path, limit: int) -> tuple[str, bool]:
 class Decoder:
     """Decodes one file, piece by piece.
 
-    A byte-order mark settles the encoding, and failing that `encoding` does. With neither, the
+    A byte-order mark decides the encoding, or else `encoding` does. With neither, the
     file is UTF-8, a byte that does not fit is taken as Windows-1252, and `guessed` becomes true.
     """
 

@@ -9,9 +9,9 @@ from typing import Any
 from ..errors import InputError, InputWarning
 from .text import read_text
 
-MAX_TOML_BYTES = 1 << 28  # room for a demand matrix of millions of rates
+MAX_TOML_BYTES = 1 << 28  # enough for a demand matrix of millions of rates
 
-# What often makes a line invalid, and the way out.
+# What often makes a line invalid, and how to fix it.
 HINTS = {
     r'"[^"]*\\': "write a path with / or inside 'single quotes'",
     r"=\s*[-+]?[\d.]+,\d": "write numbers with a decimal point and no commas",

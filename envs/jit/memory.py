@@ -19,8 +19,8 @@ def zeros(shape: int | tuple[int, ...], dtype: Any = np.int64, sparse: bool = Fa
     """Zeros that start on a cache line, in memory that Linux may back with huge pages.
 
     numpy asks for those only for large arrays, so small ones are cut from a shared block, which
-    lives as long as any of them. With ordinary pages, many clusters stepped in turn spend most of
-    their time translating addresses.
+    lives as long as any of them. With ordinary pages, many environments stepped in turn spend most
+    of their time translating addresses.
 
     A `sparse` array is one of which little will be written. It gets ordinary pages, each of which
     takes memory only from its first write on.

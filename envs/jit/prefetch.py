@@ -1,4 +1,4 @@
-"""A hint that lets the waits for memory of several requests overlap."""
+"""Software prefetching, so that the memory latencies of several requests overlap."""
 
 from typing import Any
 

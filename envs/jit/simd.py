@@ -1,4 +1,4 @@
-"""Short vectors for compiled code, which the processor works on in one instruction.
+"""SIMD vectors for compiled code: the processor works on all lanes in one instruction.
 
 numba vectorises only long loops; the core has many short ones, such as one step for each time
 constant. Lanes take + - * / < <= > and ==, with each other or with a number, and `lanes[k]`.
@@ -240,7 +240,7 @@ def _power_of_two(typing: Any, lanes: Lanes) -> Any:
 
 @kernel
 def exp(lanes: Any) -> Any:
-    """Of float32 lanes, to float32 precision: e**x = 2**n * e**r, with r within ln(2) / 2 of 0."""
+    """The exponential of float32 lanes, to their precision: e**x = 2**n * e**r, |r| <= ln(2)/2."""
     inside = where(lanes > -87, where(lanes < 88.3, lanes, 0), 0)
     n = (inside * (1 / np.log(2)) + 1.5 * 2**23) - 1.5 * 2**23  # the sum has no fraction
     r = multiply_add(n, 0.693359375 - np.log(2), multiply_add(n, -0.693359375, inside))

@@ -22,7 +22,7 @@ COPIES = {
 }
 KEY_HEIGHT = 44  # points, under the layout
 THINNEST = 0.35
-MOST_LINKS = 4_000  # the busiest; more would only be a grey area
+MAX_LINKS = 4_000  # the busiest; more would only be a grey area
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False, "family": [FONT, "sans-serif"]}
 
 
@@ -58,7 +58,7 @@ def draw_network(
 def _draw_links(
     axes: Axes, network: NetworkMap, layout: Layout, loads: np.ndarray, widest: float
 ) -> None:
-    shown = np.argsort(loads, kind="stable")[-MOST_LINKS:]
+    shown = np.argsort(loads, kind="stable")[-MAX_LINKS:]
     lines = layout.at[network.ends_with_origin[shown]]
     if layout.layered:  # upright at both ends, so that a wide fan does not run through its layer
         lower, upper = np.take_along_axis(lines, lines.imag.argsort(axis=1), axis=1).T[..., None]

@@ -29,7 +29,7 @@ def cache_fill(network: Network, placement: Placement, sizes: np.ndarray) -> np.
 
 
 def from_the_top(routes: Routes) -> Iterator[tuple[int, int]]:
-    """Each node and its depth, depth first through the tree of the ways to the origin."""
+    """Each node and its depth, depth first through the tree of the routes to the origin."""
     upward, stack = routes.toward[routes.top], [(routes.top, 0)]
     while stack:
         node, depth = stack.pop()

@@ -1,4 +1,4 @@
-"""Finding room for the nodes' names."""
+"""Placing the nodes' labels."""
 
 import warnings
 from functools import lru_cache
@@ -14,7 +14,7 @@ from .network_map import NetworkMap
 
 FONT = "DejaVu Sans"
 LONGEST = 18
-MOST_LABELS = 100  # in a larger graph, only the best linked nodes get one
+MAX_LABELS = 100  # in a larger graph, only the best linked nodes get one
 SIDES = np.exp(1j * np.radians([270, 90, 0, 180, 315, 225, 45, 135, 292, 248, 68, 112, 22, 158]))
 BELOW, RIGHT = 0, 2  # in `SIDES`
 
@@ -27,7 +27,7 @@ class Label(NamedTuple):
 
 @lru_cache(maxsize=4)
 def labels(network: NetworkMap, layout: Layout) -> list[Label]:
-    """Each on the side where it hides least of the links. One with no room is left out."""
+    """Each label goes where it hides least of the links. One that fits nowhere is left out."""
     size = float(np.clip(2.5 + 0.42 * layout.radius, 6.5, 8))
     centres, halves = layout.at, layout.half.copy()
     halves[:-1] *= 0.88  # a disc leaves the corners of its box free
@@ -58,14 +58,14 @@ def _candidates(network: NetworkMap, layout: Layout, size: float) -> list[tuple[
     order.sort(key=lambda node: node != network.top)
     texts = {node: short(network.names[node], LONGEST) for node in order}
     if not layout.layered:
-        return [*texts.items()][: None if network.nodes <= MOST_LABELS else MOST_LABELS // 4]
+        return [*texts.items()][: None if network.nodes <= MAX_LABELS else MAX_LABELS // 4]
     named = []
     for y in np.unique(layout.at[:-1].imag)[::-1]:
         layer = np.flatnonzero(layout.at[:-1].imag == y).tolist()
         discs = sum(2 * layout.half[node].real for node in layer if not _is_tip(network, node))
         if discs + sum(text_width(texts[node], size) + 4 for node in layer) < 0.96 * layout.width:
             named += [(node, texts[node]) for node in layer]
-    return named[:MOST_LABELS]
+    return named[:MAX_LABELS]
 
 
 def _is_tip(network: NetworkMap, node: int) -> bool:

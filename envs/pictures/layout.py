@@ -6,12 +6,12 @@ from functools import lru_cache
 import numpy as np
 
 from .network_map import NetworkMap
-from .positions import by_forces, geographic, has_geography, layers
+from .positions import force_directed, geographic, has_geography, layers
 from .spreading import from_links, spread
 
 LARGEST, SMALLEST = 14.0, 2.0  # the radius of the largest cache
-LEAST_DISC = 5.5  # a layer with less room than this radius gets upright bars
-LEAST_SCALE = 0.55  # of the radius, however small a cache is
+MIN_DISC = 5.5  # a layer with less space than this radius gets upright bars
+MIN_SCALE = 0.55  # of the radius, however small a cache is
 NO_CACHE = 3.2
 ORIGIN = 21 + 8j  # half of its box
 STRETCH = 1.45  # the most by which a graph is pulled out of shape to fill the page
@@ -62,22 +62,22 @@ def _tree(network: NetworkMap, width: float, tallest: float) -> Layout:
         x + 1j * (36 + pitch * (levels - 1 - depth)), x[network.top] + 1j * (height - 10)
     )
     gaps = [np.diff(np.sort(x[depth == level])).min(initial=width) for level in range(levels)]
-    room = 0.42 * np.array(gaps)[depth]
-    crowded = room < LEAST_DISC
-    radius = float(np.clip(min(0.36 * pitch, room[~crowded].min()), SMALLEST, LARGEST))
+    spacing = 0.42 * np.array(gaps)[depth]
+    crowded = spacing < MIN_DISC
+    radius = float(np.clip(min(0.36 * pitch, spacing[~crowded].min()), SMALLEST, LARGEST))
     half = _radii(network, radius) * (1 + 1j)
     bars = crowded & (np.array(network.capacity) > 0)
-    half[crowded] = np.minimum(half.real, room)[crowded] * (1 + 1j)
+    half[crowded] = np.minimum(half.real, spacing)[crowded] * (1 + 1j)
     tall = _radii(network, min(LARGEST, 0.36 * pitch))
-    thin = room < 1  # gaps between such bars would only make a moiré
-    half[bars] = (room * np.where(thin, 0.5 / 0.42, 0.9) + 1j * tall)[bars]
+    thin = spacing < 1  # gaps between such bars would only make a moiré
+    half[bars] = (spacing * np.where(thin, 0.5 / 0.42, 0.9) + 1j * tall)[bars]
     return Layout(width, height, at, np.append(half, ORIGIN), radius, layered=True)
 
 
 def _graph(network: NetworkMap, width: float, tallest: float) -> Layout:
-    homes = geographic(network) if has_geography(network) else by_forces(network)
-    homes = homes - (homes.min(axis=0) + homes.max(axis=0)) / 2
-    extent = np.maximum(np.ptp(homes, axis=0), 1e-6)
+    targets = geographic(network) if has_geography(network) else force_directed(network)
+    targets = targets - (targets.min(axis=0) + targets.max(axis=0)) / 2
+    extent = np.maximum(np.ptp(targets, axis=0), 1e-6)
     margin = np.array([40, 30]) if network.nodes <= 30 else np.array([26, 22])
     page = np.array([width, min(tallest, 150 + 55 * np.sqrt(network.nodes))])
     scale = (page - 2 * margin) / extent
@@ -85,19 +85,19 @@ def _graph(network: NetworkMap, width: float, tallest: float) -> Layout:
     height = float(np.clip(scale[1] * extent[1] + 2 * margin[1], 0.55 * page[1], page[1]))
     each = np.sqrt(width * height / network.nodes)  # the side of a node's share of the page
     radius = float(np.clip(0.15 * each, SMALLEST + 1.5, LARGEST))
-    size, room = complex(width, height), np.full(network.nodes, min(0.31 * each, 2.1 * radius))
+    size, spacing = complex(width, height), np.full(network.nodes, min(0.31 * each, 2.1 * radius))
     corners = np.array([complex(*margin) - 2 - 2j, size - complex(*margin) + 2 + 2j])
-    at = spread((homes * scale) @ [1, 1j] + size / 2, network.ends, room, corners)
+    at = spread((targets * scale) @ [1, 1j] + size / 2, network.ends, spacing, corners)
     at = np.append(at, _origin(network, at, radius, size))
-    at = spread(at, network.ends_with_origin, np.append(room, ORIGIN.real + 7), corners)
+    at = spread(at, network.ends_with_origin, np.append(spacing, ORIGIN.real + 7), corners)
     half = np.append(_radii(network, radius) * (1 + 1j), ORIGIN)
     return Layout(width, height, at, half, radius, layered=False)
 
 
 def _radii(network: NetworkMap, largest: float) -> np.ndarray:
-    """Area goes by capacity, as long as the disc can still be read."""
+    """Area is proportional to capacity, as long as the disc can still be read."""
     capacity = np.array(network.capacity)
-    scale = np.maximum(np.sqrt(capacity / capacity.max()), LEAST_SCALE)
+    scale = np.maximum(np.sqrt(capacity / capacity.max()), MIN_SCALE)
     return np.where(capacity > 0, largest * scale, min(NO_CACHE, 0.6 * largest))
 
 

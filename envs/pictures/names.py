@@ -1,23 +1,36 @@
-"""Users' names, made fit to be shown."""
+"""Users' names, made safe and short enough to display."""
 
 import unicodedata
 
 LONGEST_NAME = 32
-UNFIT = ("Cc", "Cs", "Cn", "Zl", "Zp")
-TURNING = ("LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI")  # would reorder a line
+UNPRINTABLE = ("Cc", "Cs", "Cn", "Zl", "Zp")
+BIDI_CONTROLS = (
+    "LRE",
+    "RLE",
+    "LRO",
+    "RLO",
+    "PDF",
+    "LRI",
+    "RLI",
+    "FSI",
+    "PDI",
+)  # would reorder a line
 
 
 def printable(text: str) -> str:
     """One line that UTF-8 and XML can hold: controls and lone surrogates become spaces."""
-    return "".join(" " if _is_unfit(sign) else sign for sign in text)
+    return "".join(" " if _is_unprintable(sign) else sign for sign in text)
 
 
-def _is_unfit(sign: str) -> bool:
-    return unicodedata.category(sign) in UNFIT or unicodedata.bidirectional(sign) in TURNING
+def _is_unprintable(sign: str) -> bool:
+    return (
+        unicodedata.category(sign) in UNPRINTABLE
+        or unicodedata.bidirectional(sign) in BIDI_CONTROLS
+    )
 
 
 def short(name: str, longest: int = LONGEST_NAME) -> str:
-    """A name that leaves room for the plot. Paths differ at their ends, so the middle goes."""
+    """A name short enough for a plot. Paths differ at their ends, so the middle is cut."""
     half = longest // 2
     return printable(name if len(name) <= longest else f"{name[: half - 1]}…{name[-half:]}")
 

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import shortest_path
 
 from .network_map import NetworkMap
 
-EVENING = 0.55  # how far the most crowded map goes from true distances to evenly spaced ones
+EQUALISATION = 0.55  # how far the most crowded map goes from true distances to evenly spaced ones
 STRESS_STEPS = 120
 
 
@@ -46,7 +46,7 @@ def geographic(network: NetworkMap) -> np.ndarray:
     laplacian = np.diag(network.linked.sum(axis=1)) - network.linked
     pull = network.linked[~known][:, known] @ at[known]
     at[~known] = np.linalg.solve(laplacian[~known][:, ~known], pull)
-    share = EVENING * min(1, network.nodes / 60)
+    share = EQUALISATION * min(1, network.nodes / 60)
     return (1 - share) * at + share * np.column_stack([*map(_evenly, at.T)])
 
 
@@ -58,19 +58,19 @@ def _unbroken(longitude: np.ndarray) -> np.ndarray:
 
 
 def _evenly(values: np.ndarray) -> np.ndarray:
-    """The same order and range, with room in proportion to the nodes: cities grow, seas shrink."""
+    """The same order and range, with space in proportion to the number of nodes."""
     _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
     ranks = (counts.cumsum() - counts / 2)[which] / len(values)
     return values.min() + ranks * np.ptp(values)
 
 
-def by_forces(network: NetworkMap) -> np.ndarray:
+def force_directed(network: NetworkMap) -> np.ndarray:
     """Distances as near to hops as a plane allows: classical scaling, then stress majorisation."""
     hops = shortest_path(csr_array(network.linked), directed=False, unweighted=True)
     squares = hops**2 - (hops**2).mean(axis=0)
     values, vectors = np.linalg.eigh(squares.mean(axis=1, keepdims=True) - squares)
     at = vectors[:, :-3:-1] * np.sqrt(np.maximum(values[:-3:-1], 0) / 2)
-    points = at @ [1, 1j] + 0.05 * scattered(network.nodes)  # twins would never part
+    points = at @ [1, 1j] + 0.05 * scattered(network.nodes)  # separates coincident nodes
     weights = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
     pulls, totals = weights * hops, weights.sum(axis=1)
     for _ in range(STRESS_STEPS if network.nodes <= 300 else STRESS_STEPS // 3):

@@ -18,7 +18,7 @@ PLACES = ("own node", "off-path", "on-path", "origin")  # in the order of `Cache
 SIGNS = {"#": "sole copies", "=": "also elsewhere", "+": "also upstream", ".": "free"}
 BAR = 30  # characters
 DEEPEST_INDENT = 12
-MOST_OTHER_LINKS = 30
+MAX_OTHER_LINKS = 30
 HEADER = 46  # points, above the network
 
 
@@ -34,25 +34,25 @@ class NetworkSnapshot:
     loads: np.ndarray  # each link's and last the origin's, as shares of the bytes requested
 
     @classmethod
-    def of(cls, cluster: CacheNetwork, network: Network) -> Self:
-        now, placement = Counters.of(cluster), cluster.placement()
-        traffic = Traffic(network, cluster.unit, Counters._make(map(np.zeros_like, now)), now)
-        savings = cluster.saved / (cluster.uncached_cost or 1)
-        served = dict(zip(PLACES, cluster.served / max(1, cluster.now), strict=True))
+    def of(cls, state: CacheNetwork, network: Network) -> Self:
+        now, placement = Counters.of(state), state.placement()
+        traffic = Traffic(network, state.unit, Counters._make(map(np.zeros_like, now)), now)
+        savings = state.saved / (state.uncached_cost or 1)
+        served = dict(zip(PLACES, state.served / max(1, state.now), strict=True))
         if network.routes.on_path:
             del served["off-path"]
         loads = np.append(traffic.link_loads, traffic.origin_load)
         return cls(
             network=network,
-            headline=f"{cluster.now:,} requests, {savings:.1%} of the cost saved",
+            headline=f"{state.now:,} requests, {savings:.1%} of the cost saved",
             served=", ".join(f"{place} {share:.1%}" for place, share in served.items()),
-            fill=cache_fill(network, placement, cluster.items["size"] * cluster.unit),
+            fill=cache_fill(network, placement, state.items["size"] * state.unit),
             held=[len(items) for items in placement],
             loads=loads / (traffic.bytes_requested or 1),
         )
 
     def text(self) -> str:
-        """The ways to the origin as an outline, and then the other links that carry something."""
+        """The routes to the origin as an outline, and then the other links that carry something."""
         routes, names = self.network.routes, [short(name) for name in self.network.names]
         links = dict(zip(map(tuple, routes.links.tolist()), self.loads.tolist(), strict=False))
         rows = [("origin", "load", "holds every item")]
@@ -64,10 +64,10 @@ class NetworkSnapshot:
             rows.append((indent + names[node], f"{load:.1%}", self._holding(node)))
         if busy := sorted(filter(links.get, links), key=links.__getitem__, reverse=True):
             rows.append(("other links", "", ""))
-            for one, other in busy[:MOST_OTHER_LINKS]:
+            for one, other in busy[:MAX_OTHER_LINKS]:
                 rows.append((f"  {names[one]} - {names[other]}", f"{links[one, other]:.1%}", ""))
-        if len(busy) > MOST_OTHER_LINKS:
-            rows.append((f"  and {len(busy) - MOST_OTHER_LINKS:,} more", "", ""))
+        if len(busy) > MAX_OTHER_LINKS:
+            rows.append((f"  and {len(busy) - MAX_OTHER_LINKS:,} more", "", ""))
         width = max(columns(name) for name, _, _ in rows)
         lines = [f"{name}{' ' * (width - columns(name))} {a:>7}  {b}" for name, a, b in rows]
         return "\n".join(
@@ -90,7 +90,7 @@ class NetworkSnapshot:
 
     @interrupt_held_back()
     def image(self) -> np.ndarray:
-        """Its size depends on the network alone, so that frames make a film."""
+        """Its size depends on the network alone, so that frames can form a video."""
         # matplotlib is slow to import. Without pyplot, no window opens and no figure stays behind.
         from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure

@@ -6,21 +6,21 @@ from scipy.spatial import KDTree
 from .positions import scattered
 
 STEPS = 240
-MOST_PAIRS = 20_000  # of a node and a link; beyond that, links cross nodes wherever they stand
+MAX_PAIRS = 20_000  # of a node and a link; beyond that, links cross nodes wherever they stand
 
 
 def spread(
-    homes: np.ndarray, ends: np.ndarray, room: np.ndarray, corners: np.ndarray
+    targets: np.ndarray, ends: np.ndarray, spacing: np.ndarray, corners: np.ndarray
 ) -> np.ndarray:
-    """Points near `homes` and between two `corners`, each with the radius `room` to itself."""
-    points = homes + 0.02 * room * scattered(len(homes))
-    avoids_links = 0 < len(homes) * len(ends) <= MOST_PAIRS
+    """Points near `targets` and between two `corners`, each with the radius `spacing` to itself."""
+    points = targets + 0.02 * spacing * scattered(len(targets))
+    avoids_links = 0 < len(targets) * len(ends) <= MAX_PAIRS
     for step in range(STEPS):
         left = max(0.0, 1 - step / (0.8 * STEPS))
-        points = points + 0.08 * left * (homes - points)
+        points = points + 0.08 * left * (targets - points)
         if avoids_links and 0.2 * STEPS < step < 0.95 * STEPS:
-            points = points + _off_links(points, ends, 0.85 * room[:, None])
-        points = points + _apart(points, room)
+            points = points + _off_links(points, ends, 0.85 * spacing[:, None])
+        points = points + _apart(points, spacing)
         points = points.real.clip(*corners.real) + 1j * points.imag.clip(*corners.imag)
     return points
 
@@ -32,16 +32,16 @@ def from_links(points: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.
     return offsets - shares.clip(0, 1) * along
 
 
-def _apart(points: np.ndarray, room: np.ndarray) -> np.ndarray:
+def _apart(points: np.ndarray, spacing: np.ndarray) -> np.ndarray:
     tree = KDTree(np.column_stack([points.real, points.imag]))
-    one, other = tree.query_pairs(2 * room.max(), output_type="ndarray").T
+    one, other = tree.query_pairs(2 * spacing.max(), output_type="ndarray").T
     between = points[one] - points[other]
     between = np.where(between == 0, 1e-6 * scattered(len(points))[one], between)
-    pushes = 0.4 * np.maximum(0, (room[one] + room[other]) / np.abs(between) - 1) * between
+    pushes = 0.4 * np.maximum(0, (spacing[one] + spacing[other]) / np.abs(between) - 1) * between
     moves = np.zeros_like(points)
     np.add.at(moves, one, pushes)
     np.add.at(moves, other, -pushes)
-    return _at_most(moves, room.min())
+    return _at_most(moves, spacing.min())
 
 
 def _off_links(points: np.ndarray, ends: np.ndarray, clearance: np.ndarray) -> np.ndarray:

@@ -68,20 +68,22 @@ class Episode:
     def pairs(self) -> Pairs:
         """The rows of every table over items and caches."""
         pairs = Pairs(len(self.sizes), self.network.caches)
-        anywhere = self.network.graph and not self.network.graph.on_path  # may an item pass by
-        if pairs.count > self._most_rows() and not anywhere:
-            pairs.narrow_to(self._meetings)
+        anywhere = (
+            self.network.graph and not self.network.graph.on_path
+        )  # can an item reach any cache
+        if pairs.count > self._max_dense_rows() and not anywhere:
+            pairs.narrow_to(self._occurring_pairs)
         return pairs
 
-    def _most_rows(self) -> int:
+    def _max_dense_rows(self) -> int:
         """Beyond this many rows, it pays to find out which are needed."""
         return max(FEW_PAIRS, self.requests)
 
-    def _meetings(self) -> Iterator[Requests]:
-        """Blocks of caches, and of the items that they hold at first or may be asked for."""
+    def _occurring_pairs(self) -> Iterator[Requests]:
+        """Blocks of caches, and of the items that they hold at first or may get requests for."""
         for cache, held in enumerate(self.start[: self.network.caches]):
             held = np.asarray(held, dtype=np.int32)
-            held = held[(held >= 0) & (held < len(self.sizes))]  # the cluster refuses the others
+            held = held[(held >= 0) & (held < len(self.sizes))]  # `CacheNetwork` refuses the others
             yield np.full_like(held, cache), held
         for leaves, items in self.blocks():
             yield leaves, items
@@ -93,7 +95,8 @@ class Episode:
 
     @property
     def offers(self) -> int:
-        """About the most decisions that there are: in a network, one at each cache on the way."""
+        """An estimate of the most decisions: in a network, one at each cache on a request's
+        route."""
         if not (graph := self.network.graph):
             return self.requests
         passed = graph.above[: graph.leaves] @ np.sign(self.network.capacity)
@@ -130,7 +133,7 @@ class Episode:
         return np.concatenate(leaves)[span], np.concatenate(items)[span]
 
     def all_requests(self) -> Requests:
-        """The leaf and the item of every request, for what must look ahead."""
+        """The leaf and the item of every request, for code that must look ahead."""
         require_memory(32 * self.requests, "looking ahead in the run", "lower workload.requests")
         leaves, items = zip(*self.blocks(), strict=True)
         return np.concatenate(leaves), np.concatenate(items)
@@ -155,5 +158,5 @@ def _checked(indices: np.ndarray, length: int, bound: int, name: str) -> np.ndar
         raise InputError(f"the workload must give one whole number as each request's {name}")
     if indices.min() < 0 or indices.max() >= bound:
         stray = indices[(indices < 0) | (indices >= bound)][0]
-        raise InputError(f"the workload asks for {name} {stray}, outside 0 to {bound - 1}")
+        raise InputError(f"the workload requests {name} {stray}, outside 0 to {bound - 1}")
     return indices.astype(np.int32)

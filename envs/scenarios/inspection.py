@@ -14,7 +14,7 @@ FORMAT_VERSION = 1
 
 
 def inspect_trace(source: ScenarioLike, overrides: Overrides = None) -> dict[str, Any]:
-    """Describe a trace, in a dict that is fit for JSON.
+    """Describe a trace, in a dict that can be saved as JSON.
 
     Args:
         source: a trace, or a scenario that has one, as `load_scenario` takes them.

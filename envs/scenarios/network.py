@@ -15,7 +15,7 @@ Start = Literal["empty", "full-replication", "no-replication", "random"]
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Capacities and costs per byte. Every node counts as a cache, if only one of capacity 0.
+    """Capacities and costs per byte. Every node counts as a cache, perhaps of capacity 0.
 
     The leaves come first. In a cluster only the parent follows, and it is the top.
     """
@@ -23,7 +23,7 @@ class Network:
     capacity: np.ndarray  # (caches,)
     root_cost: float
     leaf_cost: np.ndarray  # (leaves,): from the top
-    peer_cost: np.ndarray  # (leaves, leaves): the row asks; inf is no link; the diagonal is 0
+    peer_cost: np.ndarray  # (leaves, leaves): the row requests; inf is no link; the diagonal is 0
     parent_policy: ParentPolicy = "local-greedy-gen"
     parent_time_constant: float = math.inf
     write_cost: float = 0.0
@@ -64,7 +64,8 @@ class Network:
 
     @property
     def link_cost(self) -> np.ndarray:
-        """What each leaf (row) pays for a byte from each cache (column); inf if it never asks."""
+        """What each leaf (row) pays for a byte from each cache (column); inf if it never uses
+        it."""
         if self.graph:
             return self.graph.cost[: self.leaves]
         return np.column_stack([self.peer_cost, self.leaf_cost])

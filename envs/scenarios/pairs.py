@@ -1,8 +1,8 @@
-"""A row for each pair of an item and a cache that ever meet.
+"""A sparse index: a row for each pair of an item and a cache that the item can reach.
 
-Most items of a CDN are asked for at one leaf, so a table over all items and caches would be nearly
-empty. Which pairs have a row is known in advance, but is only layout: a row is blank until it is
-written, just as that of a pair with none is.
+Most items of a CDN are requested at one leaf, so a table over all items and caches would be nearly
+empty. Which pairs have a row is known in advance, but leaks nothing: a row is blank until it is
+written, exactly like a pair that has no row.
 """
 
 from collections.abc import Callable, Iterable
@@ -29,7 +29,7 @@ class Pairs(Record):
 
     caches: int
     count: int
-    most_in_a_cache: int  # how many items meet the cache that meets the most
+    most_in_a_cache: int  # the largest number of items that can reach one cache
     items: np.ndarray  # each item's node; empty if every pair has a row
     groups: np.ndarray  # with over 64 caches, an item's children are these nodes, of 64 caches each
 
@@ -38,15 +38,15 @@ class Pairs(Record):
         self.caches, self.count, self.most_in_a_cache = caches, items * caches, items
         self.items = self.groups = zeros(0, NODE)
 
-    def narrow_to(self, meetings: Callable[[], Iterable[Requests]]) -> None:
-        """Keep rows only for the pairs in the blocks of caches and items that `meetings` gives."""
+    def narrow_to(self, occurring: Callable[[], Iterable[Requests]]) -> None:
+        """Keep rows only for the pairs in the blocks of caches and items that `occurring` gives."""
         self.items = zeros(self.count // self.caches, NODE)
         if self.caches > GROUP:
-            for caches, items in meetings():
+            for caches, items in occurring():
                 self._mark_groups(caches, items)
             self.groups = zeros(_number_children(self.items), NODE)
         met = np.zeros(self.caches, np.int64)
-        for caches, items in meetings():
+        for caches, items in occurring():
             self._mark(caches, items, met)
         self.count = _number_children(self.groups if len(self.groups) else self.items)
         self.most_in_a_cache = int(met.max())
@@ -91,7 +91,7 @@ class Pairs(Record):
 
 
 class EveryPair(Pairs):
-    """Asking at each look-up whether pairs have been left out would slow a replay by a sixth."""
+    """The dense layout. Testing for it at each look-up would slow a replay by a sixth."""
 
     @kernel
     def row(self, item: int, cache: int) -> int:

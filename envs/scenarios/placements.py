@@ -16,7 +16,7 @@ def scheme(
     if name == "full-replication":
         leaves = [fill(ranking, sizes, capacity) for capacity in capacities]
     elif name == "no-replication":
-        leaves = _deal(ranking, sizes, capacities)
+        leaves = _distribute(ranking, sizes, capacities)
     else:
         rng = np.random.default_rng(seed)
         leaves = [fill(rng.permutation(ranking), sizes, capacity) for capacity in capacities]
@@ -24,27 +24,27 @@ def scheme(
     return (*leaves, fill(rest, sizes, network.capacity[-1]))
 
 
-def fill(order: np.ndarray, sizes: np.ndarray, room: float) -> np.ndarray:
-    """Take items in `order`, passing over those that no longer fit."""
+def fill(order: np.ndarray, sizes: np.ndarray, free: float) -> np.ndarray:
+    """Take items in `order`, skipping those that no longer fit."""
     taken = [order[:0]]
-    room *= 1 + 1e-13  # ten tenths fill a capacity of one
-    while len(order := order[sizes[order] <= room]):
+    free *= 1 + 1e-13  # ten tenths fill a capacity of one
+    while len(order := order[sizes[order] <= free]):
         filled = np.cumsum(sizes[order])
-        count = int(np.searchsorted(filled, room, side="right"))
+        count = int(np.searchsorted(filled, free, side="right"))
         taken.append(order[:count])
-        order, room = order[count:], room - filled[count - 1]
+        order, free = order[count:], free - filled[count - 1]
     return np.concatenate(taken)
 
 
-def _deal(order: np.ndarray, sizes: np.ndarray, capacities: np.ndarray) -> list[np.ndarray]:
-    """Give each item in turn to the leaf with the most room, so all get a share of the best."""
-    room, smallest = capacities * (1 + 1e-13), sizes.min()
-    hands: list[list[int]] = [[] for _ in capacities]
+def _distribute(order: np.ndarray, sizes: np.ndarray, capacities: np.ndarray) -> list[np.ndarray]:
+    """Give each item in turn to the leaf with the most free capacity, so all get popular items."""
+    free, smallest = capacities * (1 + 1e-13), sizes.min()
+    held: list[list[int]] = [[] for _ in capacities]
     for item in order:
-        leaf = room.argmax()
-        if room[leaf] < smallest:
+        leaf = free.argmax()
+        if free[leaf] < smallest:
             break
-        if sizes[item] <= room[leaf]:
-            hands[leaf].append(item)
-            room[leaf] -= sizes[item]
-    return [np.array(hand, dtype=np.intp) for hand in hands]
+        if sizes[item] <= free[leaf]:
+            held[leaf].append(item)
+            free[leaf] -= sizes[item]
+    return [np.array(items, dtype=np.intp) for items in held]

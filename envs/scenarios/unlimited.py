@@ -1,4 +1,4 @@
-"""What caches of unlimited capacity would save, and whether an episode's are as good as that."""
+"""What caches of unlimited capacity would save, and whether an episode's caches ever fill."""
 
 import numpy as np
 
@@ -31,7 +31,7 @@ def unlimited_savings(episode: Episode) -> float:
 
 
 def a_cache_overflows(episode: Episode) -> bool:
-    """Whether some agent's cache is asked for more than it can hold, by the leaves at or below it.
+    """Whether the leaves at or below some agent's cache request more than it can hold.
 
     Most runs show that early on.
     """
@@ -41,10 +41,10 @@ def a_cache_overflows(episode: Episode) -> bool:
         stop = min(episode.requests, max(4 * stop, episode.stream.block_size))
         leaf, item = episode.between(0, stop)
         item, leaf = np.divmod(np.unique(item.astype(np.int64) * caches + leaf), caches)
-        asked = np.bincount(leaf, episode.sizes[item], caches)
+        requested = np.bincount(leaf, episode.sizes[item], caches)
         for cache in np.flatnonzero(above.sum(axis=0) > 1):  # those that have others below them
-            asked[cache] = episode.sizes[np.unique(item[above[leaf, cache]])].sum()
-        if (asked > network.capacity)[network.agents].any():
+            requested[cache] = episode.sizes[np.unique(item[above[leaf, cache]])].sum()
+        if (requested > network.capacity)[network.agents].any():
             return True
     return False
 

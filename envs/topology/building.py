@@ -1,4 +1,4 @@
-"""What every reader ends with: nodes get distinct names, links their numbers, and limits hold."""
+"""The last step of every reader: give nodes distinct names, parse links, and check limits."""
 
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
@@ -8,7 +8,7 @@ from ..helpers.limits import MAX_NODES
 from .graph import Graph, Link
 from .values import as_name, lowered, numbers_among, place_of
 
-MAX_LINKS = 500_000  # room for one between any two nodes
+MAX_LINKS = 500_000  # enough for one between any two nodes
 MAX_NUMBERS = 2_000_000  # on all links, since a GraphML default repeats on each
 MAX_NAME = 200  # characters; a saved graph repeats names on every link
 MAX_DEPTH = 50  # of nesting in a file, which networkx follows by recursion

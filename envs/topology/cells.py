@@ -21,7 +21,7 @@ _PIECE = re.compile(r"""'(?:[^'\\]|\\.)*+'?|"(?:[^"\\]|\\.)*+"?|[][(){},:]|[^][(
 
 class Row(NamedTuple):
     line: int
-    cells: list[str]  # less the empty ones at its end
+    cells: list[str]  # without the empty ones at its end
     attributes: dict[str, str]  # from {'weight': 3}
 
 

@@ -41,7 +41,7 @@ def located(path: str | os.PathLike[str], folder: Path) -> Path:
 
 
 def is_graph_file(path: Path, head: str) -> bool:
-    """Whether its name or its first lines show that a file is a graph, and so no trace."""
+    """Whether its name or its first lines show that a file is a graph, and not a trace."""
     is_graphml = _XML.match(head) and re.search(r"<(\w+:)?graphml\b", head)
     return path.suffix.lower() in SUFFIXES or bool(is_graphml or _GML.search(head))
 
@@ -77,7 +77,7 @@ def _parse(text: str, by_suffix: str | None) -> Graph:
 
 
 def _text(path: Path) -> tuple[str, bool]:
-    """And whether its encoding had to be guessed."""
+    """The file's text, and whether its encoding had to be guessed."""
     content = _content(path)
     if _PACKED.match(content):
         raise InputError(f"{path} is compressed or a workbook; unpack it, or save it as CSV")

@@ -38,7 +38,7 @@ class Graph:
         return {**self.aliases, **{name: node for node, name in enumerate(self.names)}}
 
     def node(self, name: object, key: str) -> int:
-        """The node that the user has named in the setting `key`. Case only tells two apart."""
+        """The node that the user has named in the setting `key`. Case matters only if needed."""
         if (name := as_name(name)) in self._numbers:
             return self._numbers[name]
         folded = [known.casefold() for known in self.names]

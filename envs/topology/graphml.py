@@ -84,7 +84,7 @@ def _parse(text: str) -> Element:
 
 
 def _text_key(key: Element) -> Element:
-    """Every value is read as text, so that one which belies its type is just missing."""
+    """Every value is read as text, so that a value of the wrong type counts as missing."""
     id_ = key.get("id", "")
     plain = Element(key.tag, {"id": id_, "attr.name": key.get("attr.name", id_)})
     plain.attrib |= {"attr.type": "string", "for": key.get("for", "all")}

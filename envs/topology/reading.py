@@ -32,5 +32,5 @@ def as_graph(value: Any) -> Graph:
 
 
 def is_networkx(value: object) -> bool:
-    """Whoever has such a graph has imported networkx, and nobody else should wait for it."""
+    """This avoids the slow import of networkx: whoever has such a graph has imported it."""
     return isinstance(value, getattr(sys.modules.get("networkx"), "Graph", ()))

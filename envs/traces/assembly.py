@@ -21,7 +21,7 @@ BYTES_PER_SENT = 16  # more for each request, once a reply is partial
 ADVICE = "set workload.sample or workload.requests"
 
 
-class Assembly:
+class TraceBuilder:
     """Takes rows in file order with `add`; `finish` then makes the trace."""
 
     def __init__(self, options: ReadOptions) -> None:
@@ -37,7 +37,7 @@ class Assembly:
 
     def add(self, rows: Rows, source: str) -> None:
         columns = dict(rows.columns)
-        if "leaf" in columns:  # before rows are dropped, so that a sample keeps the whole cluster
+        if "leaf" in columns:  # before rows are dropped, so that a sample keeps every leaf
             columns["leaf"] = self._leaves.number(columns["leaf"], rows.leaf_labels, source)
         if self._sample < 1:
             columns = _where(columns, in_sample(columns["item"], self._sample))
@@ -121,7 +121,7 @@ class Assembly:
         return trace
 
     def _with_whole_replies(self, trace: Trace) -> Trace:
-        """Only now is it known how large an item is, and so what a whole reply sent."""
+        """Fill in `sent` for whole replies. Item sizes are known only after all rows are read."""
         if trace.sent is None:
             return trace
         seen_whole, partial = np.zeros(trace.items, bool), False

@@ -2,29 +2,31 @@
 
 import numpy as np
 
-# Memory is taken only where it is written to, so ample room is free and spares copying.
-FIRST_ROOM, GROWTH = 1 << 22, 4
+# Memory is taken only where it is written to, so a large buffer is free and avoids copying.
+FIRST_CAPACITY, GROWTH = 1 << 22, 4
 
 
 class GrowingArray:
     def __init__(self, dtype: np.dtype) -> None:
-        self._room, self._length = np.empty(FIRST_ROOM, dtype), 0
+        self._buffer, self._length = np.empty(FIRST_CAPACITY, dtype), 0
 
     @property
     def values(self) -> np.ndarray:
-        return self._room[: self._length]
+        return self._buffer[: self._length]
 
     def extend(self, values: np.ndarray) -> None:
         """Integers stay integers until a float arrives: a float cannot hold nanoseconds."""
-        length, room = self._length + len(values), len(self._room)
-        dtype = np.result_type(self._room, values)
-        if length > room or dtype != self._room.dtype:
-            moved = np.empty(max(length, GROWTH * room) if length > room else room, dtype)
+        length, capacity = self._length + len(values), len(self._buffer)
+        dtype = np.result_type(self._buffer, values)
+        if length > capacity or dtype != self._buffer.dtype:
+            moved = np.empty(
+                max(length, GROWTH * capacity) if length > capacity else capacity, dtype
+            )
             moved[: self._length] = self.values
-            self._room = moved
-        self._room[self._length : length] = values
+            self._buffer = moved
+        self._buffer[self._length : length] = values
         self._length = length
 
     def finish(self) -> np.ndarray:
-        """The values, copied where they are so few that the room around them would count."""
-        return self.values.copy() if self._length < FIRST_ROOM // 8 else self.values
+        """The values, copied if they fill only a small part of the buffer."""
+        return self.values.copy() if self._length < FIRST_CAPACITY // 8 else self.values

@@ -2,7 +2,7 @@
 
 An id that is a whole number, written the usual way, is its own key; any other has a hash of its
 text. So 7 and "7" are one id in every format and on every machine, "007" is another, and no
-text is kept. A URL's scheme and port are no part of its text.
+text is kept. A URL's scheme and port are not part of its text.
 """
 
 import unicodedata

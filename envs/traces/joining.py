@@ -1,4 +1,4 @@
-"""Joining files or tables into one trace, with an account of how each was read."""
+"""Joining files or tables into one trace, with a report of how each was read."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -10,23 +10,23 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from .assembly import Assembly
-from .doubts import absurdities
+from .assembly import TraceBuilder
 from .formats import Table
 from .options import ReadOptions
 from .report import EmptyError, Report
 from .rows import RowReader, Rows
+from .sanity_checks import implausible_results
 from .trace import Trace
 
 # One file of a trace cannot lack what another has.
 SHARED_ROLES = {"time", "size", "leaf", "client"}
 
 
-class Joining:
+class TraceJoiner:
     """Takes tables in order with `add`; `finish` then makes the trace."""
 
     def __init__(self, options: ReadOptions) -> None:
-        self.options, self._assembly = options, Assembly(options)
+        self.options, self._builder = options, TraceBuilder(options)
         self._reports: list[Report] = []  # of the tables that have rows, as are `_sources`
         self._sources: list[dict[str, Any]] = []
         self._unread: list[Report] = []
@@ -38,7 +38,7 @@ class Joining:
     def has_enough(self) -> bool:
         """Without times, file order is final, and the rest need not be read."""
         final = not self._timed and self.options.files == "sequence"
-        return final and self._assembly.requests >= (self.options.requests or np.inf)
+        return final and self._builder.requests >= (self.options.requests or np.inf)
 
     def add(self, opening: AbstractContextManager[Table], report: Report) -> None:
         try:
@@ -56,7 +56,7 @@ class Joining:
         self._machines &= reader.choice.kind("leaf") == "machine"
 
     def pass_over(self, report: Report, cause: str) -> None:
-        report.notes = {cause: f"it {cause}, and was passed over"}
+        report.notes = {cause: f"it {cause}, and was skipped"}
         self._unread.append(report)
 
     def finish(self) -> tuple[Trace, list[str]]:
@@ -66,19 +66,19 @@ class Joining:
                 raise self._empty[0]
             raise InputError(f"{self._unread[0].source}, like every file beside it, has no rows")
         whole = Report.of_all(self._reports)
-        if not self._assembly.requests:
+        if not self._builder.requests:
             if self.options.sample < 1 and whole.rows > whole.skipped.total():
                 raise InputError(
                     f"workload.sample ({self.options.sample:g}) keeps no item; raise it"
                 )
             raise InputError(f"no row counts as a request. {whole.summary()}")
-        trace = self._with_leaves(self._assembly.finish(self._dated))
+        trace = self._with_leaves(self._builder.finish(self._dated))
         trace = replace(trace, skipped=dict(whole.skipped), sources=tuple(self._sources))
         if not self._timed:
             trace = replace(trace, time_span=None, reordered=False)
-        _question_unlike(self._sources, self._reports)
-        absurd = absurdities(trace, self._assembly.never_whole)
-        doubts = [*_notes(self._reports), *(f"{whole.source}: {doubt}" for doubt in absurd)]
+        _warn_of_missing_hosts(self._sources, self._reports)
+        implausible = implausible_results(trace, self._builder.never_whole)
+        doubts = [*_notes(self._reports), *(f"{whole.source}: {doubt}" for doubt in implausible)]
         self._sources[0]["doubts"] = doubts
         return trace, [*filter(None, [whole.summary()]), *_notes(self._unread), *doubts]
 
@@ -89,9 +89,9 @@ class Joining:
                 batches = _at_leaf(batches, len(self._reports) + len(self._empty))
             for number, rows in enumerate(batches):
                 if number == 0 and self._sources:
-                    _check_alike(self._sources[0], _describe(reader))
+                    _check_same_roles(self._sources[0], _describe(reader))
                 self._timed = "time" in reader.roles
-                self._assembly.add(rows, reader.report.source)
+                self._builder.add(rows, reader.report.source)
                 if self.has_enough:
                     break
 
@@ -157,7 +157,7 @@ def _roles(columns: Iterable[str]) -> set[str]:
     return {"size" if role == "total" else role for role in columns}
 
 
-def _question_unlike(sources: list[dict[str, Any]], reports: list[Report]) -> None:
+def _warn_of_missing_hosts(sources: list[dict[str, Any]], reports: list[Report]) -> None:
     """An item would be split in two if only some files gave its host."""
     hosted = [source["source"] for source in sources if "host" in source["columns"]]
     for source, report in zip(sources, reports, strict=True):
@@ -169,7 +169,7 @@ def _question_unlike(sources: list[dict[str, Any]], reports: list[Report]) -> No
             )
 
 
-def _check_alike(first: dict[str, Any], other: dict[str, Any]) -> None:
+def _check_same_roles(first: dict[str, Any], other: dict[str, Any]) -> None:
     for role in sorted(SHARED_ROLES & (_roles(first["columns"]) ^ _roles(other["columns"]))):
         has, lacks = (first, other) if role in _roles(first["columns"]) else (other, first)
         raise InputError(

@@ -11,7 +11,7 @@ GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 ONE, HALF = np.uint64(1), np.uint64(32)
 DIRECT_KEYS = np.uint64(1 << 23)
 SLOTS_PER_KEY = 4  # a sparse table seldom needs a second probe
-AHEAD = 16  # keys between asking for a slot's memory and using it
+AHEAD = 16  # the prefetch distance, in keys
 
 
 @kernel

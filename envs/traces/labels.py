@@ -1,4 +1,4 @@
-"""Clients and leaves: the spellings that stand for one and the same."""
+"""Clients and leaves: merging different spellings of the same one."""
 
 import re
 import unicodedata

@@ -13,7 +13,7 @@ from ..errors import InputError, InputWarning
 from ..helpers.keywords import checked_keywords
 from .files.archives import contents
 from .formats import memory_table, open_table
-from .joining import Joining
+from .joining import TraceJoiner
 from .options import ReadOptions
 from .report import Report
 from .sources import find_files, is_companion, is_paths
@@ -41,7 +41,7 @@ def read_trace(
 ) -> Trace:
     """Read requests from files or tables. Skipped rows are reported in an `InputWarning`.
 
-    The keywords are a trace's keys in `[workload]`. What is left at None is recognised.
+    The keywords are a trace's keys in `[workload]`. A keyword left at None is detected.
 
     >>> read_trace("access.log.gz", sample="10%")
     >>> read_trace(frame, columns={"item": "title"})
@@ -54,11 +54,11 @@ def read_trace(
             from 1, or False to ignore it; or a list of the roles in order.
         files: "sequence" merges several files by time; "per-leaf" gives each to one leaf.
         sample: the share of the items to keep, as 0.1 or "10%".
-        requests: keep the earliest so many. None keeps all.
-        delimiter: what stands between fields; " " is a run of spaces and tabs.
+        requests: the number of requests to keep, from the start. None keeps all.
+        delimiter: the separator between fields; " " is a run of spaces and tabs.
         decimal: the decimal mark.
         time_format: the dates' format, as `strptime` takes it.
-        encoding: of text files, where it is not UTF-8.
+        encoding: the encoding of text files, if it is not UTF-8.
         max_unreadable: the share of a file's rows that may be unreadable.
         reads: the values of the operation column that are reads, as in `["get", 0]`.
         max_unpacked: the bytes that one compressed file or archive may unpack to, as "50 GB".
@@ -69,10 +69,10 @@ def read_trace(
         if settings.format or settings.columns:
             raise InputError("a Trace has been read already; give format and columns to read_trace")
         return source.narrowed(settings.sample, settings.requests)
-    joining = Joining(settings)
+    joiner = TraceJoiner(settings)
     try:
-        (_add_files if is_paths(source) else _add_tables)(source, joining)
-        trace, messages = joining.finish()
+        (_add_files if is_paths(source) else _add_tables)(source, joiner)
+        trace, messages = joiner.finish()
     finally:
         pa.default_memory_pool().release_unused()
     for message in messages:
@@ -80,28 +80,28 @@ def read_trace(
     return trace
 
 
-def _add_files(source: Any, joining: Joining) -> None:
-    options = joining.options
+def _add_files(source: Any, joiner: TraceJoiner) -> None:
+    options = joiner.options
     paths = find_files([os.fspath(entry) for entry in _listed(source)], Path())
     for path in paths:
         with closing(contents(path, options.max_unpacked)) as files:
             for content in files:
                 report = Report(str(content.path))
                 if is_companion(content.path) and (len(paths) > 1 or content.path != path):
-                    joining.pass_over(report, "is no trace, by its name")
+                    joiner.pass_over(report, "is not a trace, judging by its name")
                 else:
-                    joining.add(open_table(content, options, report), report)
-                if joining.has_enough:
+                    joiner.add(open_table(content, options, report), report)
+                if joiner.has_enough:
                     return
 
 
-def _add_tables(source: Any, joining: Joining) -> None:
+def _add_tables(source: Any, joiner: TraceJoiner) -> None:
     if not (entries := _listed(source)):
         raise InputError("the list of traces is empty")
     for number, entry in enumerate(entries, 1):
         report = Report("the table" if len(entries) == 1 else f"table {number}", unit="row")
-        joining.add(nullcontext(memory_table(entry, report.source)), report)
-        if joining.has_enough:
+        joiner.add(nullcontext(memory_table(entry, report.source)), report)
+        if joiner.has_enough:
             return
 
 

@@ -1,4 +1,4 @@
-"""What reading left out or had to assume, so that nothing happens to a trace in silence."""
+"""What reading left out or had to assume, so that a trace is never changed silently."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -10,12 +10,12 @@ FEW_ROWS, FEW_ROWS_SHARE = 3, 0.25  # a short file may still have a cut line or 
 
 
 class EmptyError(InputError):
-    """A file has no rows. Among others, as the newest of rotated logs, it is passed over."""
+    """A file has no rows. It is skipped if other files have some, as with rotated logs."""
 
 
 @dataclass
 class Report:
-    """The account of one file or table."""
+    """The report on one file or table."""
 
     source: str
     unit: str = "line"
@@ -56,7 +56,7 @@ class Report:
 
     @classmethod
     def of_all(cls, reports: list["Report"]) -> "Report":
-        """One account of the rows of many files."""
+        """One report on the rows of many files."""
         whole = cls(f"{reports[0].source} and {len(reports) - 1:,} more")
         for report in reports:
             whole.rows += report.rows

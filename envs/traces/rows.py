@@ -16,7 +16,6 @@ from . import ranges
 from .columns.roles import assign_roles
 from .columns.vocabulary import size_factor
 from .dates import DateReader, holds_dates
-from .filters import Filters
 from .formats import Table
 from .ids import BLANK, keys_of
 from .keys import mix
@@ -24,7 +23,8 @@ from .labels import client_keys
 from .numbers import AmbiguityError, NumberReader, Parsed
 from .options import ReadOptions
 from .report import Report
-from .sieve import Sieve
+from .request_filters import RequestFilters
+from .row_filter import RowFilter
 from .urls import split_request, whole_urls
 
 ROUNDED_ID = re.compile(r"\d\.\d+[eE]\+(1[1-9]|[2-9]\d)")
@@ -43,7 +43,7 @@ class Rows:
 
 
 class RowReader:
-    """Reads one table, and enters in `report` every row that it leaves out."""
+    """Reads one table, and records in `report` every row that it leaves out."""
 
     def __init__(self, table: Table, options: ReadOptions, report: Report) -> None:
         self.table, self.options, self.report = table, options, report
@@ -65,7 +65,9 @@ class RowReader:
                 f"workload.reads is set, but {report.source} has no column of operations; name it "
                 "as workload.columns.operation"
             )
-        self._filters = Filters(self.choice, options.reads or table.reads, self._numbers, report)
+        self._filters = RequestFilters(
+            self.choice, options.reads or table.reads, self._numbers, report
+        )
         for role, doubt in {**table.doubts, **self.choice.doubts}.items():
             if role not in given:
                 report.note(role, doubt)
@@ -86,10 +88,10 @@ class RowReader:
                 self.report.reject("malformed row", len(batch.broken), *batch.broken[0])
             if len(batch.numbers):
                 raw = {role: batch.columns[positions.index(at)] for role, at in self.roles.items()}
-                yield self._rows(Sieve(batch, raw, self.report))
+                yield self._rows(RowFilter(batch, raw, self.report))
 
-    def _rows(self, sieve: Sieve) -> Rows:
-        raw, columns = sieve.raw, {}
+    def _rows(self, batch: RowFilter) -> Rows:
+        raw, columns = batch.raw, {}
         steps = {
             "method": self._filters.method,
             "status": self._filters.status,
@@ -101,31 +103,31 @@ class RowReader:
             "leaf": self._leaf,
             "client": self._client,
         }
-        known = self._unpack(sieve)
+        known = self._unpack(batch)
         for role in filter(raw.__contains__, steps):
-            with self._reading(sieve, role):
-                if (values := steps[role](sieve)) is not None:
+            with self._reading(batch, role):
+                if (values := steps[role](batch)) is not None:
                     columns[role] = values
         labels, status = raw.get("leaf"), columns.pop("status", None)
-        self._tally(columns, sieve.kept)
+        self._add_totals(columns, batch.kept)
         if "size" in columns and (known or status is not None):
             columns |= ranges.parts(columns["size"], status, known)
-        if sieve.kept.all():
+        if batch.kept.all():
             return Rows(columns, labels)
-        labels = None if labels is None else labels.filter(sieve.kept)
-        return Rows({role: values[sieve.kept] for role, values in columns.items()}, labels)
+        labels = None if labels is None else labels.filter(batch.kept)
+        return Rows({role: values[batch.kept] for role, values in columns.items()}, labels)
 
-    def _unpack(self, sieve: Sieve) -> dict[str, np.ndarray]:
+    def _unpack(self, batch: RowFilter) -> dict[str, np.ndarray]:
         """Split the fields that hold several facts, and return those about ranges."""
-        raw = sieve.raw
+        raw = batch.raw
         if self._request_lines:
-            with self._reading(sieve, "item"):
+            with self._reading(batch, "item"):
                 method, raw["item"] = split_request(raw["item"])
             if self.roles.get("method") == self.roles["item"]:
                 raw["method"] = method
         known = {}
         for role in filter(raw.__contains__, ranges.PATTERNS):
-            with self._reading(sieve, role):
+            with self._reading(batch, role):
                 known[role] = ranges.numbers_in(raw[role], role)
         if "total" in known and (factor := size_factor(self._name("total"))) != 1:
             known["total"] = known["total"] * factor
@@ -134,19 +136,19 @@ class RowReader:
         return known
 
     @contextmanager
-    def _reading(self, sieve: Sieve, role: str) -> Iterator[None]:
+    def _reading(self, batch: RowFilter, role: str) -> Iterator[None]:
         try:
             yield
         except AmbiguityError as error:
-            found = pc.match_substring(sieve.raw[role].cast("string"), error.value)
-            place = sieve.place(np.argmax(found.fill_null(False)))
+            found = pc.match_substring(batch.raw[role].cast("string"), error.value)
+            place = batch.place(np.argmax(found.fill_null(False)))
             raise InputError(f"{place}: in {error.value!r}, {error}") from None
         except (pa.ArrowException, UnicodeError):
             raise InputError(
-                f"{self._what(role)} cannot be read from values of type {sieve.raw[role].type}"
+                f"{self._what(role)} cannot be read from values of type {batch.raw[role].type}"
             ) from None
 
-    def _tally(self, columns: dict[str, np.ndarray], kept: np.ndarray) -> None:
+    def _add_totals(self, columns: dict[str, np.ndarray], kept: np.ndarray) -> None:
         rows = slice(None) if kept.all() else kept
         counts = columns["count"][rows] if "count" in columns else None
         self.requests += int(np.count_nonzero(kept) if counts is None else counts.sum())
@@ -154,85 +156,85 @@ class RowReader:
             sizes = columns["size"][rows]
             self.bytes_sent += float((sizes if counts is None else sizes * counts).sum(dtype=float))
 
-    def _count(self, sieve: Sieve) -> np.ndarray:
-        count = self._numbers.read(sieve.raw["count"], "count")
-        self._check_range(sieve, "count", count, MAX_REQUESTS)
-        sieve.reject("unreadable count", count.unreadable | (count.values % 1 != 0), "count")
-        sieve.skip("count 0", (count.values == 0) & ~count.blank)
+    def _count(self, batch: RowFilter) -> np.ndarray:
+        count = self._numbers.read(batch.raw["count"], "count")
+        self._check_range(batch, "count", count, MAX_REQUESTS)
+        batch.reject("unreadable count", count.unreadable | (count.values % 1 != 0), "count")
+        batch.skip("count 0", (count.values == 0) & ~count.blank)
         return np.where(count.blank, 1.0, count.values)
 
-    def _item(self, sieve: Sieve) -> np.ndarray:
-        raw = sieve.raw
+    def _item(self, batch: RowFilter) -> np.ndarray:
+        raw = batch.raw
         if "host" in raw or "query" in raw:
             raw["item"] = whole_urls(raw["item"], raw.get("host"), raw.get("query"))
         keys = keys_of(raw["item"], self._what("item"))
-        sieve.reject("no item", keys == BLANK, "item")
+        batch.reject("no item", keys == BLANK, "item")
         return mix(keys_of(raw["disk"], self._what("disk"))) ^ keys if "disk" in raw else keys
 
-    def _time(self, sieve: Sieve) -> np.ndarray:
-        if "date" in sieve.raw:
+    def _time(self, batch: RowFilter) -> np.ndarray:
+        if "date" in batch.raw:
             parts = (
-                pc.ascii_trim_whitespace(sieve.raw[r].cast("string")) for r in ("date", "time")
+                pc.ascii_trim_whitespace(batch.raw[r].cast("string")) for r in ("date", "time")
             )
-            sieve.raw["time"] = pc.binary_join_element_wise(*parts, " ")
-        column = sieve.raw["time"]
+            batch.raw["time"] = pc.binary_join_element_wise(*parts, " ")
+        column = batch.raw["time"]
         if pa.types.is_duration(column.type) or pa.types.is_time64(column.type):
             column = column.cast(pa.int64())
         if self.dated is None:
             self.dated = holds_dates(column.drop_null()[:50].cast("string").to_pylist())
         time = self._dates.read(column) if self.dated else self._numbers.read(column, "time")
-        sieve.reject("no time", time.blank, "time")
-        sieve.reject("unreadable time", time.unreadable, "time")
+        batch.reject("no time", time.blank, "time")
+        batch.reject("unreadable time", time.unreadable, "time")
         if not self.dated:
-            self._check_range(sieve, "time", time, np.finfo(float).max)
+            self._check_range(batch, "time", time, np.finfo(float).max)
         return time.values
 
-    def _size(self, sieve: Sieve) -> np.ndarray:
-        size = self._numbers.read(sieve.raw["size"], "size")
-        sieve.reject("unreadable size", size.unreadable, "size")
+    def _size(self, batch: RowFilter) -> np.ndarray:
+        size = self._numbers.read(batch.raw["size"], "size")
+        batch.reject("unreadable size", size.unreadable, "size")
         if self.choice.is_web_log:
-            sieve.skip("no positive size", size.values <= 0)
+            batch.skip("no positive size", size.values <= 0)
         elif not size.values.all():
-            sieve.skip("size 0", (size.values == 0) & ~size.blank)
-            if (blank := size.blank & sieve.kept).any():
+            batch.skip("size 0", (size.values == 0) & ~size.blank)
+            if (blank := size.blank & batch.kept).any():
                 self.report.note(
                     "blank sizes",
-                    f"sizes are missing, first at {self.report.unit} {sieve.number(blank.argmax())}"
+                    f"sizes are missing, first at {self.report.unit} {batch.number(blank.argmax())}"
                     "; an item that never has one gets size 1",
                 )
         factor = size_factor(self._name("size")) if "size" in self.roles else 1
-        self._check_range(sieve, "size", size, MAX_QUANTITY / factor)
+        self._check_range(batch, "size", size, MAX_QUANTITY / factor)
         return size.values if factor == 1 else size.values * float(factor)
 
-    def _leaf(self, sieve: Sieve) -> np.ndarray:
-        keys = keys_of(sieve.raw["leaf"], self._what("leaf"))
+    def _leaf(self, batch: RowFilter) -> np.ndarray:
+        keys = keys_of(batch.raw["leaf"], self._what("leaf"))
         if keys.max() <= MAX_LEAVES:
             return keys
         dash, nan, capital_nan = keys_of(pa.array(["-", "nan", "NaN"]), "")
-        sieve.reject("no leaf", (keys == BLANK) | (keys == dash), "leaf")
-        self._refuse(sieve, "leaf", "NaN", (keys == nan) | (keys == capital_nan))
+        batch.reject("no leaf", (keys == BLANK) | (keys == dash), "leaf")
+        self._refuse(batch, "leaf", "NaN", (keys == nan) | (keys == capital_nan))
         # Keys of text are spread over all 64 bits, so these are small negative numbers.
-        self._refuse(sieve, "leaf", "negative", keys >= 2**64 - 2**16)
+        self._refuse(batch, "leaf", "negative", keys >= 2**64 - 2**16)
         return keys
 
-    def _client(self, sieve: Sieve) -> np.ndarray:
-        return client_keys(sieve.raw["client"], self._what("client"))
+    def _client(self, batch: RowFilter) -> np.ndarray:
+        return client_keys(batch.raw["client"], self._what("client"))
 
-    def _check_range(self, sieve: Sieve, role: str, parsed: Parsed, limit: float) -> None:
+    def _check_range(self, batch: RowFilter, role: str, parsed: Parsed, limit: float) -> None:
         values = parsed.values
         if not (values.min() >= 0 and values.max() <= limit):
-            self._refuse(sieve, role, "NaN", np.isnan(values))
-            self._refuse(sieve, role, "negative", values < 0)
-            self._refuse(sieve, role, "too large", values > limit)
+            self._refuse(batch, role, "NaN", np.isnan(values))
+            self._refuse(batch, role, "negative", values < 0)
+            self._refuse(batch, role, "too large", values > limit)
 
-    def _refuse(self, sieve: Sieve, role: str, fault: str, rows: np.ndarray) -> None:
+    def _refuse(self, batch: RowFilter, role: str, fault: str, rows: np.ndarray) -> None:
         """An impossible number is a fault of what wrote the trace, so even one is an error."""
         if self.options.max_unreadable is not None:
-            sieve.reject(f"{role} is {fault}", rows, role)
-        elif (rows := rows & sieve.kept).any():
+            batch.reject(f"{role} is {fault}", rows, role)
+        elif (rows := rows & batch.kept).any():
             raise InputError(
-                f"{sieve.place(rows.argmax())}: the {role} is {fault} "
-                f"({sieve.raw[role][rows.argmax()].as_py()!r:.60}); to skip such rows, set "
+                f"{batch.place(rows.argmax())}: the {role} is {fault} "
+                f"({batch.raw[role][rows.argmax()].as_py()!r:.60}); to skip such rows, set "
                 'workload.max_unreadable, as in "1%"'
             )
 

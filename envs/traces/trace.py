@@ -28,7 +28,7 @@ class Trace:
         client_keys: as `item_keys`, for each client.
         leaf: the leaf of each request, as a position in `leaf_names`.
         leaf_names: the leaves that the trace names.
-        time_span: from the first request to the last.
+        time_span: the time from the first request to the last.
         time_unit: "seconds", where the times are dates or Unix times.
         reordered: whether the rows were out of time order.
         sample: the share of the items that was kept.
@@ -72,7 +72,8 @@ class Trace:
         return max(numbers) + 1 if 0 in numbers else len(self.leaf_names) or None
 
     def reading(self) -> list[str]:
-        """A line for each way in which files were read, and then one for each doubt about it."""
+        """A line for each way in which files were read, and then one for each warning about
+        that."""
         alike = defaultdict(list)
         for source in self.sources:
             columns = ", ".join(f"{role}={name!r}" for role, name in source["columns"].items())
@@ -105,12 +106,13 @@ class Trace:
         return np.arange(len(self.leaf_names), dtype=np.int16)
 
     def positions_among(self, leaves: Sequence[str]) -> np.ndarray:
-        """Which of a network's `leaves` each name stands for: its namesake, or else by number."""
-        namesakes = defaultdict(list)
+        """Which of a network's `leaves` each name stands for: matched by name, or else by
+        number."""
+        by_folded_name = defaultdict(list)
         for index, leaf in enumerate(leaves):
-            namesakes[_folded(leaf)].append(index)
-        found = {name: namesakes[_folded(name)] for name in self.leaf_names}
-        if not (strangers := [name for name in found if not found[name]]):
+            by_folded_name[_folded(leaf)].append(index)
+        found = {name: by_folded_name[_folded(name)] for name in self.leaf_names}
+        if not (unmatched := [name for name in found if not found[name]]):
             for first, *others in found.values():
                 if others:
                     raise InputError(
@@ -119,13 +121,13 @@ class Trace:
                     )
             return np.array([first for first, *_ in found.values()], np.int16)
         # Without a 0, numbers of which some are the names of leaves are all meant as names.
-        if (numbers := self._leaf_numbers()) and (0 in numbers or len(strangers) == len(found)):
+        if (numbers := self._leaf_numbers()) and (0 in numbers or len(unmatched) == len(found)):
             if max(numbers) < len(leaves):
                 return np.array(numbers, np.int16)
-            strangers = [str(max(numbers))]
+            unmatched = [str(max(numbers))]
         some = ", ".join([*map(repr, leaves[:5]), *["..."] * (len(leaves) > 5)])
         raise InputError(
-            f"the trace has the leaf {strangers[0]!r:.60}, which is not among the network's "
+            f"the trace has the leaf {unmatched[0]!r:.60}, which is not among the network's "
             f"{len(leaves)} leaves ({some}); use their names, or number them from 0, or ignore "
             "the column with workload.columns.leaf=false"
         )
@@ -140,7 +142,7 @@ class Trace:
         return replace(self.take(rows), sample=min(sample, self.sample), time_span=None)
 
     def take(self, rows: np.ndarray) -> "Trace":
-        """The requests at `rows`, in that order, numbered afresh."""
+        """The requests at `rows`, in that order, with items and clients renumbered."""
         item, items = _renumbered(self.item, rows)
         trace = replace(self, item=item, sizes=self.sizes[items], item_keys=self.item_keys[items])
         if self.sent is not None:
@@ -158,7 +160,7 @@ class Trace:
 
 
 def _folded(name: str) -> str:
-    """As far as a trace tells the names of leaves apart."""
+    """A leaf's name without the differences that a trace ignores: case and spacing."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 

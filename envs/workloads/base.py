@@ -45,7 +45,7 @@ class Stream(ABC):
 
     Attributes:
         sizes: the size of item 0, item 1, and so on.
-        requests: how many there are.
+        requests: the number of requests.
         static: whether popularity is known to stay as it is.
         block_size: the requests in a block.
         sent: for each request, how much of its item's size it gets; None if all get the whole.
@@ -123,10 +123,10 @@ class Workload(Settings):
 
     @abstractmethod
     def stream(self, leaves: int, seed: int) -> Stream:
-        """The requests that `seed` gives a cluster of `leaves`."""
+        """The requests for `seed`, at `leaves` leaves."""
 
     def stream_at(self, leaves: Sequence[str], seed: int) -> Stream:
-        """The requests that `seed` gives a network whose `leaves` have these names."""
+        """The requests for `seed`, in a network whose `leaves` have these names."""
         return self.stream(len(leaves), seed)
 
     def network_defaults(self) -> dict[str, Any]:

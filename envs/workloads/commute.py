@@ -1,4 +1,4 @@
-"""Communities with tastes of their own, which move from leaf to leaf on a schedule."""
+"""Communities with their own popularity rankings, which move from leaf to leaf on a schedule."""
 
 import numpy as np
 from pydantic import Field
@@ -38,18 +38,18 @@ class CommuteStream(Stream):
         self.ranks = WeightedSampler(workload.popularity())
         rng = rng_for(seed, CATALOGUE)
         self.rankings = np.array([rng.permutation(items) for _ in range(communities)])
-        self.dwellers = np.bincount(np.arange(communities) * leaves // communities, None, leaves)
-        self.first_dweller = self.dwellers.cumsum() - self.dwellers
+        self.residents = np.bincount(np.arange(communities) * leaves // communities, None, leaves)
+        self.first_resident = self.residents.cumsum() - self.residents
 
     def block(self, index: int) -> Requests:
         workload = self.workload
-        for_leaf, for_rank, for_taste, for_community = rng_for(self.seed, REQUESTS, index).random(
-            (4, BLOCK)
-        )
+        for_leaf, for_rank, for_locality, for_community = rng_for(
+            self.seed, REQUESTS, index
+        ).random((4, BLOCK))
         leaf, item = self.leaves.draw(for_leaf), self.ranks.draw(for_rank)
         stop = np.arange(index * BLOCK, (index + 1) * BLOCK) // workload.period % workload.stops
-        home = (leaf - stop) % len(self.dwellers)  # of those who are at the leaf now
-        community = self.first_dweller[home] + (for_community * self.dwellers[home]).astype(int)
-        own_taste = (for_taste < workload.locality) & (self.dwellers[home] > 0)
-        item[own_taste] = self.rankings[community[own_taste], item[own_taste]]
+        home = (leaf - stop) % len(self.residents)  # of those who are at the leaf now
+        community = self.first_resident[home] + (for_community * self.residents[home]).astype(int)
+        is_local = (for_locality < workload.locality) & (self.residents[home] > 0)
+        item[is_local] = self.rankings[community[is_local], item[is_local]]
         return leaf, item

@@ -1,4 +1,4 @@
-"""Request rates for each leaf and item, given outright."""
+"""Request rates for each leaf and item, given explicitly."""
 
 from typing import Annotated, Any
 

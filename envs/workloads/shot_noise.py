@@ -1,4 +1,4 @@
-"""Items that arrive at random, draw a heavy-tailed volume of interest, and fade."""
+"""Items that arrive at random, with a heavy-tailed volume of requests, whose popularity decays."""
 
 from typing import Annotated, Any
 
@@ -42,14 +42,15 @@ class ShotNoiseStream(Stream):
         sizes = workload.draw_sizes(int(expected + 10 * expected**0.5) + 20, seed)
 
         gap, volume, lifetime, home = rng_for(seed, CATALOGUE).random((len(sizes), 4)).T
-        gap[0] = 0  # so that there is always something to ask for
+        gap[0] = 0  # so that there is always an item to request
         birth = start - workload.period * np.log1p(-gap).cumsum()
         born = int(np.searchsorted(birth, self.requests))
         self.sizes, self.home = sizes[:born], self.leaves.draw(home)
         shape = workload.volume_tail
         log_volume = -np.log1p(-volume * (1 - VOLUME_SPREAD**-shape)) / shape
 
-        # Items of one lifetime fade in step, so one running sum of weights serves for all time.
+        # Items of one lifetime decay at the same rate, so one running sum of weights serves for all
+        # time.
         self.cohorts = []
         for index, span in enumerate(self.lifetimes):
             items = np.flatnonzero((lifetime[:born] * len(self.lifetimes)).astype(int) == index)

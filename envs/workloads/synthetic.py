@@ -22,7 +22,7 @@ def rng_for(seed: int, *use: int) -> np.random.Generator:
 
 
 class WeightedSampler:
-    """Turns uniform numbers into indices, with chances in proportion to `weights`."""
+    """Turns uniform numbers into indices, with probabilities in proportion to `weights`."""
 
     def __init__(self, weights: np.ndarray) -> None:
         self.bounds = np.cumsum(weights)
@@ -35,7 +35,7 @@ class WeightedSampler:
 
 @compiled
 def _guide(bounds: np.ndarray, cells: int) -> np.ndarray:
-    """For each of `cells` equal stretches of [0, 1), the index that its start draws."""
+    """For each of `cells` equal intervals of [0, 1), the index that its start draws."""
     guide, index = np.empty(cells, np.int32), 0
     for cell in range(cells):
         while bounds[index] <= cell / cells:

@@ -84,7 +84,7 @@ class TraceWorkload(ReadOptions, Workload):
         return {"leaf_capacity": CAPACITY} | ({"leaves": leaves} if leaves else {})
 
     def relative_to(self, folder: Path) -> Self:
-        """Patterns are expanded here too, so that the saved scenario names the very files."""
+        """Patterns are expanded here too, so that the saved scenario names the exact files."""
         if self.path is None:
             return self
         patterns = self.path if isinstance(self.path, list) else [self.path]
@@ -99,7 +99,7 @@ class TraceWorkload(ReadOptions, Workload):
 
 
 class TraceStream(Stream):
-    """A trace on a cluster. Leaves are worked out for each block, so a seed costs no memory."""
+    """A trace's requests. Their leaves are computed for each block, so a seed costs no memory."""
 
     def __init__(
         self, trace: Trace, leaves: int, seed: int, routes: tuple[np.ndarray, np.ndarray] | None

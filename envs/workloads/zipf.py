@@ -1,4 +1,4 @@
-"""Zipf-Mandelbrot popularity: static, aging, or with a taste of each leaf's own."""
+"""Zipf-Mandelbrot popularity: static, aging, or with a separate ranking at each leaf."""
 
 import numpy as np
 from pydantic import Field
@@ -101,8 +101,8 @@ class RegionalStream(ZipfStream):
 
     def block(self, index: int) -> Requests:
         leaf, rank = super().block(index)
-        own_taste = rng_for(self.seed, REQUESTS, index, 1).random(BLOCK) < self.locality
-        return leaf, np.where(own_taste, self.rankings[leaf, rank], rank)
+        is_local = rng_for(self.seed, REQUESTS, index, 1).random(BLOCK) < self.locality
+        return leaf, np.where(is_local, self.rankings[leaf, rank], rank)
 
     def demand(self) -> Demand:
         common = self.rates()

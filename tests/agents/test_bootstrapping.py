@@ -65,9 +65,9 @@ def test_dqn_forgets_a_wrong_value_within_a_default_runs_updates():
 def test_no_learner_is_paid_for_the_filling_of_the_caches(algo):
     scenario = small("paper", cluster__leaf_capacity="100 items", workload__requests=1000)
     with pytest.warns(InputWarning, match="use reward=differential"):
-        clusters = make(algo, scenario, reward="shared").make_vector_env()
-    clusters.reset(seed=0)
-    rewards = np.array([clusters.step([0] * 4)[1] for _ in range(400)])
+        copies = make(algo, scenario, reward="shared").make_vector_env()
+    copies.reset(seed=0)
+    rewards = np.array([copies.step([0] * 4)[1] for _ in range(400)])
     as_released = vector_env(scenario, 4, split="train")
     as_released.reset(seed=0)
     assert rewards.max() < as_released.step([0] * 4)[1].min() / 3

@@ -107,7 +107,7 @@ def test_a_rollout_holds_the_chances_and_values_that_torch_gives(scenario, algo)
 
 
 @pytest.mark.parametrize("algo", REWARDED)
-def test_large_clusters_are_fewer_by_default_and_refused_where_they_cannot_fit(algo, monkeypatch):
+def test_large_copies_are_fewer_by_default_and_refused_where_they_cannot_fit(algo, monkeypatch):
     def settings(items, **given):
         scenario = load_scenario("paper", {"workload.items": items, "workload.requests": 10**7})
         return SimpleNamespace(**hyperparameters_for(learner_class(algo), scenario, given, algo))
@@ -141,7 +141,7 @@ def test_exported_weights_restore_the_same_scores():
 
 
 def test_examples_hold_the_demand_that_followed():
-    """Each item is asked for once by leaf 0 and then, three requests later, once by leaf 1."""
+    """Each item is requested once by leaf 0 and then, three requests later, once by leaf 1."""
     order = [(leaf, 3 * group + k) for group in range(40) for leaf in (0, 1) for k in range(3)]
     leaves, items = np.array(order).T
     trace = {"leaf": leaves, "item": items}

@@ -34,8 +34,10 @@ def test_a_learner_gains_on_a_tree_and_runs_on_other_networks(algo, steps):
     ("algo", "steps"), [("item-ppo", 400_000), ("ppo", 60_000), ("predict", 150_000)]
 )
 def test_a_learner_writes_less_where_writes_cost(algo, steps):
-    free, dear = (scenario(tree=[2, 2], write_cost=cost) for cost in (0, 8))
-    careless, careful = (outcome(train(one, algo, steps).last, dear) for one in (free, dear))
+    free, expensive = (scenario(tree=[2, 2], write_cost=cost) for cost in (0, 8))
+    careless, careful = (
+        outcome(train(one, algo, steps).last, expensive) for one in (free, expensive)
+    )
     assert careful.traffic.admissions < 0.7 * careless.traffic.admissions
     assert careful.savings > careless.savings
 

@@ -79,7 +79,7 @@ def test_pretrained_beats_local_greedy_under_aging():
 
 
 @pytest.mark.slow
-def test_pretrained_v2_follows_moving_communities_where_peers_are_dear():
+def test_pretrained_v2_follows_moving_communities_where_peers_are_expensive():
     moving = {"workload.stops": 10, "workload.locality": 1, "workload.period": 50_000}
     both = ["pretrained-v1", "pretrained-v2"]
     result = compare("commute", both, 1, overrides=moving | {"cluster.peer_cost": 2.5})
@@ -102,14 +102,14 @@ def test_pretrained_holds_its_own_under_uniform_demand():
 
 def test_stock_stable_baselines3_trains_on_vector_env_and_is_scored():
     tiny = {"workload.requests": 150, "workload.warmup": 0, "cluster.leaf_capacity": "3 items"}
-    clusters = as_sb3(vector_env("paper", 4, tiny, split="train"))
-    clusters.seed(0)
-    clusters.reset()
-    infos = [info for _ in range(160) for info in clusters.step(np.ones(4, int))[3]]
+    copies = as_sb3(vector_env("paper", 4, tiny, split="train"))
+    copies.seed(0)
+    copies.reset()
+    infos = [info for _ in range(160) for info in copies.step(np.ones(4, int))[3]]
     ends = [info for info in infos if "terminal_observation" in info]
     assert len(ends) == 4 and all(
         end["TimeLimit.truncated"] and end["requests"] == 150 for end in ends
     )
-    model = PPO("MlpPolicy", clusters, n_steps=64, n_epochs=1, seed=0).learn(256)
+    model = PPO("MlpPolicy", copies, n_steps=64, n_epochs=1, seed=0).learn(256)
     result = compare("paper", {"stock": model}, seeds=1, overrides=tiny)["stock"]
     assert result["local_hits"] + result["peer_hits"] + result["misses"] == 150

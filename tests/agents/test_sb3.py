@@ -15,9 +15,9 @@ def both(**options):
         as_sb3(vector_env(scenario, 3, **options)),
         DummyVecEnv([lambda: gym_env(scenario, **options)] * 3),
     )
-    for clusters in pair:
-        clusters.seed(4)
-    np.testing.assert_equal(*(clusters.reset() for clusters in pair))
+    for copies in pair:
+        copies.seed(4)
+    np.testing.assert_equal(*(copies.reset() for copies in pair))
     return pair
 
 

@@ -45,9 +45,9 @@ def test_a_pair_is_paid_its_items_part_of_the_shared_reward(scenario):
     for time, items, outcome in zip(
         rollout.times[used], rollout.items[used], outcomes, strict=False
     ):
-        faded = ledger.saved[time:] * np.exp(-np.arange(1, 6001 - time) / 100)
+        discounted = ledger.saved[time:] * np.exp(-np.arange(1, 6001 - time) / 100)
         for side, item in enumerate(items):
-            expected = faded[ledger.items[time:] == item].sum() / 3  # a miss costs 3
+            expected = discounted[ledger.items[time:] == item].sum() / 3  # a miss costs 3
             assert outcome[side, 0] == pytest.approx(expected, abs=1e-4)
 
 

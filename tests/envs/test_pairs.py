@@ -92,10 +92,10 @@ def test_an_agent_sees_and_earns_the_same(seed, view, in_both_layouts):
 @pytest.mark.parametrize("parent", [None, pytest.param("local-greedy-gen", marks=pytest.mark.slow)])
 def test_one_batch_holds_episodes_of_both_layouts(parent, monkeypatch):
     def steps():
-        clusters = vector_env(random_cluster(0, parent, 100), 2)
-        shown = [clusters.reset(seed=0)[0]]
-        shown += [clusters.step(np.array([turn % 2, 1]))[0] for turn in range(20)]
-        return np.array(shown), [len(s.game.network.pairs.items) > 0 for s in clusters.simulations]
+        copies = vector_env(random_cluster(0, parent, 100), 2)
+        shown = [copies.reset(seed=0)[0]]
+        shown += [copies.step(np.array([turn % 2, 1]))[0] for turn in range(20)]
+        return np.array(shown), [len(s.game.network.pairs.items) > 0 for s in copies.simulations]
 
     dense, _ = steps()
     limits = itertools.cycle([0, np.inf])

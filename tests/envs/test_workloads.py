@@ -69,14 +69,16 @@ def test_regional_mixes_the_common_ranking_with_one_of_each_leafs_own():
         (4, 3, [[[0, 1], [2], [3]], [[3], [0, 1], [2]], [[2], [3], [0, 1]]]),
     ],
 )
-def test_commuters_take_their_tastes_from_leaf_to_leaf(communities, stops, places):
+def test_commuters_take_their_rankings_from_leaf_to_leaf(communities, stops, places):
     """`places` has the communities at each leaf, for each stop."""
     episode = episode_of("commute", communities=communities, stops=stops)
-    tastes = SHARES[episode.stream.rankings.argsort(axis=1)]
-    assert len({tuple(row) for row in [*tastes, SHARES]}) == communities + 1
+    rankings = SHARES[episode.stream.rankings.argsort(axis=1)]
+    assert len({tuple(row) for row in [*rankings, SHARES]}) == communities + 1
     leaf, item = episode.all_requests()
-    for stop, dwellers in enumerate(places):
-        mixes = [0.4 * SHARES + 0.6 * tastes[here].mean(0) if here else SHARES for here in dwellers]
+    for stop, residents in enumerate(places):
+        mixes = [
+            0.4 * SHARES + 0.6 * rankings[here].mean(0) if here else SHARES for here in residents
+        ]
         then = np.arange(len(item)) // 700 % stops == stop
         assert_drawn_from(RATES[:, None] * mixes, leaf[then], item[then])
 

@@ -195,7 +195,7 @@ def test_a_report_says_why_it_has_no_winner(policies, seeds, says, chart_count):
     assert len(charts(result)) == chart_count
 
 
-def test_yardsticks_alone_make_a_report(tmp_path):
+def test_reference_values_alone_make_a_report(tmp_path):
     compare(SMALL, "lp-optimal", 1, tmp_path)
     assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") == 2
 

@@ -21,7 +21,7 @@ ALPHAS = tuple(step / 10 for step in range(21))
 SCHEMES: tuple[Start, ...] = ("full-replication", "no-replication")
 STARTS: tuple[Start, ...] = (*SCHEMES, "random")
 GIGABITS_PER_BYTE = 8e-9
-INSTANTS = 4  # behind each point of an aging curve, for each seed
+INSTANTS = 4  # averaged in each point of an aging curve, for each seed
 
 
 def checkpoints(first: int, last: int) -> list[int]:
@@ -46,7 +46,7 @@ def bandwidth_costs(leaf: str, parent: str, alphas: Sequence[float] = ALPHAS) ->
 
 
 def convergence(preset: str, times: Sequence[int], seeds: int) -> list[Row]:
-    """Figure 7: what Local-Greedy's placement is worth on true demand, over the optimum."""
+    """Figure 7: the savings of Local-Greedy's placement on true demand, divided by the optimum."""
     curves: dict[str, np.ndarray] = {}
     for start in STARTS:
         ratios = []
@@ -58,7 +58,7 @@ def convergence(preset: str, times: Sequence[int], seeds: int) -> list[Row]:
 
 
 def estimation(time_constant: float, times: Sequence[int], seeds: int) -> list[Row]:
-    """Figure 8: the true savings, in Gbps, of placements that rest on estimated demand."""
+    """Figure 8: the true savings, in Gbps, of placements based on estimated demand."""
     runs = []
     for episode in _episodes("paper", "empty", times[-1], seeds):
         replay = Replay(episode, local_greedy(episode, time_constant=time_constant))

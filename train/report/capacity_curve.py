@@ -13,7 +13,7 @@ from .drawing import MARKERS, line_styles, short
 from .lines import OPTIMUM, Lines
 
 LETTERS_ACROSS = 66  # of tick labels, that fit under a plot of full width
-YARDSTICK_DASHES = {"lp-optimal": "--"}
+REFERENCE_DASHES = {"lp-optimal": "--"}
 
 
 def curve_lines(comparison: ComparisonData) -> Lines:
@@ -21,16 +21,16 @@ def curve_lines(comparison: ComparisonData) -> Lines:
     sizes = [point["size"] for point in comparison.curve]
     along, opponent = along_curve(comparison), comparison.opponent
     curves = {label: {"curve": _curve(sizes, results)} for label, results in along.items()}
-    yardsticks = [label for label in along if any("is_bound" in (r or {}) for r in along[label])]
+    references = [label for label in along if any("is_bound" in (r or {}) for r in along[label])]
     styles: dict[str, dict[str, Any]] = line_styles(
-        label for label in along if label != opponent and label not in yardsticks
+        label for label in along if label != opponent and label not in references
     )
     for index, style in enumerate(styles.values()):  # lines often coincide, and shapes still show
         style |= {"marker": MARKERS[index % len(MARKERS)], "markersize": 5.5, "fillstyle": "none"}
-    for label in yardsticks:
-        styles[label] = OPTIMUM | {"linestyle": YARDSTICK_DASHES.get(label, ":")}
-    dress = partial(_capacity_axes, comparison.curve, capacity_name(comparison))
-    return Lines(curves, "curve", opponent, styles, dress)
+    for label in references:
+        styles[label] = OPTIMUM | {"linestyle": REFERENCE_DASHES.get(label, ":")}
+    set_up_axes = partial(_capacity_axes, comparison.curve, capacity_name(comparison))
+    return Lines(curves, "curve", opponent, styles, set_up_axes)
 
 
 def _curve(sizes: list[float], results: list[Result | None]) -> list[Any]:
@@ -41,7 +41,7 @@ def _curve(sizes: list[float], results: list[Result | None]) -> list[Any]:
 
 
 def _capacity_axes(points: list[Point], name: str, axes: Axes) -> tuple[str, str]:
-    """A logarithmic axis, marked with the capacities as typed, as far as they find room."""
+    """A logarithmic axis, marked with the capacities as typed, where they fit."""
     sizes = [point["size"] for point in points]
     axes.set_xscale("log")
     places = np.log(sizes)

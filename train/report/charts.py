@@ -36,7 +36,7 @@ class Chart:
 
 
 def charts(comparison: ComparisonData) -> list[Chart]:
-    """Those for which the results hold something."""
+    """The charts for which the results have data."""
     results, opponent = comparison.results, comparison.opponent
     served, over_time, copies = (
         {label: result for label, result in results.items() if key in result}
@@ -47,7 +47,7 @@ def charts(comparison: ComparisonData) -> list[Chart]:
     caption += ", net of writes." if comparison.caches.get("write_cost") else "."
     if any(result.get("savings_interval") for result in results.values()):
         caption += f" Bars are {comparison.confidence:.0%} intervals over"
-        caption += f" {comparison.intervals_over}; verdicts rest on paired differences instead."
+        caption += f" {comparison.intervals_over}; verdicts use paired differences instead."
     found = []
     if results:
         found.append(
@@ -59,11 +59,11 @@ def charts(comparison: ComparisonData) -> list[Chart]:
         draw = partial(_served, served, comparison.requests, places)
         found.append(Chart("Where requests were served", caption, _rows_height(served), draw))
     if over_time:
-        caption = "Savings in equal stretches of the scored requests."
+        caption = "Savings in equal intervals of the scored requests."
         lines = Lines(over_time, "savings_over_time", opponent, styles, _time_axes)
         found.append(Chart("Savings over time", caption, lines.height, lines.draw))
     if copies:
-        caption = "Copies at the end, as means over items of like popularity."
+        caption = "Copies at the end, averaged over items of similar popularity."
         if "lp-optimal" not in copies:
             caption += " Add lp-optimal to the policies to see the optimum's."
         lines = Lines(copies, "copies_by_rank", "lp-optimal", styles, _rank_axes)
@@ -76,16 +76,16 @@ def _network_charts(comparison: ComparisonData) -> list[Chart]:
     for label in network.labels:
         name = short(label) + " (tuned Local-Greedy)" * (label == comparison.opponent)
         caption = (
-            f"Savings: {comparison[label]['savings']:.1%}. Links widen with their loads, on one "
-            "scale for all policies. Each cache shows what it holds at the end. Upstream: on its "
-            "way to the origin."
+            f"Savings: {comparison[label]['savings']:.1%}. A link's width shows its load, on one "
+            "scale for all policies. Each cache shows what it holds at the end. Upstream means on "
+            "its route to the origin."
         )
         draw = partial(network.draw_map, label)
         found.append(
             Chart(f"The network under {name}", caption, network.height, draw, network.wide)
         )
     if found:
-        caption = "What each cache saved by serving, less its writes. They sum to the savings."
+        caption = "What each cache saved by serving, minus its writes. These sum to the savings."
         found.append(Chart("Savings by cache", caption, 3.0, network.draw_savings, wide=True))
     return found
 
@@ -155,7 +155,10 @@ def _savings(comparison: ComparisonData, canvas: Canvas) -> None:
             kind, style = "strongest rule", {"color": COLOURS[-1], "marker": "s"}
             axes.axvline(result["savings"], color=COLOURS[-1], linewidth=0.7, linestyle=":")
         elif "is_bound" in result:
-            kind, style = "yardstick", {"color": INK, "marker": "D", "markerfacecolor": "white"}
+            kind, style = (
+                "reference value",
+                {"color": INK, "marker": "D", "markerfacecolor": "white"},
+            )
         elif result.get("difference_interval"):
             kind = result["verdict"]
             style = {"color": VERDICT_COLOURS.get(kind, MUTED)}

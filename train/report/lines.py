@@ -27,7 +27,7 @@ class Lines:
     key: str
     reference: str | None
     styles: dict[str, dict[str, Any]]
-    dress: Callable[[Axes], tuple[str, str]]  # sets the scales, and names the two axes
+    set_up_axes: Callable[[Axes], tuple[str, str]]  # sets the scales, and names the two axes
 
     @property
     def panels(self) -> list[list[str]]:
@@ -45,7 +45,7 @@ class Lines:
         for index, labels in enumerate(panels):
             axes = canvas.add_subplot(rows, columns, index + 1, sharex=first, sharey=first)
             first = first or axes
-            x_name, y_name = self.dress(axes)
+            x_name, y_name = self.set_up_axes(axes)
             for label in labels:
                 if len(panels) > 1:
                     self._plot(axes, label, color=COLOURS[0])

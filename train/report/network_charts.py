@@ -16,7 +16,7 @@ from leafcache.envs.pictures.network_map import NetworkMap
 from ..results.comparison_data import ComparisonData
 from .drawing import INK, MUTED, WIDTH, Canvas, legend, line_styles, short
 
-MOST_NAMED = 80  # caches, under their bars
+MAX_NAMED = 80  # caches, under their bars
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class NetworkCharts:
 
     @cached_property
     def labels(self) -> list[str]:
-        """The best policy, the best that was asked for, and tuned Local-Greedy: two or three."""
+        """The best policy, the best that the user listed, and tuned Local-Greedy: two or three."""
         results, opponent = self.comparison.results, self.comparison.opponent
         replayed = [label for label in results if "cache_fill" in results[label]]
         ranked = sorted(replayed, key=lambda label: -results[label]["savings"])
@@ -75,7 +75,7 @@ class NetworkCharts:
         results, opponent = self.comparison.results, self.comparison.opponent
         replayed = (label for label in results if "misses" in results[label] and label != opponent)
         styles, axes, drawn = line_styles(replayed), canvas.subplots(), dict[str, Artist]()
-        places, named = np.arange(len(self.caches)), len(self.caches) <= MOST_NAMED
+        places, named = np.arange(len(self.caches)), len(self.caches) <= MAX_NAMED
         for index, label in enumerate(self.labels):
             savings = [results[label]["cache_savings"].get(name, 0) for name in self.caches]
             colour, width = styles.get(label, {"color": INK})["color"], 0.76 / len(self.labels)

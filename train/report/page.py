@@ -1,4 +1,4 @@
-"""`report.html`: one file, with no scripts, that asks the network for nothing."""
+"""`report.html`: one file, with no scripts, that loads nothing from the internet."""
 
 import base64
 import json
@@ -65,24 +65,24 @@ def headline(comparison: ComparisonData) -> str:
     """The verdict on the best policy other than the opponent, or why there is none."""
     results = comparison.results
     replayed = [label for label in results if "misses" in results[label]]
-    rivals = [label for label in replayed if label not in (comparison.opponent, *comparison.rules)]
-    if comparison.unfinished and not (comparison.opponent and rivals):
+    others = [label for label in replayed if label not in (comparison.opponent, *comparison.rules)]
+    if comparison.unfinished and not (comparison.opponent and others):
         return "No verdict: the comparison did not finish."
     if not replayed:
-        return "No verdict: these are yardsticks, and no policy was replayed."
-    best = max(rivals or replayed, key=lambda label: results[label]["savings"])
+        return "No verdict: these are reference values, and no policy was replayed."
+    best = max(others or replayed, key=lambda label: results[label]["savings"])
     result = results[best]
     saves = f"{best} saves {result['savings']:.1%} of the no-cache cost"
     if result["savings"] < 0:
         saves = f"{best} costs {-result['savings']:.1%} more than having no caches"
     if comparison.opponent is None:
         return f"{saves}. A verdict needs local-greedy among the policies."
-    if not rivals:
+    if not others:
         return f"{saves}. A verdict needs another policy."
     if not result["difference_interval"]:
         return f"{saves}. A verdict needs more {comparison.intervals_over} than one."
     if result["verdict"] != "better":
-        if any(results[label]["verdict"] == "better" for label in rivals):
+        if any(results[label]["verdict"] == "better" for label in others):
             return f"{saves}, which is not clearly more than tuned Local-Greedy."
         which = "No policy that finished" if comparison.unfinished else "No policy"
         return f"{which} is clearly better than tuned Local-Greedy."

@@ -1,1 +1,2 @@
-"""Which column plays which role: by the user's word, by its name, or by the shape of its values."""
+"""Which column plays which role: by the user's setting, by its name, or by the shape of its
+values."""

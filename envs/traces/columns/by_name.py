@@ -1,4 +1,4 @@
-"""Roles by the columns' names. The first values must bear a name out."""
+"""Roles by the columns' names. A column's first values must agree with its name."""
 
 import re
 from itertools import pairwise
@@ -8,7 +8,7 @@ from .shapes import MOSTLY, SHAPES, filled, share
 
 WEAK_ITEMS = ("other", "serial", "offset")
 FEW_SITES = 10  # a log serves few sites, and has many clients
-EVIDENCE = 20  # rows from which it means something that a column never changes
+EVIDENCE_ROWS = 20  # a constant column is significant only with this many rows
 
 
 def assign(choice: Choice) -> None:
@@ -97,15 +97,15 @@ def _size(choice: Choice) -> None:
 
 
 def _client(choice: Choice) -> None:
-    """A `user` that is mostly "-" loses, and so does a proxy that stands before all clients."""
+    """Rank last a column that is mostly "-", or constant, as a shared proxy's address is."""
 
     def faults(at: int) -> tuple[bool, bool]:
-        constant = choice.distinct(at) == 1 and len(choice.sample(at)) >= EVIDENCE
+        constant = choice.distinct(at) == 1 and len(choice.sample(at)) >= EVIDENCE_ROWS
         return choice.fill(at) < MOSTLY, constant
 
     named = list(filter(choice.fill, choice.named("client", "usual", "forwarded")))
     choice.take("client", sorted(named, key=faults))
-    question_client(choice, choice.named("client", "forwarded"))
+    doubt_client(choice, choice.named("client", "forwarded"))
     if choice.lacks("client"):
         for at in filter(choice.fill, choice.named("client", "host")):
             if _may_be_sites(choice, at):
@@ -115,9 +115,9 @@ def _client(choice: Choice) -> None:
                 choice.take("client", [at])
 
 
-def question_client(choice: Choice, rivals: list[int]) -> None:
+def doubt_client(choice: Choice, others: list[int]) -> None:
     """A column with far more addresses suggests that the client's own are those of proxies."""
-    for at in rivals if "client" in choice.roles else ():
+    for at in others if "client" in choice.roles else ():
         more = addresses(choice, at) > 2 * addresses(choice, choice.roles["client"])
         if more and choice.fill(at) >= MOSTLY:
             choice.doubt("client", at)
@@ -134,7 +134,7 @@ def _may_be_sites(choice: Choice, at: int) -> bool:
 
 
 def _host(choice: Choice) -> None:
-    """What makes a path, a key or an offset one item."""
+    """The columns that complete a path, key or offset to a unique item: host, query and disk."""
     if choice.kind("item") in ("block", "offset"):
         choice.take("disk", choice.named("disk"))
         if "disk" in choice.roles:

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterable
 
-from .by_name import EVIDENCE, addresses, question_client
+from .by_name import EVIDENCE_ROWS, addresses, doubt_client
 from .choice import Choice
 from .shapes import MOSTLY, filled, share, status_of
-from .size_column import find_size, question_size
+from .size_column import doubt_size, find_size
 
 # Where the other names are known, an unknown one must at least hint at its role.
 HINTS = {
@@ -32,7 +32,7 @@ def assign(choice: Choice, named: bool) -> None:
     finder = _Finder(choice, hinted=named and "item" in before)
     finder.item()
     if "item" in choice.roles and (choice.has_urls or "item" not in before):
-        finder.the_rest()
+        finder.other_roles()
     for role, at in choice.roles.items():
         in_request_line = role == "method" and at == choice.roles.get("item")
         if named and role not in before and not in_request_line:
@@ -72,7 +72,7 @@ class _Finder:
         choice.take("item", (at for at in found if choice.fill(at) >= MOSTLY))
         choice.take("item", after)
 
-    def the_rest(self) -> None:
+    def other_roles(self) -> None:
         choice = self.choice
         if choice.holds(self.roles["item"], "request"):
             choice.take("method", [self.roles["item"]])
@@ -133,13 +133,13 @@ class _Finder:
         choice.take("client", found)
         if is_squid_log(choice):
             choice.take("client", {self.roles["status"] - 1} & {*choice.free()})
-        question_client(choice, found)
+        doubt_client(choice, found)
 
     def _is_server(self, at: int) -> bool:
         """A client's port changes, and a server's does not."""
         values = filled(self.choice.sample(at))
         ports = [port[1] for value in values if (port := re.search(r"\.\d+:(\d+)$", value))]
-        return len(ports) >= EVIDENCE and len(set(ports)) <= 2 and int(ports[0]) < 10_000
+        return len(ports) >= EVIDENCE_ROWS and len(set(ports)) <= 2 and int(ports[0]) < 10_000
 
     def _size(self) -> None:
         choice = self.choice
@@ -150,7 +150,7 @@ class _Finder:
             sized = follows in numbers or (blank and not numbers)
             if sized and (is_common_log(choice) or is_squid_log(choice)):
                 choice.take("size", [follows])
-                question_size(choice, numbers)
+                doubt_size(choice, numbers)
             find_size(choice, numbers)
         if "size" in self.roles:
             choice.take("total", self._shaped("total", "content range"))

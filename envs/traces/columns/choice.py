@@ -9,7 +9,7 @@ from .vocabulary import Columns, meanings
 
 
 class Choice:
-    """Columns are known by their positions. `sample` gives the first values at one."""
+    """Maps roles to column positions. `sample(position)` gives a column's first values."""
 
     def __init__(
         self, names: Sequence[str], sample: Callable[[int], Sequence[str]], given: Columns
@@ -71,25 +71,25 @@ class Choice:
     def is_web_log(self) -> bool:
         return "method" in self.roles or "status" in self.roles
 
-    def doubt(self, role: str, rival: int | None = None) -> None:
-        """Say that the column taken for `role` is a guess, or that `rival` may be the one."""
+    def doubt(self, role: str, other: int | None = None) -> None:
+        """Record a warning: the column for `role` is a guess, or `other` may be the right one."""
         key, taken = f"workload.columns.{role}", self.roles.get(role)
         if role in self.given:
             return
-        if rival is None and taken is not None:
+        if other is None and taken is not None:
             message = (
                 f"{self.names[taken]!r} was taken for the {role}, judging by its values; "
                 f"{key}={self._quoted(taken)} confirms that, and {key}=false ignores it"
             )
-        elif rival is not None and taken is not None:
+        elif other is not None and taken is not None:
             message = (
-                f"{self.names[taken]!r} was taken for the {role}, but {self.names[rival]!r} may "
-                f"be it; set {key} to {self._quoted(taken)} or {self._quoted(rival)}"
+                f"{self.names[taken]!r} was taken for the {role}, but {self.names[other]!r} may "
+                f"be it; set {key} to {self._quoted(taken)} or {self._quoted(other)}"
             )
-        elif rival is not None:
+        elif other is not None:
             message = (
-                f"no {role} column was recognised; if {self.names[rival]!r} is one, set "
-                f"{key}={self._quoted(rival)}, and if not, {key}=false"
+                f"no {role} column was recognised; if {self.names[other]!r} is one, set "
+                f"{key}={self._quoted(other)}, and if not, {key}=false"
             )
         else:
             return

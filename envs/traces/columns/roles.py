@@ -9,8 +9,8 @@ from . import by_name, by_shape
 from .choice import Choice
 from .vocabulary import Columns, simplify, without_remark
 
-NEAR = {"size": "size|bytes", "time": "time|date"}  # names that are worth a question
-SOLE = ("item", "time", "size", "leaf", "client", "method", "status")
+NEAR = {"size": "size|bytes", "time": "time|date"}  # an unused column like this is warned of
+UNIQUE_ROLES = ("item", "time", "size", "leaf", "client", "method", "status")
 
 
 def recognise_roles(choice: Choice, named: bool) -> Choice:
@@ -54,7 +54,7 @@ def assign_roles(
             'name it with workload.columns, as in workload.columns.item="NAME"'
         )
     for role, at in choice.roles.items():
-        if named and role in SOLE and role not in given:
+        if named and role in UNIQUE_ROLES and role not in given:
             _position(role, names[at], names, source)  # refuses a name that two columns have
     choice.roles = {role: choice.roles[role] for role in ROLES if role in choice.roles}
     return choice

@@ -33,7 +33,7 @@ def status_of(value: str) -> int | None:
     return int(match[1]) if match else None
 
 
-def _is_moment(value: str) -> bool:
+def _is_timestamp(value: str) -> bool:
     if is_number(value):
         return bool(unix_ticks(parse_number(value) or 0) or re.fullmatch(r"20\d{12}", value))
     return is_date(value)
@@ -44,7 +44,7 @@ SHAPES: dict[str, Callable[[str], object]] = {
     "whole": _pattern(r"\+?\d{1,20}"),
     "bit": _pattern(r"[01]"),
     "word": _pattern(r"[a-z][\w-]*"),
-    "moment": _is_moment,
+    "moment": _is_timestamp,
     "time of day": _pattern(r"\d\d?:\d\d.*"),
     "method": _pattern(METHODS),
     "status": lambda value: status_of(value) in STATUSES,
@@ -81,5 +81,5 @@ def share(values: Sequence[str], *shapes: str) -> float:
 
 
 def has_shape(values: Sequence[str], *shapes: str) -> bool:
-    # Most columns fail at once, so a few values spare the look at all.
+    # Most columns fail at once, so test a few values first.
     return share(filled(values)[:12], *shapes) > 0 and share(values, *shapes) >= MOSTLY

@@ -7,7 +7,7 @@ from statistics import median
 from .choice import Choice
 from .shapes import MOSTLY, SHAPES, status_of
 
-LEEWAY = 1.1  # headers make the replies for one item differ a little
+TOLERANCE = 1.1  # headers make the replies for one item differ a little
 FAR_LARGER = 10
 
 Replies = list[tuple[str, int]]  # the item and the number of each
@@ -19,26 +19,26 @@ def find_size(choice: Choice, candidates: list[int]) -> None:
         return
     status = choice.roles.get("status", 0)
     whole = {at: _replies(choice, at, 200) for at in candidates}
-    merits = {at: _merit(whole[at]) for at in candidates}
-    best = [at for at in candidates if merits[at] == max(merits.values())]
+    evidence = {at: _size_evidence(whole[at]) for at in candidates}
+    best = [at for at in candidates if evidence[at] == max(evidence.values())]
     best.sort(key=lambda at: (at < status, abs(at - status)))
     typical = {at: median([number for _, number in whole[at]] or [0]) for at in best}
     size = next(at for at in best if FAR_LARGER * typical[at] >= max(typical.values()))
     choice.take("size", [size])
     if size + 1 in candidates and _is_total(choice, size, size + 1):
         choice.take("total", [size + 1])
-    for rival in set(best) & set(choice.free()):
-        alike = typical[size] and 1 / LEEWAY <= typical[rival] / typical[size] <= LEEWAY
-        far_smaller = FAR_LARGER * typical[rival] < typical[size] and _repeats(whole[size])
+    for other in set(best) & set(choice.free()):
+        alike = typical[size] and 1 / TOLERANCE <= typical[other] / typical[size] <= TOLERANCE
+        far_smaller = FAR_LARGER * typical[other] < typical[size] and _repeats(whole[size])
         if not alike and not far_smaller:
-            choice.doubt("size", rival)
+            choice.doubt("size", other)
 
 
-def question_size(choice: Choice, candidates: list[int]) -> None:
+def doubt_size(choice: Choice, candidates: list[int]) -> None:
     """Where the size is taken from its usual place, a duration may have been put before it."""
     size = choice.roles["size"]
     if size + 1 in candidates:
-        own, following = (_merit(_replies(choice, at, 200)) for at in (size, size + 1))
+        own, following = (_size_evidence(_replies(choice, at, 200)) for at in (size, size + 1))
         if all(following) and not own[-1]:
             choice.doubt("size", size + 1)
 
@@ -72,7 +72,7 @@ def _steadiness(replies: Replies) -> float:
     return sum(step <= 1.01 for step in steps) / len(steps) if steps else 1
 
 
-def _merit(replies: Replies) -> tuple[bool, bool, bool]:
+def _size_evidence(replies: Replies) -> tuple[bool, bool, bool]:
     numbers = [number for _, number in replies if number]
     varied = len(set(numbers)) > 1
     return len(numbers) > (1 - MOSTLY) * len(replies), varied, _steadiness(replies) >= 0.3

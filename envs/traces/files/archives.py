@@ -10,7 +10,7 @@ from typing import IO
 from ...errors import InputError
 from ..sources import is_hidden, oldest_first
 from . import workbook
-from .content import Allowance, Content, decompressed, stream_of, undamaged
+from .content import Content, UnpackLimit, decompressed, reporting_damage, stream_of
 
 MAX_MEMBERS = 100_000
 ZIP, TAR = rb"PK(\x03\x04|\x05\x06)", rb"(?s).{257}ustar(\x0000|  \x00)"
@@ -22,19 +22,19 @@ Members = Iterator[tuple[str, IO[bytes]]]
 
 
 def contents(path: Path, max_unpacked: float | None) -> Generator[Content, None, None]:
-    """The file at `path`, or else each file in it. One is closed when the next is asked for."""
-    with undamaged(path), path.open("rb") as stream:
-        yield from _unpacked(stream, path, (), Allowance(path, max_unpacked))
+    """The file at `path`, or else each file in it. Each is closed when the next is opened."""
+    with reporting_damage(path), path.open("rb") as stream:
+        yield from _unpacked(stream, path, (), UnpackLimit(path, max_unpacked))
 
 
 def _unpacked(
-    stream: IO[bytes], path: Path, layers: tuple[str, ...], allowance: Allowance
+    stream: IO[bytes], path: Path, layers: tuple[str, ...], limit: UnpackLimit
 ) -> Iterator[Content]:
-    with undamaged(path), decompressed(stream, path, layers, allowance) as content:
+    with reporting_damage(path), decompressed(stream, path, layers, limit) as content:
         if re.match(ZIP, content.head):
-            layer, members = _zip(content, allowance)
+            layer, members = _zip(content, limit)
         elif re.match(TAR, content.head):
-            layer, members = "tar", _tar_members(content, allowance)
+            layer, members = "tar", _tar_members(content, limit)
         else:
             yield content
             return
@@ -43,19 +43,19 @@ def _unpacked(
             if count > MAX_MEMBERS:
                 raise InputError(f"{path} holds more than the limit of {MAX_MEMBERS:,} files")
             shown = Path(f"{path}/{name if name.isprintable() else ascii(name)}")
-            metered = allowance.metered(member) if layer != "tar" else member
-            yield from _unpacked(metered, shown, (*content.layers, layer), allowance)
+            metered = limit.metered(member) if layer != "tar" else member
+            yield from _unpacked(metered, shown, (*content.layers, layer), limit)
         if not count:
             raise InputError(f"{path} holds no files")
 
 
-def _zip(content: Content, allowance: Allowance) -> tuple[str, Members]:
+def _zip(content: Content, limit: UnpackLimit) -> tuple[str, Members]:
     file = content.seekable()
     try:
         archive = content.closing.enter_context(zipfile.ZipFile(file))
     except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
         raise InputError(f"{content.path} is a cut off or damaged zip archive: {error}") from None
-    allowance.check(sum(member.file_size for member in archive.infolist()))
+    limit.check(sum(member.file_size for member in archive.infolist()))
     for member in archive.infolist():
         if member.flag_bits & ENCRYPTED or member.compress_type not in ZIP_METHODS:
             raise InputError(
@@ -81,7 +81,7 @@ def _zip_members(archive: zipfile.ZipFile) -> Members:
                 yield member.filename, stream
 
 
-def _tar_members(content: Content, allowance: Allowance) -> Members:
+def _tar_members(content: Content, limit: UnpackLimit) -> Members:
     stream = stream_of(content.chunks())
     with tarfile.open(fileobj=stream, mode="r|", tarinfo=_WholeHeader) as archive:
         for member in archive:
@@ -89,13 +89,13 @@ def _tar_members(content: Content, allowance: Allowance) -> Members:
                 file = archive.extractfile(member)
                 assert file is not None
                 # The holes of a sparse member are the only bytes that tar itself unpacks.
-                yield member.name, allowance.metered(file) if member.issparse() else file
+                yield member.name, limit.metered(file) if member.issparse() else file
     for _ in iter(lambda: stream.read(1 << 16), b""):
         pass  # a compressor's checksum is at the very end
 
 
 class _WholeHeader(tarfile.TarInfo):
-    """`tarfile` takes a damaged or missing header for the end, and would lose files in silence."""
+    """`tarfile` takes a damaged or missing header for the end, and would silently lose files."""
 
     @classmethod
     def fromtarfile(cls, archive: tarfile.TarFile) -> "_WholeHeader":

@@ -31,12 +31,12 @@ CODECS: dict[str, tuple[bytes, Callable[[Any], Any]]] = {
 }
 MAX_LAYERS = 4  # as in a zip of a tar.gz of rotated logs
 
-# Logs shrink 10 to 50 times. What unpacks to far more is made to exhaust a machine.
+# Logs shrink 10 to 50 times. A far higher ratio suggests a decompression bomb.
 MAX_RATIO, ALWAYS_ALLOWED = 200, 256 << 20
 PIPE_BYTES = 1 << 30  # what a pipe counts as, since it has no size
 
 
-class Allowance:
+class UnpackLimit:
     """The bytes that may still be unpacked from one file, summed over all its layers."""
 
     def __init__(self, path: Path, stated: float | None) -> None:
@@ -96,19 +96,19 @@ class Content:
 
 @contextmanager
 def decompressed(
-    stream: Any, path: Path, layers: tuple[str, ...], allowance: Allowance
+    stream: Any, path: Path, layers: tuple[str, ...], limit: UnpackLimit
 ) -> Iterator[Content]:
     with ExitStack() as stack:
         while (codec := _codec(stream.peek(16))) and len(layers) <= MAX_LAYERS:
             layers += (codec,)
-            stream = allowance.metered(stack.enter_context(CODECS[codec][1](stream)))
+            stream = limit.metered(stack.enter_context(CODECS[codec][1](stream)))
         if len(layers) > MAX_LAYERS:
             raise InputError(f"{path} is packed more than {MAX_LAYERS} times over; unpack it")
         yield Content(path, layers, stream.read(CHUNK), stream, stack)
 
 
 @contextmanager
-def undamaged(path: Path) -> Iterator[None]:
+def reporting_damage(path: Path) -> Iterator[None]:
     """Inside the block, a failure to read or unpack `path` is an `InputError`."""
     try:
         yield

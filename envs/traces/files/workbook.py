@@ -22,7 +22,7 @@ def sheets(file: IO[bytes], path: Path) -> Iterator[tuple[str, IO[bytes]]]:
     """The sheet with the best-known header, and those that continue it under the same header."""
     import openpyxl  # slow to import
 
-    with _sound(path):
+    with _reporting_damage(path):
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         headers = {sheet: header for sheet in book.worksheets if (header := _header(sheet))}
     if not headers:
@@ -57,7 +57,7 @@ def _text(cell: object) -> str:
 def _as_csv(sheet: Any, path: Path) -> Iterator[bytes]:
     rows, width, count = _rows(sheet), 0, 0
     while True:
-        with _sound(path):
+        with _reporting_damage(path):
             part = list(islice(rows, ROWS_AT_ONCE))
         if not part:
             return
@@ -65,13 +65,13 @@ def _as_csv(sheet: Any, path: Path) -> Iterator[bytes]:
             raise InputError(f"{path} has more rows than a sheet can hold, {MAX_ROWS:,}")
         width = width or max(map(len, part))  # a row ends at its last cell that is filled
         text = io.StringIO()
-        # Between semicolons, a text such as 1.234 is asked about, since it may be a thousand.
+        # Between semicolons, a text such as 1.234 is reported as ambiguous: it may mean 1234.
         csv.writer(text, delimiter=";").writerows(row + [""] * (width - len(row)) for row in part)
         yield text.getvalue().encode(errors="backslashreplace")
 
 
 @contextmanager
-def _sound(path: Path) -> Iterator[None]:
+def _reporting_damage(path: Path) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions

@@ -8,7 +8,7 @@ from dataclasses import replace
 from ...errors import InputError, unknown
 from ...helpers.text import is_binary
 from ..columns.vocabulary import simplify
-from ..files.content import Content, undamaged
+from ..files.content import Content, reporting_damage
 from ..options import ReadOptions
 from ..report import EmptyError, Report
 from . import (
@@ -60,7 +60,7 @@ def open_table(content: Content, options: ReadOptions, report: Report) -> Iterat
     """A file in the format that the user states, or else in the one that its content shows."""
     stated = _format_named(options.format) if options.format else None
     _refuse_what_is_no_trace(content)
-    with undamaged(content.path):
+    with reporting_damage(content.path):
         name = stated or parquet.recognise(content) or libcachesim.recognise(content)
         if name in BINARY_READERS:
             report.unit = "row"

@@ -1,4 +1,4 @@
-"""CSV, TSV and their kin: which delimiter, which header, which names."""
+"""CSV, TSV and similar formats: which delimiter, which header, which names."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence

@@ -67,9 +67,9 @@ def guess(
     if len(columns) >= 3 and _are_times(columns[0]) and _are_sizes(columns[2], columns[1]):
         if delimiter == SPACES:
             return "webcachesim", NAMES["webcachesim"]
-        if len(columns) == 3 and (_are_moments(columns[0]) or _rise(columns[0])):
+        if len(columns) == 3 and (_are_timestamps(columns[0]) or _rise(columns[0])):
             return _assumed(text, NAMES["webcachesim"])
-    if len(columns) == 2 and _are_moments(columns[0]) and not _are_moments(columns[1]):
+    if len(columns) == 2 and _are_timestamps(columns[0]) and not _are_timestamps(columns[1]):
         return _assumed(text, ("time", "item"))
     raise InputError(
         f"{text.path} has no header that we know, and its rows do not show which column is which: "
@@ -120,7 +120,7 @@ def _are_times(values: Sequence[str]) -> bool:
     return _mostly([is_number(value) or is_date(value) for value in values])
 
 
-def _are_moments(values: Sequence[str]) -> bool:
+def _are_timestamps(values: Sequence[str]) -> bool:
     return _mostly([is_date(v) or bool(unix_ticks(parse_number(v) or 0)) for v in values])
 
 
@@ -135,7 +135,7 @@ def _are_stars(values: Sequence[str]) -> bool:
 
 def _are_ratings(text: Text, columns: list[Sequence[str]]) -> bool:
     user, _, rating, time = columns
-    dated = _are_moments(time) and not _are_moments(user)
+    dated = _are_timestamps(time) and not _are_timestamps(user)
     return _are_stars(rating) and (dated or text.path.name.lower().startswith("u.data"))
 
 
@@ -148,5 +148,5 @@ def _are_sizes(values: Sequence[str], items: Sequence[str]) -> bool:
         seen[item].append(value)
     changing = [len(set(sizes)) > 1 for sizes in seen.values() if len(sizes) > 1]
     return not (
-        len(changing) > 2 and _mostly(changing) and (_are_stars(values) or _are_moments(values))
+        len(changing) > 2 and _mostly(changing) and (_are_stars(values) or _are_timestamps(values))
     )

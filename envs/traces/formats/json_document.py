@@ -80,13 +80,13 @@ def _place_of_records(head: bytes, given: Columns) -> FieldPath:
         names = {".".join(path) for one in objects for path in paths(one)}
         return named_roles(names - {"id"}, given)  # anything may have an id
 
-    def merit(objects: Sequence[Any]) -> int:
+    def score(objects: Sequence[Any]) -> int:
         return len(found) if "item" in (found := roles(objects)) or len(found) > 2 else 0
 
     first = getattr(builder, "value", None)
     if isinstance(first, dict) and b"}\n{" in head and "item" in roles([first]):
         return ()  # one of many requests, whatever arrays it has
-    return max(_arrays(first, ()), key=lambda entry: merit(entry[1]), default=((), []))[0]
+    return max(_arrays(first, ()), key=lambda entry: score(entry[1]), default=((), []))[0]
 
 
 def _arrays(node: Any, place: FieldPath) -> Iterator[tuple[FieldPath, list[Any]]]:

@@ -14,7 +14,7 @@ from .lines import PADDING, Text, is_content
 DELIMITERS = ("\t", "::", ";", ",", "|", SPACES)
 BRACKETS = (("[", "]"), ("(", ")"))
 MAX_TITLE_LINES = 30
-EVIDENCE = 50  # rows on which a delimiter is judged
+EVIDENCE_ROWS = 50  # rows on which a delimiter is judged
 _COMMENT_MARK = re.compile(r"^\s*(#+|//|%)\s*((fields|columns|format)\s*:)?", re.IGNORECASE)
 
 
@@ -31,7 +31,7 @@ def find_layout(text: Text, delimiters: Sequence[str | None]) -> Layout:
     if len(delimiters) > 1 and (hint := re.fullmatch(r'"?sep=(.)"?', text.head[0], re.IGNORECASE)):
         delimiters = [hint[1]]  # as Excel reads it
     if not (layout := _best_known(text, delimiters)):
-        rows = text.content[-EVIDENCE:]
+        rows = text.content[-EVIDENCE_ROWS:]
         delimiter = _delimiter_of(rows, delimiters)
         layout = _without_known_header(text.head, delimiter, _usual_width(rows, delimiter))
     above = (at for at, line in enumerate(text.head[: layout.start]) if _is_row(line))
@@ -44,7 +44,7 @@ def known_header(text: Text) -> list[str] | None:
 
 
 def split_header(line: str, delimiter: str | None) -> list[str]:
-    """The names in a header, less a comment's mark. No delimiter counts within brackets."""
+    """The names in a header, without a comment's mark. No delimiter counts within brackets."""
     names: list[str] = []
     for part in split(_COMMENT_MARK.sub("", line), delimiter):
         if names and any(
@@ -78,7 +78,7 @@ def _best_known(text: Text, delimiters: Sequence[str | None]) -> Layout | None:
 def _known_headers(
     head: list[str], delimiters: Sequence[str | None], given: Columns
 ) -> Iterator[tuple[tuple[int, ...], Layout]]:
-    """Each reading of a line as a header with names that we know, and its merit."""
+    """Each reading of a line as a header with names that we know, and its score."""
     above: list[str] = []
     for at, line in enumerate(head):
         if len(above) > MAX_TITLE_LINES:
@@ -93,12 +93,12 @@ def _known_headers(
                 continue
             if len(roles) == 1 and not _may_head(names, own, above, commented):
                 continue
-            below = [row for row in head[at + 1 : at + 1 + 4 * EVIDENCE] if is_content(row)]
+            below = [row for row in head[at + 1 : at + 1 + 4 * EVIDENCE_ROWS] if is_content(row)]
             # A comment may list the names in another way than the rows list their values.
             for delimiter in dict.fromkeys([own, *delimiters] if commented else [own]):
-                fits = _fits(names, below[:EVIDENCE], delimiter, commented)
+                fits = _fits(names, below[:EVIDENCE_ROWS], delimiter, commented)
                 if fits or (len(names) > 1 and not commented and own != SPACES):
-                    merit = (
+                    score = (
                         len(roles),
                         fits,
                         len(names) > 1,
@@ -106,7 +106,7 @@ def _known_headers(
                         at if commented else -at,
                     )
                     if "item" in roles or (len(names) > 1 and own != SPACES):
-                        yield merit, Layout(delimiter, names, at + 1, line)
+                        yield score, Layout(delimiter, names, at + 1, line)
         if is_content(line):
             above.append(line)
 
@@ -133,8 +133,8 @@ def _fits(names: list[str], below: list[str], delimiter: str | None, commented: 
 def _delimiter_of(rows: list[str], delimiters: Sequence[str | None]) -> str | None:
     first = next((d for d in delimiters if d and _divides(rows, d)), delimiters[-1])
     # Between bars, a browser's name has its commas and semicolons unquoted.
-    rivalled = first in (";", ",") and "|" in delimiters
-    return "|" if rivalled and _usual_width(rows, "|") > 1 + _usual_width(rows, first) else first
+    may_be_bars = first in (";", ",") and "|" in delimiters
+    return "|" if may_be_bars and _usual_width(rows, "|") > 1 + _usual_width(rows, first) else first
 
 
 def _divides(rows: list[str], delimiter: str) -> bool:
@@ -154,10 +154,10 @@ def _without_known_header(head: list[str], delimiter: str | None, width: int) ->
         if is_content(line) and any(fields := split(line, delimiter))
     }
     top = next(iter(rows), 0)
-    valued = [at for at in list(rows)[: 4 * EVIDENCE] if any(map(is_value, rows[at]))]
+    valued = [at for at in list(rows)[: 4 * EVIDENCE_ROWS] if any(map(is_value, rows[at]))]
     if delimiter is None:
-        # Ids may be any text, so only sentences, or one word above many numbers, are no ids.
-        numeric = len(valued) >= min(len(rows), 4 * EVIDENCE) - 1 >= 20
+        # Ids may be any text, so only sentences, or one word above many numbers, are not ids.
+        numeric = len(valued) >= min(len(rows), 4 * EVIDENCE_ROWS) - 1 >= 20
         titles = [at for at in rows if " " in rows[at][0].strip(PADDING)]
         start = valued[0] if numeric else top
         if titles and len(rows) > len(titles) and titles == list(rows)[: len(titles)]:

@@ -13,7 +13,7 @@ from ..files.content import Content
 from .base import Batch, Table
 
 RECORD = np.dtype([("time", "<u4"), ("item", "<u8"), ("size", "<u4"), ("next", "<i8")])
-# `next` tells the future, so it is never offered.
+# `next` is the time of the next request, which would leak the future, so it is not read.
 ROLES = {"time": "time", "item": "item", "size": "size", "op": "operation"}
 
 LCS_MAGIC, LCS_HEADER_BYTES = struct.pack("<Q", 0x123456789ABCDEF0), 8192
@@ -31,7 +31,7 @@ LCS_READS = ("1", "2", "12", "0", "255")
 
 
 def recognise(content: Content) -> str | None:
-    """oracleGeneral has no mark, so go by whether the first records make sense."""
+    """oracleGeneral has no magic number, so test whether the first records make sense."""
     if content.head.startswith(LCS_MAGIC):
         return "lcs"
     head = content.head[: 1000 * RECORD.itemsize]

@@ -68,7 +68,7 @@ class Text:
         self._read_head()
 
     def close(self) -> None:
-        """Enter in the report what only the whole file shows."""
+        """Add to the report what only the whole file shows."""
         if self._lines:
             others = self._lines - self.report.rows - self.report.passed_over.total()
             self.report.passed_over += Counter({"header, comment or blank": others})

@@ -43,7 +43,7 @@ def _table(text: Text, layouts: list[LogLayout]) -> Table:
     choice = layouts[0].choice
     for other in layouts[1:]:
         if "host" in other.choice.roles and choice.lacks("host"):
-            text.report.note("host", "only a few lines name a host, so it is no part of the item")
+            text.report.note("host", "only a few lines name a host, so it is not part of the item")
 
     def batches(positions: list[int]) -> Iterator[Batch]:
         return map(_Splitter(layouts, positions).split, text.blocks())

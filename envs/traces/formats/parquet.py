@@ -16,13 +16,13 @@ def recognise(content: Content) -> str | None:
 
 
 def read(content: Content) -> Table:
-    with _sound(content):
+    with _reporting_damage(content):
         file = pq.ParquetFile(_seekable(content), page_checksum_verification=True, pre_buffer=False)
         paths = list(_paths(file.schema_arrow))
     names = [".".join(path) for path in paths]
 
     def parts(positions: list[int], rows: int) -> Iterator[list[pa.Array]]:
-        with _sound(content):
+        with _reporting_damage(content):
             for part in file.iter_batches(
                 rows, columns=[names[at] for at in positions], use_threads=False
             ):
@@ -53,7 +53,7 @@ def _paths(fields: Iterable[pa.Field]) -> Iterator[tuple[str, ...]]:
 
 
 @contextmanager
-def _sound(content: Content) -> Iterator[None]:
+def _reporting_damage(content: Content) -> Iterator[None]:
     try:
         yield
     except (pa.ArrowException, UnicodeError, KeyError) as error:

@@ -84,7 +84,7 @@ class Splitter:
             if self.layout.header and W3C_HEADER.match(lines[at]):
                 self._follow(lines[at], block.numbers[at])
             elif not self._is_filler(lines[at], fields):
-                if self._is_whole(fields := self._mended(lines[at], fields)):
+                if self._is_whole(fields := self._repaired(lines[at], fields)):
                     rows[block.numbers[at]] = [fields[position] for position in self.positions]
                 else:
                     broken.append((block.numbers[at], lines[at]))
@@ -104,7 +104,7 @@ class Splitter:
         self.positions = [new.index(old[at]) for at in self.positions]
         self.layout, self.width = replace(self.layout, header=new, header_line=line), len(new)
 
-    def _mended(self, line: str, fields: list[str]) -> list[str]:
+    def _repaired(self, line: str, fields: list[str]) -> list[str]:
         """The fields of a row that has another delimiter than the rest, or that may be short."""
         if len(fields) == 1 < self.width:
             for other in (split(line, delimiter) for delimiter in DELIMITERS):

@@ -24,9 +24,9 @@ def test_chunks_are_distinct_and_never_over_capacity(kind):
         problem = random_problem(np.random.default_rng(seed), kind)
         solution = solve_problem(problem)
         for chunks in (1, 3, 7):
-            for held, room in zip(solution.chunked(chunks), problem.network.capacity, strict=True):
+            for held, limit in zip(solution.chunked(chunks), problem.network.capacity, strict=True):
                 assert len(set(held)) == len(held)
-                assert problem.sizes[held // chunks].sum() / chunks <= room * (1 + 1e-12)
+                assert problem.sizes[held // chunks].sum() / chunks <= limit * (1 + 1e-12)
 
 
 @pytest.mark.parametrize("leaf_cost", [0.5, 2], ids=["parent nearer", "peers nearer"])

@@ -228,9 +228,9 @@ def test_chunks_fit_and_fine_ones_come_near_the_relaxed_optimum(routing):
         solution, network = solve_problem(problem), problem.network
         for chunks in (1, 3, 60):
             placement = solution.chunked(chunks)
-            for held, room in zip(placement, network.capacity, strict=True):
+            for held, limit in zip(placement, network.capacity, strict=True):
                 assert len(set(held)) == len(held)
-                assert problem.sizes[held // chunks].sum() / chunks <= room * (1 + 1e-12)
+                assert problem.sizes[held // chunks].sum() / chunks <= limit * (1 + 1e-12)
         sizes, rates = np.repeat(problem.sizes / 60, 60), np.repeat(problem.rates, 60, axis=1)
         reached += expected_savings(network, sizes, rates, placement)
         promised += solution.savings

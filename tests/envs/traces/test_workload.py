@@ -109,8 +109,8 @@ def test_without_times_a_limit_stops_the_reading(save):
     assert read_trace(paths, requests=3).item.tolist() == [0, 1, 0]
 
 
-def test_columns_outgrow_their_room_and_their_type(monkeypatch):
-    monkeypatch.setattr(growing, "FIRST_ROOM", 2)
+def test_columns_outgrow_their_buffer_and_their_type(monkeypatch):
+    monkeypatch.setattr(growing, "FIRST_CAPACITY", 2)
     parts = [{"time": t, "item": t} for t in ([3, 1], [2**40, 2], [2.5, 0.5])]
     assert read_trace(parts).item_keys[[1, 2, 4, 5]].tolist() == [1, 2, 3, 2**40]
 

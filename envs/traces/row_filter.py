@@ -1,4 +1,4 @@
-"""The rows of a batch that still count."""
+"""Dropping rows from a batch, and counting them by cause."""
 
 import numpy as np
 import pyarrow as pa
@@ -7,7 +7,7 @@ from .formats import Batch
 from .report import Report
 
 
-class Sieve:
+class RowFilter:
     """`raw` has a column for each role. A row is dropped once, for its first fault."""
 
     def __init__(self, batch: Batch, raw: dict[str, pa.Array], report: Report) -> None:
@@ -21,7 +21,7 @@ class Sieve:
         return self._report.place(self.number(row))
 
     def skip(self, cause: str, rows: np.ndarray) -> None:
-        """Drop rows that are sound, but no requests to a cache."""
+        """Drop rows that are valid, but are not requests to a cache."""
         if len(dropped := self._drop(rows)):
             self._report.skipped[cause] += len(dropped)
 

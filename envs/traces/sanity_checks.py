@@ -1,14 +1,14 @@
-"""Results that are absurd enough to suggest a misread, with the setting that would correct it."""
+"""Results that suggest that a trace was misread, each with the setting that would correct it."""
 
 from collections.abc import Iterator
 
 from .trace import Trace
 
-MANY_REQUESTS = 50  # from which one item, or one client, is no chance
+MANY_REQUESTS = 50  # with this many, a single item or client is unlikely to be chance
 NEVER_REPEATED = 100
 
 
-def absurdities(trace: Trace, never_whole: int) -> Iterator[str]:
+def implausible_results(trace: Trace, never_whole: int) -> Iterator[str]:
     """`never_whole` counts the items that had only partial replies."""
     columns, requests = trace.sources[0]["columns"], f"all {trace.requests:,} requests"
     if trace.items == trace.requests >= NEVER_REPEATED:

@@ -10,10 +10,10 @@ from .columns.choice import Choice
 from .columns.operations import read_test
 from .numbers import NumberReader
 from .report import Report
-from .sieve import Sieve
+from .row_filter import RowFilter
 
 
-class Filters:
+class RequestFilters:
     """`reads` are the operations that count, if the user or the format says so."""
 
     def __init__(
@@ -24,25 +24,25 @@ class Filters:
             self._operations = choice.names[at]
             self._is_read = read_test(choice.names[at], choice.sample(at), reads)
 
-    def method(self, sieve: Sieve) -> None:
-        method = pc.ascii_upper(pc.ascii_trim_whitespace(sieve.raw["method"].cast("string")))
-        sieve.skip("not a GET", np.asarray(pc.not_equal(method, "GET").fill_null(True)))
+    def method(self, batch: RowFilter) -> None:
+        method = pc.ascii_upper(pc.ascii_trim_whitespace(batch.raw["method"].cast("string")))
+        batch.skip("not a GET", np.asarray(pc.not_equal(method, "GET").fill_null(True)))
 
-    def status(self, sieve: Sieve) -> np.ndarray:
-        column = sieve.raw["status"]
+    def status(self, batch: RowFilter) -> np.ndarray:
+        column = batch.raw["status"]
         if self._squid:
             column = pc.utf8_slice_codeunits(column.cast("string"), -3)  # as in TCP_MISS/200
         status = self._numbers.read(column, "status")
-        sieve.reject("unreadable status", status.unreadable, "status")
-        sieve.skip("status not 200 or 206", (status.values != 200) & (status.values != 206))
+        batch.reject("unreadable status", status.unreadable, "status")
+        batch.skip("status not 200 or 206", (status.values != 200) & (status.values != 206))
         return status.values
 
-    def operation(self, sieve: Sieve) -> None:
-        coded = sieve.raw["operation"].dictionary_encode(null_encoding="encode")
+    def operation(self, batch: RowFilter) -> None:
+        coded = batch.raw["operation"].dictionary_encode(null_encoding="encode")
         values = [value or "" for value in coded.dictionary.cast("string").to_pylist()]
         if self._is_read:
             reads = np.array([bool(self._is_read(value)) for value in values])
-            sieve.skip("not a read", ~reads[coded.indices.to_numpy()])
+            batch.skip("not a read", ~reads[coded.indices.to_numpy()])
         elif len(values) > 1:
             self._report.note(
                 "operation",
