@@ -65,8 +65,7 @@ class ScorerLearner(Learner):
 
     @staticmethod
     def cluster_bytes(scenario: Scenario, settings: Mapping[str, Any]) -> float:
-        """The bytes of memory for one environment copy of the `scenario`, under these
-        `settings`."""
+        """The memory of one environment copy of the `scenario`, under these `settings`."""
         names = settings.keys() & {"view", "candidates", "listing", "reward"}
         options: Any = {"reward": "marginal"} | {name: settings[name] for name in names}
         return gym_env(scenario, split="train", **options).cluster_bytes()

@@ -3,8 +3,7 @@
     leafcache bench --quick --policies examples.deep_sets_ppo:DeepSetsPpo --out runs/deep-sets
 
 A decision samples two rows, and drops the first. Its advantage is A = (G - Ĝ) - λ (R - R̂), for the
-two items' savings G and occupancy R, the critic's predictions Ĝ and R̂, and the price of capacity
-λ.
+two items' savings G and occupancy R, the critic's predictions Ĝ and R̂, and capacity's price λ.
 """
 
 import sys

@@ -13,17 +13,15 @@ HORIZON = 500
 class DropTheLeastMissed:
     def __init__(self) -> None:
         self.env_options = {"columns": COLUMNS}
-        environment = gym_env(
-            "aging-small", SHORT, split="train", keep_ledger=True, columns=COLUMNS
-        )
+        env = gym_env("aging-small", SHORT, split="train", keep_ledger=True, columns=COLUMNS)
         rng, pairs, ended = np.random.default_rng(0), [], False
-        observation, info = environment.reset(seed=0)
+        observation, info = env.reset(seed=0)
         while not ended:  # two rows are drawn, and the first is dropped
             pair = rng.choice(info["action_mask"].sum(), 2, replace=False)
             pairs.append((observation[pair], [info["time"]], info["items"][pair]))
-            observation, _, _, ended, info = environment.step(pair[0])
+            observation, _, _, ended, info = env.step(pair[0])
         rows, times, items = map(np.array, zip(*pairs, strict=True))
-        saved = environment.ledger().returns(times, items, HORIZON).saved
+        saved = env.ledger().returns(times, items, HORIZON).saved
         dropped, kept = (np.linalg.lstsq(rows[:, side], saved[:, side])[0] for side in (0, 1))
         self.weights = kept - dropped
 

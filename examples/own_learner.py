@@ -1,8 +1,7 @@
 """A whole algorithm of your own: fitted policy iteration on the shared reward, item by item.
 
 A network predicts what an item's next requests would cost with no caches, and the share of that
-which will be saved if the row is kept, and if it is dropped. The row with the least gain is
-dropped.
+which is saved if the row is kept, and if it is dropped. It drops the row with the least gain.
 
     leafcache compare v1-cluster-shots --policies examples.own_learner:KeepOrDrop --requests 600000
 """

@@ -75,9 +75,7 @@ class BatchedRounds(EnvBase):
     def _as_tensordict(self, ended: Any) -> TensorDict:
         parts = [(one.rows, one.masks, one.acting, one.env.state()) for one in self.copies]
         *seen, state = (torch.from_numpy(np.array(part)) for part in zip(*parts, strict=True))
-        truncated = torch.tensor(ended)[:, None]
-        ends = dict(
-            zip(ENDS, (truncated, torch.zeros_like(truncated), truncated.clone()), strict=True)
-        )
+        done = torch.tensor(ended)[:, None]
+        ends = dict(zip(ENDS, (done, torch.zeros_like(done), done.clone()), strict=True))
         group = TensorDict(observed(*seen), [len(self.copies), self.agents])
         return TensorDict({GROUP: group, "state": state / STATE_SPREAD, **ends}, self.batch_size)

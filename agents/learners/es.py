@@ -11,10 +11,7 @@ from leafcache.agents import ScorerLearner, policy_of
 
 
 class Es(ScorerLearner):
-    """A generation replays one episode with antithetic pairs of perturbed weights.
-
-    All weights are perturbed, `slope` too. The update moves towards the better of each pair.
-    """
+    """Each generation replays one episode with antithetic perturbations of all weights."""
 
     defaults: ClassVar[Mapping[str, Any]] = {
         **ScorerLearner.defaults,
@@ -40,12 +37,9 @@ class Es(ScorerLearner):
         episode = self.scenario.episode(self.next_seed(), "train").kept()
         centre = torch.nn.utils.parameters_to_vector(self.tensors)
         noise = self.rng.standard_normal((self.settings.batch_size // 2, len(centre)), np.float32)
-        perturbations = self.settings.sigma * torch.from_numpy(noise).to(self.device)
+        deltas = self.settings.sigma * torch.from_numpy(noise).to(self.device)
         returns = np.array(
-            [
-                [self.play(centre + sign * step, episode) for sign in (1, -1)]
-                for step in perturbations
-            ]
+            [[self.play(centre + sign * delta, episode) for sign in (1, -1)] for delta in deltas]
         )
         self.assign(centre)
         gains = returns[:, 0] - returns[:, 1]

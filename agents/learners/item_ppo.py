@@ -2,12 +2,8 @@
 
 As one number, the shared reward hides an eviction in the noise of all other items. But it is a sum
 over items, so a decision is credited only with the two items between which it chose. Summed over
-these two, the advantage is
-
-    A = (G - Ĝ) - λ (R - R̂),
-
-where G is an item's discounted savings, R its occupancy, Ĝ and R̂ the critic's predictions, and λ
-the price of capacity.
+these two, the advantage is A = (G - Ĝ) - λ (R - R̂), where G is an item's discounted savings, R its
+occupancy, Ĝ and R̂ the critic's predictions, and λ the price of capacity.
 
 This file needs only public names. Copy it, change it, and run it with `--algo my_copy:ItemPpo`.
 """
@@ -125,8 +121,7 @@ class ItemPpo(ScorerLearner):
     ) -> Mapping[str, Any]:
         """Use a smaller entropy bonus in a network, where the usual one costs a few percent.
 
-        With a write cost the usual one stays. Otherwise the policy may stop admitting before it has
-        learned which items are worth a write.
+        Not with a write cost: the policy could stop admitting before it learns what to write.
         """
         less = {"ent_coef": 0.005} if scenario.network and not scenario.network.write_cost else {}
         return {**super().defaults_for(scenario, given, requests), **less}

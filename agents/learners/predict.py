@@ -17,7 +17,7 @@ from ..policies.rollout import SAMPLED
 from ..policies.scoring import IS_REQUEST, PEER_WORTH
 from .slope_search import improve_slope
 
-VICTIM_QUANTILE = 0.25  # a typical victim's utility, as a quantile of the candidates'
+QUANTILE = 0.25  # a typical victim's utility, as a quantile of the candidates'
 # An example is a row of an observation; then the later demand at the cache and at an average other
 # leaf, both times the number of leaves; then the share of the horizon that lay inside the episode.
 LABELS = [2, 1]
@@ -80,13 +80,7 @@ class Predict(ScorerLearner):
         network = self.scenario.episode(split="train").network
         rows = torch.from_numpy(examples[examples[:, IS_REQUEST] == 0, : self.width])
         if len(rows):
-            victim = (
-                self.model(rows[:, None].to(self.device))
-                .exp()
-                .cpu()
-                .quantile(VICTIM_QUANTILE)
-                .item()
-            )
+            victim = self.model(rows[:, None].to(self.device)).exp().cpu().quantile(QUANTILE).item()
             write_penalty = network.write_cost / network.miss_cost.max() * network.leaves
             self.model.slope[:, IS_REQUEST] = -math.log1p(write_penalty / victim)
 
@@ -124,8 +118,7 @@ class ExampleBuffer:
 def poisson_loss(log_rate: Tensor, observed: Tensor, exposure: Tensor) -> Tensor:
     """Poisson loss, minimal where the rate is the mean of `observed / exposure`.
 
-    Each example has the weight 1 / (1 + predicted rate), so that the few popular items do not
-    outweigh the items near eviction.
+    The weight 1 / (1 + rate) keeps the few popular items from outweighing those near eviction.
     """
     rate = log_rate.exp()
     return ((rate * exposure - observed * log_rate) / (1 + rate.detach())).mean()

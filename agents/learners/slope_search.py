@@ -12,13 +12,7 @@ from leafcache.agents import Policy
 from leafcache.envs import COLUMNS, Scenario
 
 # The columns on which the slope is searched, each with the step that probes it.
-PROBES = {
-    "since_first": 0.1,
-    "sole_copy": 0.4,
-    "is_request": 0.1,
-    "since_last": 0.03,
-    "size": 0.05,
-}
+PROBES = {"since_first": 0.1, "sole_copy": 0.4, "is_request": 0.1, "since_last": 0.03, "size": 0.05}
 
 
 def improve_slope(policy: Policy, scenario: Scenario, seed: int) -> tuple[np.ndarray, float, int]:

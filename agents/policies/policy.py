@@ -137,8 +137,7 @@ class Policy:
         """Play a whole episode for training, in compiled code, and return its decisions.
 
         Args:
-            env: a `gym_env` with the policy's view and columns. Its `ledger()` then covers the
-                episode.
+            env: a `gym_env` with the policy's view and columns. It keeps the episode's `ledger()`.
             seed: as in its `reset`.
             temperature: a row is dropped with a probability in proportion to
                 exp(-score / temperature). At 0 the lowest row is dropped.

@@ -55,11 +55,9 @@ def _fit(
     torch.manual_seed(rng.integers(2**31))
     for update in tqdm(range(updates), unit_scale=True, disable=not progress):
         batch = torch.from_numpy(examples.take(rng.integers(len(examples), size=BATCH), axis=0))
-        rows, ended, waited, counted, watched, expensive, in_v1_mix = batch.float().split(
-            PARTS, dim=1
-        )
+        rows, ended, waited, counted, watched, expensive, familiar = batch.float().split(PARTS, 1)
         rows[:, -len(RECENT_COLUMNS) :] += NOISE * torch.randn(BATCH, len(RECENT_COLUMNS))
-        counted = counted.lerp(teacher.log_demand(rows).exp() * watched, in_v1_mix)
+        counted = counted.lerp(teacher.log_demand(rows).exp() * watched, familiar)
         observed, exposure = counted.lerp(ended, expensive), watched.lerp(waited, expensive)
         optimizer.param_groups[0]["lr"] = LEARNING_RATE * max(0.005, 1 - update / updates)
         optimizer.zero_grad()

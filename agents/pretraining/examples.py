@@ -1,10 +1,9 @@
 """The training data of `pretrained-v2`: a few rows from each of very many scenarios.
 
-A row has three possible targets. Where peer links are expensive, the item must be at the right leaf
-for its next request, so the target is the reuse time. Where they are cheap, one copy serves the
-whole cluster for long, so the target is the count of later requests. With cheap links and a
-workload that the starting policy was trained on, the target is that policy's prediction, which
-prevents forgetting.
+With expensive peer links, an item must be at the right leaf for its next request, so a row's target
+is the reuse time. With cheap links, one copy serves the whole cluster for long, so the target is
+the count of later requests. If the starting policy was also trained on that kind of workload, the
+target is its prediction, which prevents forgetting.
 """
 
 import numpy as np
@@ -22,7 +21,7 @@ from .scenario_mix import was_in_v1_mix
 ROWS = 4_500  # of a scenario, at most
 CHEAP, EXPENSIVE = 0.4, 0.6  # a peer's cost, as a share of a miss's
 LARGEST = 60_000  # that a float16 holds, roughly
-# An example: the row; event and exposure, for reuse times and for counts; expensive; in v1's mix.
+# An example: the row; event and exposure, for reuse times and counts; expensive; familiar to v1.
 PARTS = [len(COLUMNS), 2, 2, 2, 2, 1, 1]
 
 
@@ -51,11 +50,9 @@ class GreedyRecorder(RecordingActor):
     def counts(self, horizon: float) -> tuple[np.ndarray, np.ndarray]:
         """As `outcomes`, but of all later requests, each discounted by its wait."""
         run = self.sampled_run()
-        observed = self.per_leaf(_counts(run, horizon))
+        events = self.per_leaf(_counts(run, horizon))
         exposure = -np.expm1(-(self.game.network.now - run.times) / horizon)
-        return np.minimum(observed, LARGEST).astype(np.float32), np.stack(
-            [exposure, exposure], axis=1
-        )
+        return np.minimum(events, LARGEST).astype(np.float32), np.stack([exposure] * 2, axis=1)
 
 
 @compiled

@@ -38,10 +38,7 @@ class Bursty(Workload):
 
 
 class MovingCommunities(Workload):
-    """Gives each item a community, which moves to another leaf about every `period` requests.
-
-    A `share` of the item's requests comes from the community's current leaf.
-    """
+    """A `share` of an item's requests follows its community, which moves about every `period`."""
 
     source: Workload
     communities: int

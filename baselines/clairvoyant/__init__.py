@@ -3,7 +3,7 @@
 from leafcache.envs.scenarios.episode import Episode
 
 from .belady import belady_bound
-from .cluster_dual import cluster_dual_bound
+from .cluster_dual import dual_bound
 from .network_dual import network_dual_bound
 from .reuse_intervals import reuse_intervals
 
@@ -19,6 +19,5 @@ def clairvoyant_bound(episode: Episode) -> float:
     if no_cache_cost == 0:
         return 0.0
     return float(
-        min(belady_bound(intervals, network), cluster_dual_bound(intervals, network))
-        / no_cache_cost
+        min(belady_bound(intervals, network), dual_bound(intervals, network)) / no_cache_cost
     )

@@ -14,17 +14,17 @@ from leafcache.envs.helpers.interrupts import stop_if_cancelled
 from leafcache.envs.scenarios.network import Network
 
 from .capacity_prices import occupancy_of, prices_by_period
-from .cluster_subproblem import HitSavings, cluster_profit
+from .cluster_subproblem import HitGains, cluster_profit
 from .reuse_intervals import ReuseIntervals, best_peer_savings, best_remote_savings
 
 # For each stage: the most periods with separate prices, the rounds, the first step in log price.
 SCHEDULE = ((1, 20, 0.7), (16, 10, 0.1), (128, 12, 0.1), (1024, 14, 0.1))
 
 
-def cluster_dual_bound(intervals: ReuseIntervals, network: Network) -> float:
+def dual_bound(intervals: ReuseIntervals, network: Network) -> float:
     duration, remote = len(intervals.time), best_remote_savings(network)
-    savings = HitSavings(remote, network.miss_cost - remote, bool(best_peer_savings(network).any()))
-    pool = network.capacity.sum() if savings.pooled else network.capacity[-1]
+    gains = HitGains(remote, network.miss_cost - remote, bool(best_peer_savings(network).any()))
+    pool = network.capacity.sum() if gains.pooled else network.capacity[-1]
     capacity = np.r_[network.capacity[:-1], pool]
 
     # A first guess: part of a miss's cost for each time that the cluster's content could turn over.
@@ -40,7 +40,7 @@ def cluster_dual_bound(intervals: ReuseIntervals, network: Network) -> float:
         for _ in range(rounds):
             stop_if_cancelled()
             prices = prices_by_period(search.price, shift)
-            bound = cluster_profit(intervals, savings, prices) + (search.price * available).sum()
+            bound = cluster_profit(intervals, gains, prices) + (search.price * available).sum()
             if bound < lowest:
                 lowest, price = bound, search.price
             search.move(occupancy_of(prices) - available)

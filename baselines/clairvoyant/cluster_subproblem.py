@@ -9,11 +9,11 @@ import numpy as np
 
 from leafcache.envs.jit.compiling import compiled, kernel
 
-from .capacity_prices import POOL, CapacityPrices, add_occupancy, holding_cost
+from .capacity_prices import POOL, Prices, holding_cost, occupy
 from .reuse_intervals import NEVER, ReuseIntervals
 
 
-class HitSavings(NamedTuple):
+class HitGains(NamedTuple):
     """What a byte saves at each leaf. `pooled` says whether leaves serve each other."""
 
     remote: np.ndarray
@@ -32,7 +32,7 @@ class Plan(NamedTuple):
 
 
 @compiled
-def cluster_profit(intervals: ReuseIntervals, savings: HitSavings, prices: CapacityPrices) -> float:
+def cluster_profit(intervals: ReuseIntervals, gains: HitGains, prices: Prices) -> float:
     """The sum of all items' best profits. Their occupancy is added to `prices`."""
     count = len(intervals.time)
     plan = Plan(
@@ -45,22 +45,15 @@ def cluster_profit(intervals: ReuseIntervals, savings: HitSavings, prices: Capac
     profit, first = 0.0, 0
     for end in range(1, count + 1):
         if end == count or intervals.item[end] != intervals.item[first]:
-            profit += intervals.size[first] * _plan_item(
-                intervals, savings, prices, plan, first, end
-            )
-            _record_occupancy(intervals, savings, prices, plan, first, end)
+            profit += intervals.size[first] * _plan_item(intervals, gains, prices, plan, first, end)
+            _record_occupancy(intervals, gains, prices, plan, first, end)
             first = end
     return profit
 
 
 @kernel
 def _plan_item(
-    intervals: ReuseIntervals,
-    savings: HitSavings,
-    prices: CapacityPrices,
-    plan: Plan,
-    first: int,
-    end: int,
+    intervals: ReuseIntervals, gains: HitGains, prices: Prices, plan: Plan, first: int, end: int
 ) -> float:
     """The best profit on a byte of the item whose requests are `first` to `end`.
 
@@ -78,7 +71,7 @@ def _plan_item(
 
         leaf, time = intervals.leaf[request], intervals.time[request]
         share = intervals.sent[request] / intervals.size[request]
-        remote, local_extra = share * savings.remote[leaf], share * savings.local_extra[leaf]
+        remote, local_extra = share * gains.remote[leaf], share * gains.local_extra[leaf]
         plan.remote_pays[request] = plan.local_pays[request] = False
         plan.covers_from[request] = NEVER
         if intervals.cluster_since[request] != NEVER:
@@ -90,7 +83,7 @@ def _plan_item(
         if since == NEVER:
             continue
         gain, point = local_extra - holding_cost(prices, leaf, since, time), top
-        if savings.pooled:
+        if gains.pooled:
             gain -= holding_cost(prices, POOL, since, time)
             point = _first_at_least(plan.stack_request, top, request - intervals.spanned[request])
         plan.local_pays[request] = gain > 0
@@ -112,12 +105,7 @@ def _first_at_least(ascending: np.ndarray, top: int, value: int) -> int:
 
 @kernel
 def _record_occupancy(
-    intervals: ReuseIntervals,
-    savings: HitSavings,
-    prices: CapacityPrices,
-    plan: Plan,
-    first: int,
-    end: int,
+    intervals: ReuseIntervals, gains: HitGains, prices: Prices, plan: Plan, first: int, end: int
 ) -> None:
     """Trace the plan backwards, and add the occupancy of its copies to `prices`."""
     size, traced_to, covered_from = intervals.size[first], end, end
@@ -126,11 +114,9 @@ def _record_occupancy(
         if request < traced_to and plan.covers_from[request] != NEVER:
             traced_to, kept = plan.covers_from[request], True
         if kept:
-            add_occupancy(
-                prices, intervals.leaf[request], intervals.leaf_since[request], time, size
-            )
-            if savings.pooled:
-                add_occupancy(prices, POOL, intervals.leaf_since[request], time, size)
+            occupy(prices, intervals.leaf[request], intervals.leaf_since[request], time, size)
+            if gains.pooled:
+                occupy(prices, POOL, intervals.leaf_since[request], time, size)
                 covered_from = min(covered_from, request - intervals.spanned[request])
         elif plan.remote_pays[request] and request < covered_from:
-            add_occupancy(prices, POOL, intervals.cluster_since[request], time, size)
+            occupy(prices, POOL, intervals.cluster_since[request], time, size)

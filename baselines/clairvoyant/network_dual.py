@@ -1,9 +1,8 @@
 """The bound for a network, by Lagrangian relaxation of two constraints.
 
-Capacity has the dual price λ[c, t] >= 0, as in `cluster_dual.py`. The second constraint is that a
-hit at cache c needs an earlier request r that accessed c. Its dual price is the access price μ[r,
-c] >= 0: the hit pays it, and r collects it. Without μ, any cache could obtain an item for free just
-before a hit. For any λ and μ,
+Capacity has the dual price λ[c, t], as in `cluster_dual.py`. A hit at cache c also needs an earlier
+request r that accessed c. This constraint has the access price μ[r, c], which the hit pays and r
+collects. Without μ, any cache could get an item for free just before a hit. For any λ, μ >= 0,
 
     savings <= Σ λ[c, t] capacity[c]
         + Σ over requests of max(saving - writes + μ collected - μ paid - holding cost).
@@ -23,7 +22,7 @@ from .reuse_intervals import SLACK
 
 # For each stage: the most periods with separate prices, the rounds, the first step in log price.
 SCHEDULE = ((1, 22, 0.4), (16, 8, 0.05), (128, 8, 0.05), (1024, 10, 0.05))
-ACCESS_STEP = 0.15  # at first, as a share of the cost of a miss
+MU_STEP = 0.15  # at first, as a share of the cost of a miss
 MAX_BANDS = 12
 
 
@@ -33,10 +32,8 @@ def network_dual_bound(episode: Episode) -> float:
     reach = reach_of(network)
     bands = int(np.clip(duration // (4 * len(reach.cache) + 1), 2, MAX_BANDS))
     requests = item_requests(episode, bands)
-    cost = (requests.size * requests.share * network.miss_cost[requests.leaf])[
-        requests.time >= 0
-    ].sum()
-    if cost == 0:
+    miss_costs = requests.size * requests.share * network.miss_cost[requests.leaf]
+    if (cost := miss_costs[requests.time >= 0].sum()) == 0:
         return 0.0
     capacity, size = np.minimum(network.capacity, episode.sizes.sum()) * SLACK, requests.size.mean()
 
@@ -49,23 +46,21 @@ def network_dual_bound(episode: Episode) -> float:
 
     shift, mean_cost = duration.bit_length(), network.miss_cost.mean() * requests.share.mean()
     price = np.full((len(capacity), 1), 0.15 * mean_cost / max(capacity.sum() / size, 1))
-    access_price, momentum = np.zeros((2, bands, len(reach.cache)))
-    lowest, _ = bound_at(0 * price, shift, AccessPrices.at(access_price))
-    access_steps = iter(
-        np.linspace(ACCESS_STEP * mean_cost, 0, sum(stage[1] for stage in SCHEDULE))
-    )
+    mu, momentum = np.zeros((2, bands, len(reach.cache)))
+    lowest, _ = bound_at(0 * price, shift, AccessPrices.at(mu))
+    mu_steps = iter(np.linspace(MU_STEP * mean_cost, 0, sum(stage[1] for stage in SCHEDULE)))
     for periods, rounds, step in SCHEDULE:
         coarse, shift = shift, (duration // periods).bit_length()
         search = PriceSearch(price[:, np.arange(0, duration + 1, 1 << shift) >> coarse], step)
         for _ in range(rounds):
             stop_if_cancelled()
-            bound, excess = bound_at(search.price, shift, access := AccessPrices.at(access_price))
+            bound, excess = bound_at(search.price, shift, access := AccessPrices.at(mu))
             lowest = min(lowest, bound)
             search.move(excess)
             subgradient = (access.paying - access.collecting) / (
                 access.paying + access.collecting + 2 * size
             )
             momentum = (momentum + subgradient) / 2
-            access_price = np.maximum(access_price + next(access_steps) * momentum, 0)
+            mu = np.maximum(mu + next(mu_steps) * momentum, 0)
         price = search.price
     return float(lowest / cost)

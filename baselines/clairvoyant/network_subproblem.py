@@ -11,7 +11,7 @@ import numpy as np
 
 from leafcache.envs.jit.compiling import compiled, kernel
 
-from .capacity_prices import CapacityPrices, add_occupancy
+from .capacity_prices import Prices, occupy
 from .item_requests import HELD_AT_START, ItemRequests
 from .reach import NONE, Reach
 
@@ -30,11 +30,7 @@ class AccessPrices(NamedTuple):
 
 @compiled
 def network_profit(
-    requests: ItemRequests,
-    reach: Reach,
-    capacity: np.ndarray,
-    prices: CapacityPrices,
-    access: AccessPrices,
+    requests: ItemRequests, reach: Reach, capacity: np.ndarray, prices: Prices, access: AccessPrices
 ) -> float:
     """The sum of all requests' best profits. It fills in the sums of `prices` and `access`."""
     on_hit, on_miss, missed_by = _credits(reach, access.price, requests.share.min())
@@ -81,7 +77,7 @@ def network_profit(
         if since != NONE:
             start = requests.time[since >> 32] + 1
             access.paying[requests.band[since >> 32], since & 0xFFFFFFFF] += size
-        add_occupancy(prices, caches[server], start, time, size)
+        occupy(prices, caches[server], start, time, size)
     _record_collected(reach, access, hits, misses, missed_by)
     return profit
 

@@ -36,16 +36,13 @@ class CoverageObjective:
 
     def bound(self, duals: np.ndarray) -> Bound:
         """The dual bound, for `duals` from 0 to `weights`."""
-        return self._bound(
-            (self.weights - duals).sum(axis=0), self.own + self.coverage.offered(duals)
-        )
+        offers = self.own + self.coverage.offered(duals)
+        return self._bound((self.weights - duals).sum(axis=0), offers)
 
     def fine_bound(self, duals: np.ndarray) -> Bound:
         """From the true savings s: for any v >= 0, a leaf saves at most v + shares @ (s - v)+."""
-        remainder = np.divide(
-            self.weights - duals, self.weights, where=self.weights > 0, out=0 * duals
-        )
-        floors, offers = self.coverage.steps.T @ remainder, np.zeros(self.own.shape)
+        slack = np.divide(self.weights - duals, self.weights, where=self.weights > 0, out=0 * duals)
+        floors, offers = self.coverage.steps.T @ slack, np.zeros(self.own.shape)
         rates = self.problem.rates
         for savings, floor, rate in zip(self.problem.savings_by_source, floors, rates, strict=True):
             useful = np.flatnonzero(savings)
@@ -53,8 +50,7 @@ class CoverageObjective:
         return self._bound((floors * rates).sum(axis=0), offers)
 
     def _bound(self, granted: np.ndarray, offers: np.ndarray) -> Bound:
-        """Each cache is a knapsack, whose price is the value of the first item that does not
-        fit."""
+        """Each cache is a knapsack, whose price is the value of the first item left out."""
         prices = np.zeros(len(self.capacity))
         for cache, row in enumerate(offers):
             order = np.argsort(-row)

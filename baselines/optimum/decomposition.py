@@ -5,8 +5,10 @@ With one peer cost it has a closed form, and under on-path routing a dynamic pro
 
 import numpy as np
 
+from leafcache.envs.scenarios.network import Network
+
 from .column_generation import generate_columns
-from .grouping import group_equal, snap_to_whole
+from .grouping import group_equal, snap
 from .problem import Allocation, Problem, ValueTerms
 from .tree_layouts import TreeLayouts
 
@@ -14,20 +16,17 @@ from .tree_layouts import TreeLayouts
 def solve_decomposed(problem: Problem) -> Allocation:
     rates, merged = group_equal(problem.rates)
     network = problem.network
-    layouts = (
-        TreeLayouts(network, rates) if network.graph else _Layouts(ValueTerms.of(network, rates))
-    )
-    optimum = generate_columns(layouts.best, np.bincount(merged, problem.sizes), network.capacity)
-    return Allocation(
-        snap_to_whole(optimum.moves.apply(merged, problem.sizes)), optimum.prices, optimum.bound
-    )
+    layouts = TreeLayouts(network, rates) if network.graph else _Layouts(network, rates)
+    lp = generate_columns(layouts.best, np.bincount(merged, problem.sizes), network.capacity)
+    return Allocation(snap(lp.moves.apply(merged, problem.sizes)), lp.prices, lp.bound)
 
 
 class _Layouts:
     """The vertices of one item's LP, searched for all items at once."""
 
-    def __init__(self, terms: ValueTerms) -> None:
-        self.terms, self.own = terms, terms.local + terms.nearby
+    def __init__(self, network: Network, rates: np.ndarray) -> None:
+        self.terms = terms = ValueTerms.of(network, rates)
+        self.own = terms.local + terms.nearby
         self.in_parent = terms.anywhere + terms.nearby.sum(axis=0)
         self.in_leaves = terms.anywhere + terms.among_leaves
         # Only where some leaves prefer the parent and others a peer can a vertex be fractional.

@@ -19,7 +19,8 @@ def cut(sizes: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     return np.diff(np.clip((cuts[:, None] - starts) / sizes, 0, 1), axis=0)
 
 
-def snap_to_whole(placement: np.ndarray) -> np.ndarray:
+def snap(placement: np.ndarray) -> np.ndarray:
+    """Round shares that are within `ROUNDING` of 0 or 1."""
     placement[placement < ROUNDING] = 0
     placement[placement > 1 - ROUNDING] = 1
     return placement

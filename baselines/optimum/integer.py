@@ -35,8 +35,7 @@ def solve_integer(
     fillings = (rounded(problem, shares) for shares in (relaxed.placement, 0 * relaxed.placement))
     placement, bound = max(fillings, key=problem.objective), relaxed.bound
     if (gap := bound - problem.objective(placement)) > CLOSED_GAP * bound:
-        # An item whose cost of capacity exceeds its value by more than the gap is in no better
-        # placement.
+        # An item whose price exceeds its value by more than the gap is in no better placement.
         loss = (relaxed.prices[:, None] - problem.sole_copy_value).min(axis=0) * problem.sizes
         wanted = (loss <= gap) & problem.sole_copy_value.any(axis=0)
         items = np.flatnonzero(wanted | placement.any(axis=0))

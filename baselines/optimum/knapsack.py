@@ -3,7 +3,7 @@
 import numpy as np
 
 from .column_generation import generate_columns
-from .grouping import cut, group_equal, snap_to_whole
+from .grouping import cut, group_equal, snap
 from .problem import Allocation, Problem
 
 
@@ -22,14 +22,12 @@ def solve_knapsack(problem: Problem) -> Allocation:
         return copies[:, best], demand * values[best]
 
     capacity = np.array([network.capacity[:-1].sum(), network.capacity[-1]])
-    optimum = generate_columns(choose, np.bincount(merged, problem.sizes), capacity)
-    in_leaves, parent = optimum.moves.apply(merged, problem.sizes)
+    lp = generate_columns(choose, np.bincount(merged, problem.sizes), capacity)
+    in_leaves, parent = lp.moves.apply(merged, problem.sizes)
     replicated = np.maximum(in_leaves + parent - 1, 0) / max(leaves - 1, 1)  # the paper's q
-    single = snap_to_whole(in_leaves - leaves * replicated)
+    single = snap(in_leaves - leaves * replicated)
     placement = np.vstack([replicated + _distribute(single, problem.sizes, leaves), parent])
-    return Allocation(
-        snap_to_whole(placement), np.repeat(optimum.prices, [leaves, 1]), optimum.bound
-    )
+    return Allocation(snap(placement), np.repeat(lp.prices, [leaves, 1]), lp.bound)
 
 
 def _distribute(single: np.ndarray, sizes: np.ndarray, leaves: int) -> np.ndarray:

@@ -100,10 +100,8 @@ class Master:
         if not len(items):
             return False
         gain, change = gain[items], change[:, items]
-        _, subgroup = group_equal(
-            np.vstack([self.group_of[items], np.rint(gain / tolerance), change])
-        )
-        self.group_of[items] = self.group_of.max() + 1 + subgroup
+        _, part = group_equal(np.vstack([self.group_of[items], np.rint(gain / tolerance), change]))
+        self.group_of[items] = self.group_of.max() + 1 + part
         self.item, self.gain = np.r_[self.item, items], np.r_[self.gain, gain]
         self.change = sparse.hstack([self.change, sparse.csc_array(change)], format="csc")
         return True

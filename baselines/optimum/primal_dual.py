@@ -48,12 +48,8 @@ class _Search:
     def __init__(self, objective: CoverageObjective, prices: np.ndarray) -> None:
         coverage, sizes, capacity = objective.coverage, objective.sizes, objective.capacity
         self.objective, self.live = objective, capacity > 0
-        mean_value = (
-            (objective.own.sum(axis=0) + objective.weights.sum(axis=0)) @ sizes / sizes.sum()
-        )
-        self.unit = (
-            max((prices * self.live).sum() / max(self.live.sum(), 1), 1e-4 * mean_value) or 1
-        )
+        mean = (objective.own.sum(axis=0) + objective.weights.sum(axis=0)) @ sizes / sizes.sum()
+        self.unit = max((prices * self.live).sum() / max(self.live.sum(), 1), 1e-4 * mean) or 1
         self.terms = terms = Terms(
             own=in_blocks(np.minimum(objective.own / self.unit, LARGEST)),
             weights=in_blocks(np.minimum(objective.weights / self.unit, LARGEST)),
@@ -79,17 +75,8 @@ class _Search:
         scales = self.live / self.balance, self.balance, self.balance
         step_sizes = Point(*map(np.float32, map(np.divide, scales, self.preconditioner)))  # type: ignore[arg-type]
         # The last step is a plain one, which ends within the limits.
-        anchor_weights, relaxations = (
-            np.r_[1 / np.arange(2, steps + 1), 0],
-            np.r_[np.full(steps - 1, 2), 1],
-        )
-        advance(
-            self.terms,
-            step_sizes,
-            point,
-            anchor,
-            *np.array([anchor_weights, relaxations], np.float32),
-        )
+        pulls, factors = (np.r_[1 / np.arange(2, steps + 1), 0], np.r_[np.full(steps - 1, 2), 1])
+        advance(self.terms, step_sizes, point, anchor, *np.array([pulls, factors], np.float32))
         self._rebalance(Point(*map(np.subtract, point, anchor)))
         items, weights = len(self.objective.sizes), self.objective.weights
         shares, duals = from_blocks(point.shares, items), from_blocks(point.duals, items)

@@ -10,7 +10,7 @@ from leafcache.envs.errors import InputError
 
 from . import highs
 from .coverage import CoverageGroups
-from .grouping import snap_to_whole
+from .grouping import snap
 from .problem import Allocation, Problem, ValueTerms
 
 MAX_VARIABLES = 600_000  # HiGHS's time grows about with the square: 110,000 can take 25 s
@@ -51,8 +51,7 @@ def full_block(problem: Problem) -> Block:
 
 
 def compact_block(problem: Problem) -> Block:
-    """One more variable for each part of `ValueTerms`: the share that its group of caches
-    covers."""
+    """One more variable for each of the `ValueTerms`: the share that its caches cover."""
     network, leaves = problem.network, problem.network.leaves
     if network.graph:
         return _coverage_block(CoverageGroups.of(problem.savings_by_source))
@@ -122,7 +121,7 @@ class Program:
     def placement(self) -> np.ndarray:
         placement = np.zeros((self.caches, len(self.problem.sizes)))
         placement[:, self.items] = np.array(self.lp.getSolution().col_value)[self.share_columns]
-        return snap_to_whole(placement)
+        return snap(placement)
 
     def solve(self) -> Allocation:
         highs.run_to_optimum(self.lp)

@@ -53,10 +53,10 @@ def advance(
     step_sizes: Point,
     point: Point,
     anchor: Point,
-    anchor_weights: np.ndarray,
-    relaxations: np.ndarray,
+    pulls: np.ndarray,
+    factors: np.ndarray,
 ) -> None:
-    """Each iteration moves `point` by `relaxation` steps, then `anchor_weight` toward `anchor`.
+    """Each iteration moves `point` by `factor` steps, then `pull` toward `anchor`.
 
     `step_sizes` has one number for each cache, group and cache.
     """
@@ -64,8 +64,8 @@ def advance(
     zero, one = np.float32(0), np.float32(1)
     sums = np.empty((groups + 1, LANES), np.float32)  # the last row is that of no group
     ahead, used = np.empty((caches, LANES), np.float32), np.empty((caches, LANES), np.float32)
-    for step in range(len(anchor_weights)):
-        anchor_weight, relaxation = anchor_weights[step], relaxations[step]
+    for step in range(len(pulls)):
+        pull, factor = pulls[step], factors[step]
         used[:] = 0
         for block in range(len(terms.sizes)):
             shares, duals, sizes = point.shares[block], point.duals[block], terms.sizes[block]
@@ -85,23 +85,19 @@ def advance(
                         offer[lane] += total[lane]
 
             for cache in range(caches):
-                step_size, price = step_sizes.shares[cache], point.prices[cache]
+                eta, price = step_sizes.shares[cache], point.prices[cache]
                 for lane in range(LANES):
                     share, gain = shares[cache, lane], own[cache, lane] + ahead[cache, lane] - price
-                    change = min(max(share + step_size * gain, zero), one) - share
+                    change = min(max(share + eta * gain, zero), one) - share
                     ahead[cache, lane] = share + change + change
-                    share += relaxation * change
-                    shares[cache, lane] = share + anchor_weight * (old_shares[cache, lane] - share)
+                    share += factor * change
+                    shares[cache, lane] = share + pull * (old_shares[cache, lane] - share)
                 for lane in range(LANES):
                     used[cache, lane] += sizes[lane] * ahead[cache, lane]
 
             sums[groups] = 0
             for group in range(groups):
-                total, inner, step_size = (
-                    sums[group],
-                    sums[terms.inner[group]],
-                    step_sizes.duals[group],
-                )
+                total, inner, eta = sums[group], sums[terms.inner[group]], step_sizes.duals[group]
                 for lane in range(LANES):
                     total[lane] = inner[lane]
                 for entry in range(terms.first_added[group], terms.first_added[group + 1]):
@@ -110,15 +106,13 @@ def advance(
                         total[lane] += held[lane]
                 for lane in range(LANES):
                     dual = duals[group, lane]
-                    projected = min(
-                        max(dual + step_size * (one - total[lane]), zero), weights[group, lane]
-                    )
-                    dual += relaxation * (projected - dual)
-                    duals[group, lane] = dual + anchor_weight * (old_duals[group, lane] - dual)
+                    new = min(max(dual + eta * (one - total[lane]), zero), weights[group, lane])
+                    dual += factor * (new - dual)
+                    duals[group, lane] = dual + pull * (old_duals[group, lane] - dual)
 
         for cache in range(caches):
             price, excess = point.prices[cache], -terms.capacity[cache]
             for lane in range(LANES):
                 excess += used[cache, lane]
-            price += relaxation * (max(price + step_sizes.prices[cache] * excess, zero) - price)
-            point.prices[cache] = price + anchor_weight * (anchor.prices[cache] - price)
+            price += factor * (max(price + step_sizes.prices[cache] * excess, zero) - price)
+            point.prices[cache] = price + pull * (anchor.prices[cache] - price)

@@ -57,18 +57,15 @@ FEW_SEEDS = 3
 LONG = 128_000_000  # steps, chosen on validation seeds
 ON_NETWORKS = ["predict", "ppo", "item-ppo", "pretrained-v2"]
 
-EXPENSIVE_PEERS, CIRCLING = (
-    {"cluster.peer_cost": 2.5},
-    {"workload.stops": 10, "workload.locality": 1},
-)
+EXPENSIVE, CIRCLING = {"cluster.peer_cost": 2.5}, {"workload.stops": 10, "workload.locality": 1}
 LOCAL_DEMAND = {
-    "regional, expensive peers": ("regional", EXPENSIVE_PEERS),
-    "commute, expensive peers": ("commute", EXPENSIVE_PEERS),
+    "regional, expensive peers": ("regional", EXPENSIVE),
+    "commute, expensive peers": ("commute", EXPENSIVE),
     "circling every 10,000": ("commute", CIRCLING | {"workload.period": 10_000}),
     **{
         f"circling every {period:,}, expensive peers": (
             "commute",
-            EXPENSIVE_PEERS | CIRCLING | {"workload.period": period},
+            EXPENSIVE | CIRCLING | {"workload.period": period},
         )
         for period in (50_000, 10_000, 2_000)
     },

@@ -18,8 +18,7 @@ CONTROLS = bytes(set(range(32)) - set(b"\t\n\r\x1b"))
 
 
 def marked_encoding(head: bytes) -> str | None:
-    """The encoding that a file's first bytes show, by a byte-order mark or by UTF-16's zero
-    bytes."""
+    """The encoding that a file's first bytes show, by a BOM or by UTF-16's zero bytes."""
     for mark, encoding in MARKS.items():
         if head.startswith(mark):
             return encoding

@@ -3,18 +3,8 @@
 import unicodedata
 
 LONGEST_NAME = 32
-UNPRINTABLE = ("Cc", "Cs", "Cn", "Zl", "Zp")
-BIDI_CONTROLS = (
-    "LRE",
-    "RLE",
-    "LRO",
-    "RLO",
-    "PDF",
-    "LRI",
-    "RLI",
-    "FSI",
-    "PDI",
-)  # would reorder a line
+CONTROLS = ("Cc", "Cs", "Cn", "Zl", "Zp")
+BIDI = ("LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI")  # would reorder a line
 
 
 def printable(text: str) -> str:
@@ -23,10 +13,7 @@ def printable(text: str) -> str:
 
 
 def _is_unprintable(sign: str) -> bool:
-    return (
-        unicodedata.category(sign) in UNPRINTABLE
-        or unicodedata.bidirectional(sign) in BIDI_CONTROLS
-    )
+    return unicodedata.category(sign) in CONTROLS or unicodedata.bidirectional(sign) in BIDI
 
 
 def short(name: str, longest: int = LONGEST_NAME) -> str:

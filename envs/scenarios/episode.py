@@ -68,9 +68,7 @@ class Episode:
     def pairs(self) -> Pairs:
         """The rows of every table over items and caches."""
         pairs = Pairs(len(self.sizes), self.network.caches)
-        anywhere = (
-            self.network.graph and not self.network.graph.on_path
-        )  # can an item reach any cache
+        anywhere = self.network.graph and not self.network.graph.on_path  # items reach any cache
         if pairs.count > self._max_dense_rows() and not anywhere:
             pairs.narrow_to(self._occurring_pairs)
         return pairs
@@ -95,8 +93,7 @@ class Episode:
 
     @property
     def offers(self) -> int:
-        """An estimate of the most decisions: in a network, one at each cache on a request's
-        route."""
+        """An estimate of the most decisions: in a network, one at each cache on the route."""
         if not (graph := self.network.graph):
             return self.requests
         passed = graph.above[: graph.leaves] @ np.sign(self.network.capacity)

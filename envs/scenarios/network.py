@@ -64,8 +64,7 @@ class Network:
 
     @property
     def link_cost(self) -> np.ndarray:
-        """What each leaf (row) pays for a byte from each cache (column); inf if it never uses
-        it."""
+        """What each leaf (row) pays for a byte from each cache (column); inf if unreachable."""
         if self.graph:
             return self.graph.cost[: self.leaves]
         return np.column_stack([self.peer_cost, self.leaf_cost])

@@ -17,13 +17,13 @@ STOP = np.dtype([("node", "i4"), ("skip", "i4"), ("cost", "f8")], align=True)
 
 @dataclass(frozen=True, eq=False)
 class Routes:
-    """Nodes are numbered leaves first. The origin is attached to `top`, and has no number here.
+    """Leaves are numbered first. A client is any node that requests. The origin is above `top`.
 
     Attributes:
         links: (links, 2) nodes. Two nodes have at most one.
-        cost: [requester, holder] of a byte; inf where the routing never sends the one to the other.
-        toward: [requester, node] -> the next node on an item's route from `node` to the requester.
-        hops: [requester, node] -> the links on that route.
+        cost: [client, holder] of a byte; inf where the routing never sends the one to the other.
+        toward: [client, node] -> the next node on an item's route from `node` to the client.
+        hops: [client, node] -> the links on that route.
         places: by node, for those that have coordinates.
     """
 
@@ -47,19 +47,17 @@ class Routes:
 
     @property
     def depth(self) -> np.ndarray:
-        """[node] -> the links on its route to the top, which is the cheapest and not the
-        shortest."""
+        """[node] -> the links on its route to the top, which is the cheapest, not the shortest."""
         return self.hops[:, self.top]
 
     @cached_property
     def above(self) -> np.ndarray:
-        """[requester, node] -> whether the node is on the requester's route to the top, ends
-        included."""
-        requesters, node = np.arange(self.nodes), np.full(self.nodes, self.top)
+        """[client, node] -> whether the node is on the client's route to the top, or an end."""
+        clients, node = np.arange(self.nodes), np.full(self.nodes, self.top)
         above = np.zeros((self.nodes, self.nodes), dtype=bool)
         for _ in range(self.depth.max() + 1):
-            above[requesters, node] = True
-            node = self.toward[requesters, node]
+            above[clients, node] = True
+            node = self.toward[clients, node]
         return above
 
     @property
@@ -69,7 +67,7 @@ class Routes:
 
     @cached_property
     def rank(self) -> np.ndarray:
-        """[requester, node] -> 0 for the node that it prefers as a server, 1 for the next, ...
+        """[client, node] -> 0 for the node that it prefers as a server, 1 for the next, ...
 
         The order is by cost, then hops, then off the route to the top before on it, then number.
         """
@@ -104,8 +102,7 @@ def find_routes(
     link_costs: np.ndarray,
     places: dict[int, Place],
 ) -> Routes:
-    """The cheapest routes through a connected graph, whose `link_costs[node, node]` is inf for
-    none.
+    """The cheapest routes through a connected graph, with `link_costs` of inf for no link.
 
     The routes to the top form one tree, and `on_path` keeps every request on it.
     """
@@ -117,20 +114,17 @@ def find_routes(
         usable = np.full_like(link_costs, np.inf)
         usable[nodes, upward] = usable[upward, nodes] = link_costs[nodes, upward]
     toward = _next_nodes(usable, nodes)
-    above, requesters, node = np.eye(len(names), dtype=bool), nodes, nodes
-    while len(
-        requesters := requesters[going := node != top]
-    ):  # from the top, an item takes that tree
-        toward[requesters, upward[node[going]]] = node[going]
-        above[requesters, node := upward[node[going]]] = True
+    above, clients, node = np.eye(len(names), dtype=bool), nodes, nodes
+    while len(clients := clients[going := node != top]):  # from the top, items follow that tree
+        toward[clients, upward[node[going]]] = node[going]
+        above[clients, node := upward[node[going]]] = True
     cost, hops = _sum_along(toward, link_costs)
     cost[on_path & ~above] = np.inf
     return Routes(names, leaves, top, on_path, links, cost, toward, hops, places)
 
 
 def star_routes(leaf_cost: np.ndarray, peer_cost: np.ndarray) -> Routes:
-    """A cluster's routes: every leaf has a link to the parent, and those that `peer_cost` gives
-    it."""
+    """A cluster's routes: every leaf has a link to the parent, and those in `peer_cost`."""
     leaves, nodes = len(leaf_cost), np.arange(len(leaf_cost) + 1)
     cost = np.block([[peer_cost, leaf_cost[:, None]], [np.full((1, leaves), np.inf), 0]])
     linked = np.isfinite(cost)
@@ -159,29 +153,28 @@ def _lengths(link_costs: np.ndarray) -> np.ndarray:
     return link_costs / (link_costs[np.isfinite(link_costs)].max(initial=0) or 1) / HOP + 1
 
 
-def _next_nodes(link_costs: np.ndarray, requesters: np.ndarray) -> np.ndarray:
-    """[requester, node] -> its first neighbour on a cheapest route to the requester, whatever scipy
-    picks."""
-    lengths, distance = _lengths(link_costs), distances(link_costs, requesters)
+def _next_nodes(link_costs: np.ndarray, clients: np.ndarray) -> np.ndarray:
+    """[client, node] -> its first neighbour on a cheapest route there, whatever scipy picks."""
+    lengths, distance = _lengths(link_costs), distances(link_costs, clients)
     toward = np.empty(distance.shape, np.int32)
     for node, length in enumerate(lengths):
         if len(neighbours := np.flatnonzero(np.isfinite(length))):
             detour = distance[:, neighbours] + length[neighbours] - distance[:, [node]]
             toward[:, node] = neighbours[(detour < ROUNDING / HOP).argmax(axis=1)]
-    toward[np.arange(len(requesters)), requesters] = requesters
+    toward[np.arange(len(clients)), clients] = clients
     return toward
 
 
 def _sum_along(toward: np.ndarray, link_costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The cost and the hops of every route, summed outward from the requester."""
+    """The cost and the hops of every route, summed outward from the client."""
     cost, hops = np.zeros(toward.shape), np.zeros(toward.shape, np.int32)
     done = np.eye(len(toward), dtype=bool)
-    requesters, nodes = np.nonzero(~done)
-    while len(requesters):
-        before = toward[requesters, nodes]
-        ready = done[requesters, before]
-        requester, node, before = requesters[ready], nodes[ready], before[ready]
-        cost[requester, node] = cost[requester, before] + link_costs[before, node]
-        hops[requester, node], done[requester, node] = hops[requester, before] + 1, True
-        requesters, nodes = requesters[~ready], nodes[~ready]
+    clients, nodes = np.nonzero(~done)
+    while len(clients):
+        before = toward[clients, nodes]
+        ready = done[clients, before]
+        client, node, before = clients[ready], nodes[ready], before[ready]
+        cost[client, node] = cost[client, before] + link_costs[before, node]
+        hops[client, node], done[client, node] = hops[client, before] + 1, True
+        clients, nodes = clients[~ready], nodes[~ready]
     return cost, hops

@@ -16,12 +16,10 @@ class GrowingArray:
 
     def extend(self, values: np.ndarray) -> None:
         """Integers stay integers until a float arrives: a float cannot hold nanoseconds."""
-        length, capacity = self._length + len(values), len(self._buffer)
+        length, size = self._length + len(values), len(self._buffer)
         dtype = np.result_type(self._buffer, values)
-        if length > capacity or dtype != self._buffer.dtype:
-            moved = np.empty(
-                max(length, GROWTH * capacity) if length > capacity else capacity, dtype
-            )
+        if length > size or dtype != self._buffer.dtype:
+            moved = np.empty(max(length, GROWTH * size) if length > size else size, dtype)
             moved[: self._length] = self.values
             self._buffer = moved
         self._buffer[self._length : length] = values

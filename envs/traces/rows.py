@@ -65,9 +65,8 @@ class RowReader:
                 f"workload.reads is set, but {report.source} has no column of operations; name it "
                 "as workload.columns.operation"
             )
-        self._filters = RequestFilters(
-            self.choice, options.reads or table.reads, self._numbers, report
-        )
+        reads = options.reads or table.reads
+        self._filters = RequestFilters(self.choice, reads, self._numbers, report)
         for role, doubt in {**table.doubts, **self.choice.doubts}.items():
             if role not in given:
                 report.note(role, doubt)

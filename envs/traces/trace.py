@@ -72,8 +72,7 @@ class Trace:
         return max(numbers) + 1 if 0 in numbers else len(self.leaf_names) or None
 
     def reading(self) -> list[str]:
-        """A line for each way in which files were read, and then one for each warning about
-        that."""
+        """A line for each way in which files were read, and then one for each warning."""
         alike = defaultdict(list)
         for source in self.sources:
             columns = ", ".join(f"{role}={name!r}" for role, name in source["columns"].items())
@@ -106,8 +105,7 @@ class Trace:
         return np.arange(len(self.leaf_names), dtype=np.int16)
 
     def positions_among(self, leaves: Sequence[str]) -> np.ndarray:
-        """Which of a network's `leaves` each name stands for: matched by name, or else by
-        number."""
+        """Which of a network's `leaves` each name stands for: by name, or else by number."""
         by_folded_name = defaultdict(list)
         for index, leaf in enumerate(leaves):
             by_folded_name[_folded(leaf)].append(index)

@@ -49,8 +49,7 @@ class ShotNoiseStream(Stream):
         shape = workload.volume_tail
         log_volume = -np.log1p(-volume * (1 - VOLUME_SPREAD**-shape)) / shape
 
-        # Items of one lifetime decay at the same rate, so one running sum of weights serves for all
-        # time.
+        # Items of one lifetime decay equally, so one running sum of weights serves for all time.
         self.cohorts = []
         for index, span in enumerate(self.lifetimes):
             items = np.flatnonzero((lifetime[:born] * len(self.lifetimes)).astype(int) == index)

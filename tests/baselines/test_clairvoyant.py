@@ -9,8 +9,8 @@ from scipy.optimize import linprog
 from leafcache.baselines.clairvoyant import clairvoyant_bound
 from leafcache.baselines.clairvoyant.belady import belady_bound
 from leafcache.baselines.clairvoyant.capacity_prices import occupancy_of, prices_by_period
-from leafcache.baselines.clairvoyant.cluster_dual import cluster_dual_bound
-from leafcache.baselines.clairvoyant.cluster_subproblem import HitSavings, cluster_profit
+from leafcache.baselines.clairvoyant.cluster_dual import dual_bound
+from leafcache.baselines.clairvoyant.cluster_subproblem import HitGains, cluster_profit
 from leafcache.baselines.clairvoyant.reuse_intervals import NEVER, reuse_intervals
 from leafcache.baselines.local_greedy import hit_rate_greedy, local_greedy, local_greedy_gen
 from leafcache.baselines.replication import full_replication, no_replication
@@ -148,7 +148,7 @@ def test_the_profit_at_given_prices_is_that_of_a_plain_lp(pooled):
         rng = np.random.default_rng(seed)
         problem = cluster(np.ones((3, 3)), [3, 3, 2], sizes=[1, 2, 3])
         intervals = reuse_intervals(random_episode(rng, problem, 30))
-        savings = HitSavings(rng.uniform(0, 2, 3), rng.uniform(0, 3, 3), pooled)
+        savings = HitGains(rng.uniform(0, 2, 3), rng.uniform(0, 3, 3), pooled)
         price = rng.random((4, 8)) * [[0.3], [0.3], [0.3], [rng.choice([0.3, 1.5])]]
         prices = prices_by_period(price, shift=2)
         profit = cluster_profit(intervals, savings, prices)
@@ -168,6 +168,4 @@ def test_the_dual_bound_is_tighter_than_belady_on_a_cluster(preset):
     run |= {"cluster.leaf_capacity": "30 items", "cluster.parent_capacity": "30 items"}
     episode = load_scenario(preset, run).episode()
     intervals = reuse_intervals(episode)
-    assert cluster_dual_bound(intervals, episode.network) < 0.99 * belady_bound(
-        intervals, episode.network
-    )
+    assert dual_bound(intervals, episode.network) < 0.99 * belady_bound(intervals, episode.network)

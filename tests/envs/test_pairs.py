@@ -34,7 +34,7 @@ def in_both_layouts(monkeypatch):
     def results(work):
         dense = work()
         with monkeypatch.context() as patch:
-            patch.setattr(Episode, "_most_rows", lambda episode: 0)
+            patch.setattr(Episode, "_max_dense_rows", lambda episode: 0)
             return dense, work()
 
     return results
@@ -99,7 +99,7 @@ def test_one_batch_holds_episodes_of_both_layouts(parent, monkeypatch):
 
     dense, _ = steps()
     limits = itertools.cycle([0, np.inf])
-    monkeypatch.setattr(Episode, "_most_rows", lambda episode: next(limits))
+    monkeypatch.setattr(Episode, "_max_dense_rows", lambda episode: next(limits))
     mixed, narrowed = steps()
     assert (mixed == dense).all() and sorted(narrowed) == [False, True]
 

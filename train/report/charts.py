@@ -155,10 +155,7 @@ def _savings(comparison: ComparisonData, canvas: Canvas) -> None:
             kind, style = "strongest rule", {"color": COLOURS[-1], "marker": "s"}
             axes.axvline(result["savings"], color=COLOURS[-1], linewidth=0.7, linestyle=":")
         elif "is_bound" in result:
-            kind, style = (
-                "reference value",
-                {"color": INK, "marker": "D", "markerfacecolor": "white"},
-            )
+            kind, style = "reference value", {"color": INK, "marker": "D", "mfc": "white"}
         elif result.get("difference_interval"):
             kind = result["verdict"]
             style = {"color": VERDICT_COLOURS.get(kind, MUTED)}

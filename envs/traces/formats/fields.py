@@ -26,8 +26,7 @@ def split_row(lines: Sequence[str], at: int, delimiter: str | None) -> tuple[lis
         quoted = len(line) > 1 and line[0] == line[-1] == '"'
         return [line[1:-1].replace('""', '"') if quoted else line], 1
     if '"' in line:
-        # Where a quote stays open, only flawless CSV may join lines: a stray one must not merge
-        # rows.
+        # Where a quote stays open, only valid CSV may join lines: a stray one must not merge rows.
         still_open = line.count('"') % 2 == 1
         reach = lines[at : at + (MAX_QUOTED_LINES if still_open else 1)]
         reader = csv.reader(

@@ -94,12 +94,12 @@ class Text:
             held += piece
             if len(held) >= MAX_LINE_BYTES // 2 and (end := _end_of_rows(held)):
                 data, held = held[:end], held[end:]
-                block = Block(data, range(line, line + _line_feeds(data)))
+                block = Block(data, range(line, line + count_byte(data, "\n")))
                 yield block
                 line = block.numbers.stop
         if held:
             held = held.removesuffix(b"\n") + b"\n"
-            yield Block(held, range(line, line := line + _line_feeds(held)))
+            yield Block(held, range(line, line := line + count_byte(held, "\n")))
         self._lines = line - 1
 
 
@@ -111,10 +111,6 @@ def is_content(line: str) -> bool:
 def count_byte(data: bytes, byte: str) -> int:
     """Several times as fast as `bytes.count`."""
     return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord(byte)))
-
-
-def _line_feeds(data: bytes) -> int:
-    return count_byte(data, "\n")
 
 
 def _end_of_rows(data: bytes) -> int:
