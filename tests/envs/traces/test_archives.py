@@ -76,7 +76,7 @@ def test_rotated_logs_are_read_oldest_first_and_empty_ones_are_named(tmp_path, s
     with pytest.warns(InputWarning) as caught:
         assert load_scenario(tmp_path).workload.trace.item.tolist() == [0, 1, 1]
     said = " ".join(str(warning.message) for warning in caught)
-    assert "a.log.2 and 1 more: it has no rows" in said and "README.md: it is no trace" in said
+    assert "a.log.2 and 1 more: it has no rows" in said and "README.md: it is not a" in said
 
 
 def test_names_and_links_in_an_archive_never_reach_the_disk(tmp_path, save, monkeypatch):

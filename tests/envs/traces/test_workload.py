@@ -72,7 +72,7 @@ def test_files_make_one_trace_with_one_for_each_leaf(save):
     each = {"workload.files": "per-leaf"}
     timed = [save("time,item\n1,a\n4,b\n", "0"), save("time,item\n2,c\n3,a\n", "1")]
     assert requests(timed, each) == [[0, 1, 1, 0], [0, 1, 0, 2]]
-    assert load_scenario(timed, each).network.leaves == 2
+    assert load_scenario(timed, each).cluster.leaves == 2
     untimed = [save("a\nb\nc\n", "0"), save("b\n", "1")]
     assert requests(untimed, each) == [[0, 1, 0, 0], [0, 1, 1, 2]]
     idle = [save("item,size\na,0\n", "0"), save("item,size\na,1\n", "1")]
