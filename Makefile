@@ -5,7 +5,7 @@ SOURCE := envs agents baselines train
 # A strict editable install links each file, which is what lets mypy follow imports across the
 # source folders. It is renewed whenever a folder gains or loses a file.
 FOLDERS := $(shell find $(SOURCE) -type d -not -name __pycache__)
-INSTALL := $(BIN)/pip install --quiet --no-compile --config-settings editable_mode=strict --editable
+INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --editable
 TORCH := torch==2.13.0
 CPU_TORCH ?= yes
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
@@ -74,7 +74,7 @@ endef
 OLDEST := "pettingzoo==1.24.3" "numba==0.62.*"
 .venv/rllib/installed: .venv/installed-dev
 	$(LAYER)
-	$(@D)/bin/pip install --quiet --no-compile "ray[rllib]" $(OLDEST)
+	$(@D)/bin/pip install --quiet "ray[rllib]" $(OLDEST)
 	touch $@
 
 # BenchMARL's torchvision would be built for CUDA, and marl-eval pins a pandas from before Python
