@@ -59,7 +59,7 @@ class Game(Record):
         self.dispatcher, self.features = dispatcher_for(episode, rule), Features(rule)
         self.hindsight = Hindsight(episode, self.network, horizon)
         if horizon:
-            self.hindsight.look_ahead()
+            self.hindsight.look_ahead(*episode.all_requests())
         self.agents = packed(episode.network.agents)
         self.leaves = self.items = np.zeros(0, dtype=np.int32)
         self.runs = zeros((2, min(episode.requests, episode.stream.block_size)), np.int32)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..jit.compiling import compiled
+from ..game.hindsight import empty_sums, sums_after
 
 
 class Returns(NamedTuple):
@@ -80,8 +80,8 @@ class Ledger:
             raise InputError(f"times must be from 0 to {end:,}, where this ledger ends")
         wanted = np.zeros(len(self._labels) + 1, dtype=np.int64)
         wanted[places] = 1
-        key_of = wanted * wanted.cumsum()  # all other items share the key 0
-        keys, count = key_of[places], 1 + int(wanted.sum())
+        key_of = wanted * wanted.cumsum() - 1  # all other items get the key -1
+        keys, count = key_of[places], int(wanted.sum())
         requested, moved = np.split(key_of[self._places], [end])
         if caches is not None:
             if cache.size and cache.min() < 0:
@@ -89,14 +89,21 @@ class Ledger:
             span = 1 + max(int(c.max(initial=0)) for c in (cache, self.leaves, self.move_caches))
             requested, moved = requested * span + self.leaves, moved * span + self.move_caches
             keys, count = keys * span + cache, count * span
-        order = np.argsort(times, axis=None, kind="stable")
-        asked = times.ravel()[order].astype(np.int64), keys.ravel()[order], count, float(horizon)
-        sums = np.empty((4, times.size))
-        sums[0, order], sums[2, order], sums[3, order] = _later(
-            requested, self.saved, self.cost, *asked
-        )
-        sums[1, order] = _held(self.move_times, moved, self.move_sizes, end, *asked)
-        return Returns(*sums.reshape(4, *times.shape))
+        shape, times, keys = times.shape, times.ravel().astype(np.int64, copy=False), keys.ravel()
+        queries, horizon = (times, keys, np.argsort(times, kind="stable")), float(horizon)
+        saved, held, cost, requests = sums = np.empty((4, len(times)))
+        # held = the size at the end, less the later moves, each weighted by 1 - exp(-d / horizon),
+        # less the part of the mean that would lie beyond the end.
+        moves = self.move_times, moved, self.move_sizes, self.move_sizes
+        sums_after(empty_sums(count, 3), moves, queries, horizon, (held,))
+        sums_after(empty_sums(count, 3), moves, queries, math.inf, (saved,))
+        held -= saved
+        at_end = np.bincount(np.maximum(moved + 1, 0), self.move_sizes, count + 1)[1:]
+        held -= at_end[keys] * np.expm1((times - end) / horizon)
+        np.maximum(held, 0, out=held)
+        served = np.arange(1, end + 1, dtype=np.int32), requested, self.saved, self.cost
+        sums_after(empty_sums(count, 3), served, queries, horizon, (saved, cost, requests))
+        return Returns(*sums.reshape(4, *shape))
 
     def earnings(
         self, times: ArrayLike, items: ArrayLike, horizon: float, caches: ArrayLike
@@ -134,60 +141,3 @@ class Ledger:
 def check_labels(items: np.ndarray) -> None:
     if items.dtype != np.uint64:
         raise InputError(f'items must be labels as in info["items"], not {items.dtype} values')
-
-
-@compiled
-def _later(
-    requested: np.ndarray,
-    saved: np.ndarray,
-    cost: np.ndarray,
-    times: np.ndarray,
-    keys: np.ndarray,
-    count: int,
-    horizon: float,
-) -> np.ndarray:
-    """The faded sums of `saved`, `cost` and 1 over each key's requests after its time."""
-    result, time = np.empty((3, len(times))), len(requested)
-    sums, stand_at = np.zeros((count, 3)), np.full(count, time)
-    for index in range(len(times) - 1, -1, -1):
-        while time > times[index]:
-            key = requested[time - 1]
-            fade = np.exp((time - stand_at[key]) / horizon)
-            for part, value in enumerate((saved[time - 1], cost[time - 1], 1.0)):
-                sums[key, part] = sums[key, part] * fade + value
-            stand_at[key] = time
-            time -= 1
-        fade = np.exp((time - stand_at[keys[index]]) / horizon)
-        for part in range(3):
-            result[part, index] = sums[keys[index], part] * fade
-    return result
-
-
-@compiled
-def _held(
-    move_times: np.ndarray,
-    moved: np.ndarray,
-    sizes: np.ndarray,
-    end: int,
-    times: np.ndarray,
-    keys: np.ndarray,
-    count: int,
-    horizon: float,
-) -> np.ndarray:
-    """The room that each key takes, integrated under a weight of exp(-d / horizon) / horizon."""
-    result, move = np.empty(len(times)), len(moved) - 1
-    sums = np.zeros((count, 3))  # the integral, the room just before it, and the time of both
-    sums[:, 2] = end
-    for index in range(len(moved)):
-        sums[moved[index], 1] += sizes[index]
-    for index in range(len(times) - 1, -1, -1):
-        while move >= 0 and move_times[move] > times[index]:
-            key, time = moved[move], move_times[move]
-            fade = np.exp((time - sums[key, 2]) / horizon)
-            sums[key, 0] = sums[key, 0] * fade + sums[key, 1] * (1 - fade)
-            sums[key, 1], sums[key, 2] = sums[key, 1] - sizes[move], time
-            move -= 1
-        key = keys[index]
-        fade = np.exp((times[index] - sums[key, 2]) / horizon)
-        result[index] = max(0.0, sums[key, 0] * fade + sums[key, 1] * (1 - fade))
-    return result
