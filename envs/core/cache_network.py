@@ -235,6 +235,11 @@ class CacheNetwork(Record):
         return self.items[item].copies - ((cache != self.parent) & self.holds(cache, item))
 
     @kernel
+    def copies_below(self, cache: int, item: int) -> int:
+        """In a routed network, how many nodes hold the latest item and got it after this cache."""
+        return 0
+
+    @kernel
     def is_sole(self, cache: int, item: int) -> bool:
         """Whether no cache but this one holds the item."""
         in_parent = self.has_parent and cache != self.parent and self.holds(self.parent, item)

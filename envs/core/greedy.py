@@ -16,6 +16,12 @@ from .rule import Rule
 PATIENCE = 32  # how many victims Local-Greedy-Gen may pass over as too large, in one decision
 
 
+@kernel
+def log_difference(key: float, other: float) -> float:
+    """log(exp(key) - exp(other)), or -inf where the difference is not positive."""
+    return key + np.log1p(-np.exp(other - key)) if key > other else -np.inf
+
+
 class Greedy(Rule):
     """Admit an item if, byte for byte, it is worth more than each item that must go for it.
 
@@ -115,8 +121,7 @@ class Greedy(Rule):
 
     @kernel
     def less_toll(self, item: int, key: float) -> float:
-        toll = self.toll_key(item, self.caution * self.network.write_cost)
-        return key + np.log1p(-np.exp(toll - key)) if key > toll else -np.inf
+        return log_difference(key, self.toll_key(item, self.caution * self.network.write_cost))
 
     @kernel
     def toll_key(self, item: int, cost: float) -> float:

@@ -99,6 +99,13 @@ class Routed(CacheNetwork):
         self.way_length = length
 
     @kernel
+    def copies_below(self, cache: int, item: int) -> int:
+        copies, step = 0, self.way_length - 1
+        while self.way[step] != cache:
+            copies, step = copies + self.holds(self.way[step], item), step - 1
+        return copies
+
+    @kernel
     def kind_of(self, server: int, leaf: int) -> int:
         return LOCAL if server == leaf else PARENT if self.above[leaf, server] else PEER
 

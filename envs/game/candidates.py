@@ -50,7 +50,7 @@ class Candidates(Record):
         self.network, self.history = network, History(episode, local_view)
         self.local_view, self.own_view, self.with_victims = local_view, view == "own", with_victims
         self.peer_history = PeerHistory(episode, network, self.own_view)
-        self.weights = copy_weights(episode.network) * (network.leaves if local_view else 1)
+        self.weights = copy_weights(episode.network)
         self.keys = Tournament(caches, slots if with_victims else 2, CONTESTS, network.sparse)
         self.stamps = network.slot_table()
         self.withdrawn = network.slot_table(bool)
@@ -75,6 +75,7 @@ class Candidates(Record):
     def key(self, cache: int, item: int) -> Any:
         """Local-Greedy's utility at every time constant."""
         weight = self.weights[cache, 1 if self.seems_sole(cache, item) else 0]
+        weight *= self.network.leaves if self.local_view else 1
         return self.history.fading.key(self.tally(cache, item), weight)
 
     @kernel

@@ -10,6 +10,7 @@ from ..jit.record import Record, compiled_method
 from ..scenarios.episode import Episode
 from .agent_rule import AgentRule
 from .features import ALL_BLOCKS, WIDTH, Features
+from .greedy_action import greedy_action
 from .hindsight import Hindsight
 from .labels import label, salts
 
@@ -220,7 +221,19 @@ class Game(Record):
             self.features.observe(cache, rows[agent], masks[agent], ALL_BLOCKS)
 
     @compiled_method
+    def replay_action(self, cache: int, time_constant_index: int, caution: float) -> int:
+        """What the replay of Local-Greedy would do."""
+        item = self.rule.waiting[cache]
+        if item == NOBODY:
+            return 0
+        return greedy_action(self.rule.candidates, cache, item, time_constant_index, caution)
+
+    @compiled_method
     def local_greedy_action(self, cache: int, time_constant_index: int) -> int:
+        """Local-Greedy with no write penalty, by the keys that list the candidates.
+
+        A staggered reset plays it, so it is part of the environment's version.
+        """
         item = self.rule.waiting[cache]
         if item == NOBODY:
             return 0

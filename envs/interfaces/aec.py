@@ -14,13 +14,13 @@ from .simulation import Observation
 @explained_fields
 @dataclass(eq=False, repr=False)
 class env(MultiAgentEnv, AECEnv):
-    """Cooperative caching as a PettingZoo AEC environment, exactly as the baselines replay it.
+    """Cooperative caching as a PettingZoo AEC environment, on the simulation of the baselines.
 
     - Agents: a network's caches, by name; or a cluster's `leaf_0`, `leaf_1`, ..., and `parent`
       where `cluster.parent_policy = "agent"`.
     - Observation: a row for the requested item and one for each candidate; see `columns`.
     - Action: 0 declines the item, and k evicts candidate k. The mask is `info["action_mask"]`.
-    - Reward: the cluster's savings since the last decision, to every agent.
+    - Reward: the network's savings since the last decision, to every agent.
     - End: a truncation, after the workload's last request.
 
     >>> e = env("aging-small")
@@ -106,8 +106,22 @@ class env(MultiAgentEnv, AECEnv):
         self.simulation.require_reset()
         return self._seen(agent or self._asked)[1].astype(bool)
 
-    def local_greedy_action(self, time_constant: float) -> int:
-        """What Local-Greedy would do now, with a `time_constant` from `TIME_CONSTANTS`."""
-        return self.simulation.local_greedy_action(
-            self.possible_agents.index(self._asked), time_constant
-        )
+    def local_greedy_action(self, time_constant: float, caution: float = 1.0) -> int:
+        """The action that Local-Greedy takes in this decision.
+
+        Playing it equals the replay of `local-greedy` with the same settings and `local_weight=0`,
+        or of `local-greedy@local` or `local-greedy@own` under those views. The exceptions are:
+
+        - Under a write cost, the replay may decline an item for which the cache has free capacity.
+          The environment admits it. They are equal if the caches start full, with one item size.
+        - A parent that is an agent follows Local-Greedy here, and Local-Greedy-Gen in the replay.
+        - Two utilities that differ only by float32 rounding may be ranked the other way. This does
+          not happen at a leaf in the cluster view.
+        - With `listing="random"`, the replay's victim may not be a candidate.
+
+        Args:
+            time_constant: of the decayed counts; one of `TIME_CONSTANTS`.
+            caution: the item's utility is reduced by `caution` times `write_cost`.
+        """
+        agent = self.possible_agents.index(self._asked)
+        return self.simulation.local_greedy_action(agent, time_constant, caution)

@@ -58,6 +58,6 @@ class gym_env(OneClusterEnv, gymnasium.Env):
         self.simulation.require_reset()
         return self._mask.astype(bool)
 
-    def local_greedy_action(self, time_constant: float) -> int:
-        """What Local-Greedy would do now, with a `time_constant` from `TIME_CONSTANTS`."""
-        return self.simulation.local_greedy_action(self._asked, time_constant)
+    def local_greedy_action(self, time_constant: float, caution: float = 1.0) -> int:
+        """Local-Greedy's action, for `time_constant` and `caution`; see `env.local_greedy_action`."""
+        return self.simulation.local_greedy_action(self._asked, time_constant, caution)

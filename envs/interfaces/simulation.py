@@ -2,6 +2,7 @@
 
 import operator
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -287,9 +288,11 @@ class Simulation:
             self.game.play_local_greedy(self._time_constant_index(time_constant))
         self._write_off()
 
-    def local_greedy_action(self, agent: int, time_constant: float) -> int:
+    def local_greedy_action(self, agent: int, time_constant: float, caution: float) -> int:
+        if not (isinstance(caution, Real) and 0 <= float(caution) < np.inf):
+            raise InputError(f"caution must be a finite number from 0 up, not {caution!r}")
         index = self._time_constant_index(time_constant)
-        return self.game.local_greedy_action(self.caches[agent], index)
+        return self.game.replay_action(self.caches[agent], index, float(caution))
 
     def _time_constant_index(self, time_constant: float) -> int:
         if time_constant not in TIME_CONSTANTS:
