@@ -24,13 +24,13 @@ SEARCH = {
     "beta": BETA,
     "local_weight": Axis(LOCAL_WEIGHT.values, [0, 0.5]),
 }
-USUAL_AGE = 4  # in ticks; at this age a count stands against the toll for a write as it is
+USUAL_AGE = 4  # in ticks; the write penalty is discounted as an item of this age is
 SOLE = 2.0**32  # above any time
 
 
 def tick_length(episode: Episode) -> int:
-    """Aging changes the order of copies as time passes, so they are ranked anew once in so many
-    requests: half the items that the caches hold, which costs two rankings of a copy a request."""
+    """The requests between two rankings of all copies, whose order changes as they age. It is half
+    the items that the caches hold, so that a request costs two keys on average."""
     network = episode.network
     capacity = network.capacity if network.graph else network.capacity[:-1]
     held = np.minimum(capacity / episode.sizes.mean(), len(episode.sizes))
@@ -38,7 +38,7 @@ def tick_length(episode: Episode) -> int:
 
 
 class AgedDemand(EstimatedDemand):
-    """(1 + faded count) * age ** -beta, both as they will stand at the end of the present tick."""
+    """(1 + decayed count) * age ** -beta, both evaluated at the end of the current tick."""
 
     beta: float
     tick: int
@@ -64,19 +64,19 @@ class AgedDemand(EstimatedDemand):
 
     @kernel
     def at(self, leaf: int, item: int) -> float:
-        pooled = self.fading.at(self.cluster_tallies[item], self.version)[0]
+        pooled = self.decay.at(self.global_counters[item], self.version)[0]
         demand = self.traffic[leaf] * (1 + (1 - self.local_weight) * pooled)
         if self.local_weight:
-            own = self.fading.at(self.local_tally(leaf, item), self.version)[0]
+            own = self.decay.at(self.local_counter(leaf, item), self.version)[0]
             demand += self.local_weight * self.leaves * own
         return demand
 
     @kernel
     def total(self, item: int) -> float:
-        return self.leaves * (1 + self.fading.at(self.cluster_tallies[item], self.version)[0])
+        return self.leaves * (1 + self.decay.at(self.global_counters[item], self.version)[0])
 
     @kernel
-    def toll_key(self, item: int, cost: float) -> float:
+    def penalty_key(self, item: int, cost: float) -> float:
         return np.log(cost * self.leaves) - self.beta * np.log(USUAL_AGE * self.tick)
 
     @kernel
@@ -128,5 +128,5 @@ class DropOldest(Greedy):
         return self.demand.first[item] + SOLE * self.network.is_sole(cache, item)
 
     @kernel
-    def less_toll(self, item: int, key: float) -> float:
-        return key  # it has no utility to set against a write
+    def less_write_penalty(self, item: int, key: float) -> float:
+        return key  # the key is no utility, so a write cost cannot be subtracted

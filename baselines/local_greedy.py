@@ -38,7 +38,7 @@ class LocalGreedy(Greedy):
 
 
 class NetworkLocalGreedy(LocalGreedy):
-    """A cache without requests of its own goes by the mean demand of the leaves."""
+    """A cache without requests of its own uses the mean demand of the leaves."""
 
     @kernel
     def key(self, cache: int, item: int) -> float:
@@ -55,7 +55,7 @@ def local_greedy(
     oracle: bool = False,
 ) -> LocalGreedy:
     rule = NetworkLocalGreedy if episode.network.graph else LocalGreedy
-    if oracle:  # it takes all leaves to be alike
+    if oracle:  # it assumes that all leaves have the same demand
         return rule(episode, TrueDemand(episode, pooled=True))
     return rule(episode, EstimatedDemand(episode, time_constant, local_weight))
 
@@ -67,7 +67,7 @@ def local_greedy_gen(
     oracle: bool = False,
     traffic: np.ndarray | None = None,
 ) -> LocalGreedyGen:
-    """`traffic` is each leaf's share of the requests, by which the cluster's counts are split."""
+    """`traffic` is each leaf's share of the requests, by which the global counts are split."""
     if oracle:
         return LocalGreedyGen(episode, TrueDemand(episode))
     demand = partial(EstimatedDemand, episode, time_constant, traffic=traffic)

@@ -35,7 +35,7 @@ AGING_AND_SERVING = (
         "prior": Axis(WEIGHTS, [1]),
     }
 )
-# Searched too in a network, by the name of the table that it joins.
+# The further settings that are searched in a network, by the name of the table that they extend.
 IN_NETWORKS = {
     "AGING_AND_SERVING": {
         "doubt": Axis([2 ** (step / 2) for step in range(-6, 25)], [1, 16], far=256),
@@ -43,11 +43,11 @@ IN_NETWORKS = {
         "keeping_level": Axis(range(33), [0]),
     }
 }
-KEEPERS_DOUBT = 1 / 64
+KEEPING_DOUBT = 1 / 64
 
-# The sums are faded to `last`. `server` is 1 + the cache that served the last fetch.
+# The sums are decayed to the time `last`. `server` is 1 + the cache that served the last fetch.
 MEMORY = np.dtype(
-    [("asked", "f4"), ("served", "f4"), ("first", "i4"), ("last", "i4"), ("server", "i4")],
+    [("requested", "f4"), ("served", "f4"), ("first", "i4"), ("last", "i4"), ("server", "i4")],
     align=True,
 )
 
@@ -62,17 +62,18 @@ class Clock(DemandModel):
 class NarrowGreedy(LocalGreedyGen):
     """A copy's utility is
 
-        ((prior + asked) * (own + reach * others) + served_weight * served) * age ** -beta
+        ((prior + requested) * (own + reach * others) + served_weight * served) * age ** -beta
 
-    `asked` is the faded count of the requests that reach the cache, and `served` the faded savings
-    of those that it served for peers. `own` and `others` are what the copy saves on one of the
-    first, and on one at each other leaf: by the directory, or under the own view by `Belief`.
-    `weights`, for a duplicate and for a sole copy, may stand in for those two.
+    `requested` is the decayed count of the requests that reach the cache, and `served` the decayed
+    savings on the requests that it served for peers. `own` is what the copy saves on a request at
+    this cache, and `others` the sum of that over the other leaves. Both come from the directory, or
+    under the own view from `Belief`. `weights`, for a duplicate and a sole copy, may replace them.
 
-    Under the own view, an item that came from the origin counts as `doubt` times as old: a cache
-    with few requests first sees most items late, and those above it have not kept this one.
-    An inner cache, which is on another leaf's way to the origin, multiplies that by `inner_doubt`.
-    The caches `keeping_level` hops below the top, unless that is 0, keep such an item gladly.
+    Under the own view, the age of an item that came from the origin is multiplied by `doubt`: a
+    cache with few requests first sees most items late, and the caches above did not keep this one.
+    In an inner cache, which is on another leaf's path to the origin, the factor is
+    doubt * inner_doubt. In the caches `keeping_level` hops below the top, unless that is 0, it is
+    `KEEPING_DOUBT`, so that they prefer such items.
     """
 
     own_view: bool
@@ -108,17 +109,17 @@ class NarrowGreedy(LocalGreedyGen):
         self.memory = episode.pairs.table(MEMORY)
         self.weights = np.zeros((0 if weights is None else self.network.caches, 2))
         self.weights[:] = 0 if weights is None else weights
-        self.by_sole, self.blind = self.by_sole or weights is not None, self.own_view
+        self.by_sole, self.ignores_copies = self.by_sole or weights is not None, self.own_view
         self.rate, self.beta, self.prior = 1 / time_constant, beta, prior
         self.reach, self.served_weight = reach, served_weight
         self.doubts, network = np.full(self.network.caches, float(doubt)), episode.network
         if inner_doubt != 1:
             self.doubts[network.routes.inner] *= inner_doubt
         if keeping_level:
-            self.doubts[network.routes.depth == keeping_level] = KEEPERS_DOUBT
+            self.doubts[network.routes.depth == keeping_level] = KEEPING_DOUBT
 
     @kernel
-    def recall(self, leaf: int, item: int) -> Any:
+    def memory_of(self, leaf: int, item: int) -> Any:
         return self.memory[self.network.pairs.row(item, leaf)]
 
     @kernel
@@ -129,7 +130,7 @@ class NarrowGreedy(LocalGreedyGen):
         self.ranking.touch(item)
         if self.own_view and source != LOCAL:
             server = network.server
-            self.recall(leaf, item).server = server + 1
+            self.memory_of(leaf, item).server = server + 1
             if source == PEER and self.served_weight:
                 self.note(server, item, 0.0, network.share * self.belief.gain(leaf, server, NOBODY))
 
@@ -138,13 +139,16 @@ class NarrowGreedy(LocalGreedyGen):
         network = self.network
         self.note(cache, item, network.share, 0.0)
         if self.own_view and cache != network.server:
-            self.recall(cache, item).server = network.server + 1
+            self.memory_of(cache, item).server = network.server + 1
 
     @kernel
-    def note(self, leaf: int, item: int, asked: float, served: float) -> None:
-        memory, now = self.recall(leaf, item), self.network.now
-        fade = np.exp(max(-60.0, (memory.last - now) * self.rate))
-        memory.asked, memory.served = memory.asked * fade + asked, memory.served * fade + served
+    def note(self, leaf: int, item: int, requested: float, served: float) -> None:
+        memory, now = self.memory_of(leaf, item), self.network.now
+        factor = np.exp(max(-60.0, (memory.last - now) * self.rate))
+        memory.requested, memory.served = (
+            memory.requested * factor + requested,
+            memory.served * factor + served,
+        )
         memory.first, memory.last = memory.first or now, now
 
     @kernel
@@ -153,8 +157,12 @@ class NarrowGreedy(LocalGreedyGen):
 
     @kernel
     def key(self, cache: int, item: int) -> float:
-        memory, worth, end = self.recall(cache, item), self.worth(cache, item), self.demand.version
-        utility = memory.asked * worth + self.served_weight * memory.served
+        memory, worth, end = (
+            self.memory_of(cache, item),
+            self.worth(cache, item),
+            self.demand.version,
+        )
+        utility = memory.requested * worth + self.served_weight * memory.served
         if not self.tick:
             return np.log(utility) + memory.last * self.rate
         utility = self.prior * worth + utility * np.exp((memory.last - end) * self.rate)
@@ -162,14 +170,14 @@ class NarrowGreedy(LocalGreedyGen):
         return np.log(utility) - self.beta * np.log(age)
 
     @kernel
-    def toll_key(self, item: int, cost: float) -> float:
+    def penalty_key(self, item: int, cost: float) -> float:
         if not self.tick:
             return np.log(cost) + self.network.now * self.rate
         return np.log(cost) - self.beta * np.log(USUAL_AGE * self.tick)
 
     @kernel
     def worth(self, cache: int, item: int) -> float:
-        network, belief, server = self.network, self.belief, self.recall(cache, item).server - 1
+        network, belief, server = self.network, self.belief, self.memory_of(cache, item).server - 1
         if len(self.weights):
             sole = server == NOBODY if self.own_view else network.is_sole(cache, item)
             return self.weights[cache, 1 if sole else 0]
@@ -200,5 +208,5 @@ def local_greedy(episode: Episode, view: str, time_constant: float = math.inf) -
 local_greedy_gen = NarrowGreedy
 own_greedy = partial(NarrowGreedy, view="own", reach=0.0, served_weight=1.0)
 age_greedy = partial(NarrowGreedy, beta=0.5, prior=1.0)
-# So large a prior drowns the counts, and leaves only the age.
+# With so large a prior the counts have no effect, and only the age decides.
 drop_oldest = partial(NarrowGreedy, beta=1.0, prior=2.0**100, weights=(1.0, SOLE))

@@ -1,7 +1,7 @@
-"""The two schemes that the paper holds against the optimum (section VI-A).
+"""The two schemes that the paper compares with the optimum (section VI-A).
 
 Under static demand each is a fixed placement. Elsewhere no placement stays right, and nothing may
-be prefetched, so the caches pursue the scheme as requests arrive.
+be prefetched, so the caches approach the scheme as requests arrive.
 """
 
 import math
@@ -46,10 +46,10 @@ def no_replication(episode: Episode, time_constant: float = math.inf, oracle: bo
 
 
 def _rule(
-    name: Start, pursuit: type[Greedy], episode: Episode, time_constant: float, oracle: bool
+    name: Start, online_rule: type[Greedy], episode: Episode, time_constant: float, oracle: bool
 ) -> Rule:
     if oracle and (demand := episode.demand) and demand.static:
         return Fixed(episode, start=scheme(name, episode.network, episode.sizes, demand.rates))
-    return pursuit(
+    return online_rule(
         episode, TrueDemand(episode) if oracle else EstimatedDemand(episode, time_constant)
     )

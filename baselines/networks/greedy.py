@@ -1,4 +1,4 @@
-"""What Local-Greedy-Gen needs of a network, whichever way it routes."""
+"""The part of Local-Greedy-Gen in a network that both routings share."""
 
 import numpy as np
 
@@ -10,11 +10,11 @@ from leafcache.envs.scenarios.episode import Episode
 
 
 class NetworkGreedy(LocalGreedyGen):
-    """It decides as `LocalGreedyGen` would, were its demand given the `local_weight`.
+    """It decides as `LocalGreedyGen` does on a demand with this `local_weight`.
 
     A copy's utility is the item's demand times the copy's mean gain on a request. That mean is
     taken over the leaves twice: by their shares of all traffic, and by their shares of the item's
-    own faded count, which stay the same from one of its requests to the next.
+    own decayed count, which stay the same from one of its requests to the next.
     """
 
     network: Routed
@@ -31,7 +31,7 @@ class NetworkGreedy(LocalGreedyGen):
 
     @kernel
     def mean_gains(self, cache: int, item: int) -> tuple[float, float]:
-        """By the shares of all traffic, and by the item's own."""
+        """The mean gain, weighted by the leaves' shares of all traffic and of the item's count."""
         raise NotImplementedError
 
     @kernel

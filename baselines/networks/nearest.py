@@ -1,4 +1,4 @@
-"""Under nearest routing, a copy's gains are worked out for eight leaves at a time."""
+"""Under nearest routing, a copy's gains are computed for eight leaves at a time."""
 
 from typing import Any
 
@@ -15,18 +15,18 @@ from leafcache.envs.scenarios.episode import Episode
 from .greedy import NetworkGreedy
 
 LANES = 8
-LEAST_SHARE = 1e-12  # keeps shares clear of subnormal numbers, on which some processors crawl
+LEAST_SHARE = 1e-12  # keeps shares above the subnormal numbers, which are slow on some processors
 
 
 class NearestGreedy(NetworkGreedy):
-    """One pass over an item's copies finds what each leaf pays, and would without its server."""
+    """One pass over an item's copies finds each leaf's lowest and second lowest cost."""
 
     costs: np.ndarray  # [cache, leaf], and last the origin's
     traffic: np.ndarray  # [leaf] -> its share of all requests
     shares: np.ndarray  # [item, leaf] -> its share of the item's; empty where that has no weight
-    best: np.ndarray  # [leaf] -> the cost from its cheapest source of the item `surveyed`
+    best: np.ndarray  # [leaf] -> the cost from its cheapest source of the item `scanned`
     second: np.ndarray  # and from the next
-    surveyed: int
+    scanned: int
     ones: np.ndarray
 
     def __init__(self, episode: Episode, demand: EstimatedDemand, local_weight: float) -> None:
@@ -38,7 +38,7 @@ class NearestGreedy(NetworkGreedy):
         self.costs[:, :leaves] = np.vstack([network.link_cost.T, network.miss_cost])
         self.traffic, self.best, self.second = (zeros(width, np.float32) for _ in range(3))
         self.traffic[:leaves], self.shares = self.traffic_shares, zeros((items, width), np.float32)
-        self.surveyed, self.ones = NOBODY, np.ones(LANES, np.float32)
+        self.scanned, self.ones = NOBODY, np.ones(LANES, np.float32)
 
     @kernel
     def prefetch(self, leaf: int, item: int) -> None:
@@ -50,7 +50,7 @@ class NearestGreedy(NetworkGreedy):
     def locate(self, leaf: int, item: int) -> None:
         shares, latest = (
             self.shares[item],
-            self.network.share / self.demand.cluster_tallies[item].count[0],
+            self.network.share / self.demand.global_counters[item].count[0],
         )
         for at in range(0, len(shares), LANES):
             earlier = eight_floats(shares, at) * max(0.0, 1 - latest)
@@ -58,9 +58,9 @@ class NearestGreedy(NetworkGreedy):
         shares[leaf] += latest
 
     @kernel
-    def survey(self, item: int) -> None:
-        origin, self.surveyed = self.costs[self.network.caches], item
-        copies = self.network.list_rivals(NOBODY, item)
+    def scan(self, item: int) -> None:
+        origin, self.scanned = self.costs[self.network.caches], item
+        copies = self.network.list_others(NOBODY, item)
         for at in range(0, len(origin), LANES):
             best, second = self.cheapest_two(eight_floats(origin, at), copies, at)
             store(self.best, at, best)
@@ -70,15 +70,15 @@ class NearestGreedy(NetworkGreedy):
     def cheapest_two(self, from_origin: Any, copies: int, at: int) -> tuple[Any, Any]:
         best = second = from_origin
         for index in range(copies):
-            cost = eight_floats(self.costs[self.network.rivals[index]], at)
-            dearer, best = where(cost < best, best, cost), where(cost < best, cost, best)
-            second = where(dearer < second, dearer, second)
+            cost = eight_floats(self.costs[self.network.others[index]], at)
+            higher, best = where(cost < best, best, cost), where(cost < best, cost, best)
+            second = where(higher < second, higher, second)
         return best, second
 
     @kernel
     def mean_gains(self, cache: int, item: int) -> tuple[float, float]:
-        if item != self.surveyed:
-            self.survey(item)
+        if item != self.scanned:
+            self.scan(item)
         by_traffic = by_item = eight_floats(self.ones, 0) * 0
         shares = self.shares[item] if self.local_weight else self.traffic
         otherwise = self.second if self.network.holds(cache, item) else self.best
@@ -91,5 +91,5 @@ class NearestGreedy(NetworkGreedy):
 
     @kernel
     def take(self, cache: int, item: int) -> None:
-        self.surveyed = NOBODY  # this item or its victim, whose copies change
+        self.scanned = NOBODY  # it may be this item or its victim, whose copies change
         self.admitted(cache, self.network.admit(cache, item))

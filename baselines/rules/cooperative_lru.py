@@ -6,7 +6,7 @@ from leafcache.envs.jit.compiling import kernel
 
 
 class CooperativeLru(Lru):
-    """Serving a peer is a use too, or the cluster's only copy of a popular item would age out."""
+    """Serving a peer is a use too, or the only copy of a popular item would age out."""
 
     @kernel
     def on_request(self, leaf: int, item: int, source: int) -> None:

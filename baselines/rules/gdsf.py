@@ -17,7 +17,7 @@ COPY = np.dtype([("priority", "f8"), ("used", "i4"), ("uses", "i4"), ("place", "
 class Gdsf(Rule):
     """A use sets a copy's priority to the last victim's, plus uses / size ** `size_power`.
 
-    The lowest goes first, and of equal ones the least recent. That may be the new item itself.
+    The lowest priority is evicted, and of equal ones the least recent; this may be the new item.
     A `size_power` of 1 aims at hits, and 0 at bytes.
     """
 
@@ -89,5 +89,5 @@ class Gdsf(Rule):
 
     @kernel
     def goes_before(self, cache: int, slot: int, other: int) -> bool:
-        one, rival = self.copies[cache, slot], self.copies[cache, other]
-        return (one.priority, one.used) < (rival.priority, rival.used)
+        one, two = self.copies[cache, slot], self.copies[cache, other]
+        return (one.priority, one.used) < (two.priority, two.used)

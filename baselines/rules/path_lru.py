@@ -1,4 +1,4 @@
-"""What the rules that choose among the caches on an item's way have in common."""
+"""What the rules that choose among the caches on an item's path have in common."""
 
 from leafcache.envs.core.routed import Routed
 from leafcache.envs.scenarios.episode import Episode
@@ -7,7 +7,7 @@ from .cooperative_lru import CooperativeLru
 
 
 class PathLru(CooperativeLru):
-    """A cluster runs as the network that it is, so its parent follows the rule too."""
+    """A cluster is simulated as a routed network, so its parent follows the rule too."""
 
     network: Routed
 

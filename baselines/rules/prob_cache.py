@@ -14,7 +14,7 @@ SEARCH = {
 
 
 class ProbCache(PathLru):
-    """The x-th of the c caches on an item's way admits it with probability
+    """The x-th of the c caches on an item's path admits it with probability
 
         (the capacity from there to the leaf) / (time_window * its own capacity) * x / c
 
@@ -32,10 +32,10 @@ class ProbCache(PathLru):
 
     @kernel
     def wants(self, cache: int, item: int) -> bool:
-        return self.rng.uniform() < self.chance(cache)
+        return self.rng.uniform() < self.probability(cache)
 
     @kernel
-    def chance(self, cache: int) -> float:
+    def probability(self, cache: int) -> float:
         network, caches, position, ahead = self.network, 0, 0, 0.0
         for step in range(network.way_length):
             node = network.way[step]

@@ -18,17 +18,17 @@ class QlruDelta(CooperativeLru):
     """A copy is refreshed with probability beta * gain, and admitted with probability q * gain.
 
     The gain is what the copy saves on this request, given all other copies, as a share of the
-    dearest miss. A cache with room to spare admits at once, so that a small q leaves none empty.
+    highest miss cost. A cache with free capacity always admits, so a small q leaves none empty.
     """
 
-    admit_chance: float  # for each unit of cost saved
-    refresh_chance: float
+    admit_rate: float  # for each unit of cost saved
+    refresh_rate: float
     rng: Rng
 
     def __init__(self, episode: Episode, q: float = 0.125, beta: float = 1.0) -> None:
         super().__init__(episode)
-        dearest = episode.network.miss_cost.max()
-        self.admit_chance, self.refresh_chance = q / dearest, beta / dearest
+        highest = episode.network.miss_cost.max()
+        self.admit_rate, self.refresh_rate = q / highest, beta / highest
         self.rng = Rng(episode.seed)
 
     @kernel
@@ -37,16 +37,16 @@ class QlruDelta(CooperativeLru):
         cache = self.network.server
         if cache in (NOBODY, self.network.parent):
             return
-        if self.rng.uniform() < self.refresh_chance * self.network.gain(leaf, cache, item):
+        if self.rng.uniform() < self.refresh_rate * self.network.gain(leaf, cache, item):
             self.unlink(cache, self.network.slot(cache, item))
             self.admitted(cache, self.network.slot(cache, item))
 
     @kernel
     def hit(self, cache: int, slot: int) -> None:
-        """`saw` has given the copy its chance."""
+        """`on_request` has already drawn whether to refresh the copy."""
 
     @kernel
     def wants(self, cache: int, item: int) -> bool:
         if self.network.shortfall(cache, item) <= 0:
             return True
-        return self.rng.uniform() < self.admit_chance * self.network.gain(cache, cache, item)
+        return self.rng.uniform() < self.admit_rate * self.network.gain(cache, cache, item)

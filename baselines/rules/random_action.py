@@ -9,7 +9,7 @@ from leafcache.envs.scenarios.episode import Episode
 
 
 class RandomAction(AgentRule):
-    """Declines, or evicts one of the default environment's candidates, all with equal chances."""
+    """Declines, or evicts one of the default environment's candidates, with equal probability."""
 
     rng: Rng
 

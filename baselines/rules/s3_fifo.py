@@ -27,8 +27,8 @@ class S3Fifo(Rule):
     # After the pairs come the entries that close the rings.
     ghosts: Queues
     ghost_size: np.ndarray  # [pair]; 0 for no ghost
-    small_room: np.ndarray  # [cache]; below 0 where the queue has outgrown its share
-    ghost_room: np.ndarray
+    small_free: np.ndarray  # [cache]; below 0 where the queue has outgrown its share
+    ghost_free: np.ndarray
     hits: np.ndarray  # [cache, slot]
     has_evicted: np.ndarray  # [cache]
 
@@ -40,8 +40,8 @@ class S3Fifo(Rule):
         self.ghosts, self.ghost_size = Queues(1, pairs.count + caches), pairs.table(np.int64)
         ends = pairs.count + np.arange(caches)
         self.ghosts.before[0, ends] = self.ghosts.after[0, ends] = ends
-        self.small_room = (self.network.capacity * SMALL_SHARE).astype(np.int64)
-        self.ghost_room = (self.network.capacity * GHOST_SHARE).astype(np.int64)
+        self.small_free = (self.network.capacity * SMALL_SHARE).astype(np.int64)
+        self.ghost_free = (self.network.capacity * GHOST_SHARE).astype(np.int64)
         self.hits, self.has_evicted = self.network.slot_table(np.int8), np.zeros(caches, bool)
 
     @kernel
@@ -67,21 +67,21 @@ class S3Fifo(Rule):
 
     @kernel
     def admitted(self, cache: int, slot: int) -> None:
-        if self.small_room[cache] <= 0 and not self.has_evicted[cache]:  # still filling up
+        if self.small_free[cache] <= 0 and not self.has_evicted[cache]:  # still filling up
             self.enter_main(cache, slot, 0)
         else:
             self.small.append(cache, slot)
-            self.small_room[cache] -= self.network.size_in(cache, slot)
+            self.small_free[cache] -= self.network.size_in(cache, slot)
             self.hits[cache, slot] = 0
 
     @kernel
     def pop_victim(self, cache: int) -> int:
         self.has_evicted[cache] = True
-        main_has_outgrown = self.small_room[cache] > self.network.room[cache]
+        main_has_outgrown = self.small_free[cache] > self.network.room[cache]
         while not main_has_outgrown and self.small.first(cache) != END:
             slot = self.small.first(cache)
             self.small.remove(cache, slot)
-            self.small_room[cache] += self.network.size_in(cache, slot)
+            self.small_free[cache] += self.network.size_in(cache, slot)
             if self.hits[cache, slot] < HITS_TO_STAY:
                 self.remember(cache, self.network.item_in[cache, slot])
                 return slot
@@ -103,12 +103,12 @@ class S3Fifo(Rule):
         pair, end = self.network.pairs.row(item, cache), self.network.pairs.count + cache
         self.ghosts.insert_behind(0, self.ghosts.before[0, end], pair)
         self.ghost_size[pair] = self.network.items[item].size
-        self.ghost_room[cache] -= self.ghost_size[pair]
-        while self.ghost_room[cache] < 0:
+        self.ghost_free[cache] -= self.ghost_size[pair]
+        while self.ghost_free[cache] < 0:
             self.forget(cache, self.ghosts.after[0, end])
 
     @kernel
     def forget(self, cache: int, pair: int) -> None:
         self.ghosts.remove(0, pair)
-        self.ghost_room[cache] += self.ghost_size[pair]
+        self.ghost_free[cache] += self.ghost_size[pair]
         self.ghost_size[pair] = 0

@@ -7,7 +7,7 @@ from .cooperative_lru import CooperativeLru
 
 
 class SingleCopyLru(CooperativeLru):
-    """A leaf with no link to this one, or a link dearer than the root, is no peer of it."""
+    """Another leaf counts as a peer only if its link costs no more than a miss."""
 
     network: Star
 

@@ -30,11 +30,11 @@ class WTinyLfu(Rule):
 
     The counts are exact, where a deployed cache keeps a sketch. They are halved after `sample` hits
     for each item that the main part holds. libCacheSim refuses an item that is larger than the
-    window; here it is treated like any other. What the rule drops stays until its room is needed.
+    window; here it is treated like any other. A dropped item stays until its space is needed.
     """
 
     queues: Queues  # `QUEUES` for each cache
-    room: np.ndarray  # [cache, queue]; that of `DROPPED` is not used
+    free: np.ndarray  # [cache, queue] -> its free capacity; not used for `DROPPED`
     queue_of: np.ndarray  # [cache, slot]
     counters: np.ndarray  # [pair]
     hits: np.ndarray  # [cache] -> in the main part
@@ -49,7 +49,7 @@ class WTinyLfu(Rule):
         probation = (main * PROBATION_SHARE).astype(np.int64)
         self.queues = Queues(QUEUES * caches, slots, self.network.sparse)
         self.queue_of = self.network.slot_table(np.int8)
-        self.room = np.column_stack([capacity - main, probation, main - probation, 0 * main])
+        self.free = np.column_stack([capacity - main, probation, main - probation, 0 * main])
         self.counters, self.hits = episode.pairs.table(COUNTER), np.zeros_like(main)
         self.hits_per_halving = np.maximum(1, sample * main / sizes.mean()).astype(np.int64)
 
@@ -73,9 +73,9 @@ class WTinyLfu(Rule):
             self.enter(cache, slot, WINDOW)
         else:
             self.enter(cache, slot, PROTECTED)
-            while self.room[cache, PROTECTED] < 0:
+            while self.free[cache, PROTECTED] < 0:
                 self.move(cache, self.first(cache, PROTECTED), PROBATION)
-                while self.room[cache, PROBATION] < 0:
+                while self.free[cache, PROBATION] < 0:
                     self.move(cache, self.first(cache, PROBATION), DROPPED)
             self.count(cache, slot, 1)
             self.hits[cache] += 1
@@ -91,7 +91,7 @@ class WTinyLfu(Rule):
 
     @kernel
     def make_way(self, cache: int, size: int) -> None:
-        while self.room[cache, WINDOW] + self.main_room(cache) < size:
+        while self.free[cache, WINDOW] + self.main_free(cache) < size:
             while self.first(cache, WINDOW) != END and self.fits(cache, self.first(cache, WINDOW)):
                 self.enter_main(cache, self.first(cache, WINDOW))
             candidate, victim = self.first(cache, WINDOW), self.main_victim(cache)
@@ -108,19 +108,19 @@ class WTinyLfu(Rule):
 
     @kernel
     def enter_main(self, cache: int, slot: int) -> None:
-        """On probation, unless only the protected part has room."""
+        """On probation, unless only the protected part has space."""
         size = self.network.size_in(cache, slot)
-        promoted = self.room[cache, PROBATION] < size <= self.room[cache, PROTECTED]
+        promoted = self.free[cache, PROBATION] < size <= self.free[cache, PROTECTED]
         self.move(cache, slot, PROTECTED if promoted else PROBATION)
         self.count(cache, slot, 1)
 
     @kernel
-    def main_room(self, cache: int) -> int:
-        return self.room[cache, PROBATION] + self.room[cache, PROTECTED]
+    def main_free(self, cache: int) -> int:
+        return self.free[cache, PROBATION] + self.free[cache, PROTECTED]
 
     @kernel
     def fits(self, cache: int, slot: int) -> bool:
-        return self.network.size_in(cache, slot) <= self.main_room(cache)
+        return self.network.size_in(cache, slot) <= self.main_free(cache)
 
     @kernel
     def main_victim(self, cache: int) -> int:
@@ -148,9 +148,9 @@ class WTinyLfu(Rule):
     def enter(self, cache: int, slot: int, queue: int) -> None:
         self.queues.append(QUEUES * cache + queue, slot)
         self.queue_of[cache, slot] = queue
-        self.room[cache, queue] -= self.network.size_in(cache, slot)
+        self.free[cache, queue] -= self.network.size_in(cache, slot)
 
     @kernel
     def leave(self, cache: int, slot: int) -> None:
         self.queues.remove(QUEUES * cache + self.queue_of[cache, slot], slot)
-        self.room[cache, self.queue_of[cache, slot]] += self.network.size_in(cache, slot)
+        self.free[cache, self.queue_of[cache, slot]] += self.network.size_in(cache, slot)

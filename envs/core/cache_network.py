@@ -1,4 +1,4 @@
-"""Who holds what, and the only accounting of what that saves."""
+"""The contents of all caches, and the only accounting of savings."""
 
 from typing import Any
 
@@ -16,14 +16,14 @@ from ..scenarios.placements import Placement
 
 LOCAL, PEER, PARENT, ROOT = range(4)  # where a request was served; a tie in cost goes to the first
 NOBODY = -1  # as a server, the root
-LEAST_SHARE = 1e-12  # that a request counts for; less would underflow in a faded count
+LEAST_SHARE = 1e-12  # of an item that a request counts for; less would underflow in a decayed count
 
-# `copies` leaves out a cluster's parent. `holders` is their XOR, and so names a single one.
-# `few_holders` has a bit for each of up to FEW. `tally` is the three as one little-endian word.
+# `copies` leaves out a cluster's parent. `holders` is the XOR of their caches, and so names a
+# single one. `few_holders` has a bit for each of up to FEW. `word` is all three, little-endian.
 FEW = 32
 ITEM = np.dtype(
     {
-        "names": ["size", "tally", "copies", "holders", "few_holders"],
+        "names": ["size", "word", "copies", "holders", "few_holders"],
         "formats": ["i8", "i8", "i2", "i2", "u4"],
         "offsets": [0, 8, 8, 10, 12],
     },
@@ -44,12 +44,12 @@ class CacheNetwork(Record):
     parent: int  # the number of a `Star`'s parent; elsewhere that of no cache
     has_parent: bool
     root_cost: float
-    leaf_cost: np.ndarray  # [asker] -> its cost from the top
-    link_cost: np.ndarray  # [asker, cache]
+    leaf_cost: np.ndarray  # [requester] -> its cost from the top
+    link_cost: np.ndarray  # [requester, cache]
     write_cost: float
     one_peer_cost: bool
     peer_cost: float  # that one cost
-    alike: bool  # one peer cost and one leaf cost
+    alike: bool  # whether there is one peer cost and one leaf cost
     unit: float
     one_size: bool
     large: bool  # whether its slots outgrow the processor's caches, so that deep prefetching pays
@@ -59,10 +59,10 @@ class CacheNetwork(Record):
 
     pairs: Pairs
     items: np.ndarray
-    marks: np.ndarray  # [cache] -> the bits of an item's `tally` that its copy flips
+    marks: np.ndarray  # [cache] -> the bits of an item's `word` that its copy flips
     slot_of: np.ndarray  # [pair]; 0 where the cache lacks the item
     item_in: np.ndarray  # [cache, slot]; NOBODY where the slot has been emptied
-    room: np.ndarray
+    room: np.ndarray  # [cache] -> its free capacity
     held: np.ndarray  # how many items each cache holds
     top_slot: np.ndarray  # the highest slot that each cache has used
     spare: np.ndarray  # [cache] -> a stack of its `top_slot - held` empty slots
@@ -75,7 +75,7 @@ class CacheNetwork(Record):
     now: int  # requests served
     server: int  # of the latest
     served: np.ndarray  # requests by LOCAL, PEER, PARENT and ROOT
-    flows: np.ndarray  # [asker, 1 + server] -> what was sent
+    flows: np.ndarray  # [requester, 1 + server] -> what was sent
     relayed: float  # the bytes in `flows` twice, as they went by way of a cache
     charges: np.ndarray  # [cache] -> what its writes cost, and the misses that it relayed
     written: float
@@ -100,7 +100,7 @@ class CacheNetwork(Record):
         self.items["size"] = sizes
         marks, numbers = zeros(caches, ITEM), np.arange(caches)
         marks["holders"], marks["few_holders"] = numbers, 1 << numbers % FEW
-        self.marks = packed(marks["tally"])
+        self.marks = packed(marks["word"])
         self.slot_of = self.pairs.table(np.int32)
         self.item_in, self.spare = self.slot_table(np.int32), self.slot_table(np.int32)
         self.room = packed(self.capacity)
@@ -109,9 +109,9 @@ class CacheNetwork(Record):
         self.notes_moves = False
         self.now, self.server, self.served = 0, NOBODY, zeros(4)
         self.flows, self.charges = zeros((caches, 1 + caches), FLOW), zeros(caches, float)
-        self._open_accounts()
+        self._reset_totals()
 
-    def _open_accounts(self) -> None:
+    def _reset_totals(self) -> None:
         self.charges[:] = self.admissions = 0
         self.saved = self.uncached_cost = self.written = self.relayed = 0.0
 
@@ -120,7 +120,7 @@ class CacheNetwork(Record):
         return zeros((self.caches, self.slots), dtype, self.sparse)
 
     def earnings(self) -> np.ndarray:
-        """The part of `saved` that each cache served, less its `charges`."""
+        """The part of `saved` that is due to each cache's hits, less its `charges`."""
         sent = self.flows["bytes"][: len(self.leaf_cost), 1:]
         worths = (self.root_cost + self.leaf_cost)[:, None] - np.where(sent, self.link_cost, 0)
         return (sent * worths).sum(axis=0) - self.charges
@@ -129,10 +129,10 @@ class CacheNetwork(Record):
     def earned(self, cache: int) -> float:
         """One of the `earnings`."""
         earned = -self.charges[cache]
-        for asker in range(len(self.leaf_cost)):
-            sent = self.flows[asker, 1 + cache].bytes
-            miss_cost = self.root_cost + self.leaf_cost[asker]
-            earned += sent * (miss_cost - self.link_cost[asker, cache]) if sent else 0.0
+        for requester in range(len(self.leaf_cost)):
+            sent = self.flows[requester, 1 + cache].bytes
+            miss_cost = self.root_cost + self.leaf_cost[requester]
+            earned += sent * (miss_cost - self.link_cost[requester, cache]) if sent else 0.0
         return earned
 
     def placement(self) -> Placement:
@@ -141,7 +141,7 @@ class CacheNetwork(Record):
         return tuple(np.sort(row[row != NOBODY]) for row in used)
 
     def place(self, placement: Placement, seed: int) -> None:
-        """Fill the empty caches, in random order, so that no slot betrays an item's rank."""
+        """Fill the empty caches, in random order, so that no slot reveals an item's rank."""
         if len(placement) not in (0, self.caches):
             raise InputError(f"a placement lists the items of {self.caches} caches, leaves first")
         for cache, items in enumerate(placement):
@@ -151,7 +151,7 @@ class CacheNetwork(Record):
             if sum(self.items["size"][items].tolist()) > self.capacity[cache]:
                 raise InputError(f"the placement of cache {cache} exceeds its capacity")
             self._admit_all(cache, items)
-        self._open_accounts()  # what is held at the start was written before it
+        self._reset_totals()  # what is held at the start was written before it
 
     @compiled_method
     def _admit_all(self, cache: int, items: np.ndarray) -> None:
@@ -164,8 +164,8 @@ class CacheNetwork(Record):
         raise NotImplementedError
 
     @kernel
-    def gain(self, asker: int, cache: int, item: int) -> float:
-        """What a copy in `cache` saves on a byte that `asker` asks for, given the other copies."""
+    def gain(self, requester: int, cache: int, item: int) -> float:
+        """What a copy in `cache` saves per byte for `requester`, given the other copies."""
         raise NotImplementedError
 
     @kernel
@@ -193,14 +193,14 @@ class CacheNetwork(Record):
         """A cache other than a parent has admitted or evicted the item."""
 
     @kernel
-    def carry(self, server: int, asker: int, size: float) -> None:
-        flow = self.flows[asker, 1 + server]
+    def carry(self, server: int, requester: int, size: float) -> None:
+        flow = self.flows[requester, 1 + server]
         flow.bytes += size
         flow.requests += 1
 
     @kernel
     def account(self, leaf: int, source: int, server: int, size: float, cost: float) -> None:
-        """A request has got `size` bytes, at `cost` for each."""
+        """Count a request that was sent `size` bytes, at `cost` per byte."""
         miss_cost = self.root_cost + self.leaf_cost[leaf]
         self.now, self.server = self.now + 1, server
         self.served[source] += 1
@@ -209,7 +209,7 @@ class CacheNetwork(Record):
 
     @kernel
     def _send(self, item: int) -> float:
-        """How much the present request gets."""
+        """The bytes sent for the current request."""
         if len(self.sent) == 0:
             return float(self.items[item].size)
         self.share = self.share_of(self.now, item)
@@ -256,12 +256,12 @@ class CacheNetwork(Record):
 
     @kernel
     def shortfall(self, cache: int, item: int) -> int:
-        """The room that the cache must still make for the item; not above 0 if it has enough."""
+        """The item's size less the cache's free capacity; at most 0 if the item fits now."""
         return self.items[item].size - self.room[cache]
 
     @kernel
     def admit(self, cache: int, item: int) -> int:
-        """Put an item into a cache that lacks it and has the room, and return its slot."""
+        """Put an item into a cache that lacks it and has space for it, and return its slot."""
         spares = self.top_slot[cache] - self.held[cache]
         if spares:
             slot = self.spare[cache, spares - 1]
@@ -296,7 +296,7 @@ class CacheNetwork(Record):
         self.room[cache] -= change * entry.size
         self.held[cache] += change
         if cache != self.parent:
-            entry.tally = (entry.tally + change) ^ self.marks[cache]
+            entry.word = (entry.word + change) ^ self.marks[cache]
             self.note_holder(cache, item)
         if self.notes_moves:
             self.moves[self.move_count, 0], self.moves[self.move_count, 1] = cache, item
@@ -314,7 +314,7 @@ class CacheNetwork(Record):
 
 
 def most_items(sizes: np.ndarray, capacity: float) -> int:
-    """How many of the items could be in one cache together, never too few."""
+    """How many of the items could be in one cache together; an upper bound."""
     smallest_first = np.sort(sizes).cumsum(dtype=float)
     rounding = 1 + 2.3e-16 * (len(sizes) + 1e3)  # what so long a sum of floats may be off by
     return int(np.searchsorted(smallest_first, capacity * rounding, side="right"))

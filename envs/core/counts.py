@@ -1,4 +1,4 @@
-"""Request counts that fade exponentially, with one or several time constants."""
+"""Request counts that decay exponentially, with one or several time constants."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -13,11 +13,11 @@ from ..jit.simd import load, log, store, widen
 
 
 class DecayedCounts(Record):
-    """The arithmetic on a tally: a row with `count`, one for each time constant, and `last`.
+    """count(t) = the sum of share * exp(-(t - s) / T) over the requests at times s.
 
-    A tally holds its counts as they stood at its last request, so nothing has to be decayed or
-    rescaled while time passes. Local-Greedy's replay and the environment both count with this
-    class, which is why they agree to the last bit.
+    A counter is a row with `count`, one for each time constant T, as of the time `last` of its last
+    request, so nothing is updated while time passes. `local-greedy` and the environment both count
+    with this class, so their counts agree to the last bit.
     """
 
     rates: np.ndarray  # one row: 1 / time constant
@@ -27,23 +27,23 @@ class DecayedCounts(Record):
         self.rates, self.factors = _tables(tuple(time_constants))
 
     @kernel
-    def count(self, tally: Any, now: int, share: float) -> None:
+    def count(self, counter: Any, now: int, share: float) -> None:
         """Add a request at time `now`, for a `share` of the item."""
-        store(tally.count, 0, self.at(tally, now) + share)
-        tally.last = now
+        store(counter.count, 0, self.at(counter, now) + share)
+        counter.last = now
 
     @kernel
-    def at(self, tally: Any, now: int) -> Any:
+    def at(self, counter: Any, now: int) -> Any:
         """The counts as they stand at time `now`."""
-        elapsed, factors = now - tally.last, self.factors
+        elapsed, factors = now - counter.last, self.factors
         low = load(factors[0, elapsed & 255].value) * load(factors[1, elapsed >> 8 & 255].value)
         high = load(factors[2, elapsed >> 16 & 255].value) * load(factors[3, elapsed >> 24].value)
-        return load(tally.count) * (low * high)
+        return load(counter.count) * (low * high)
 
     @kernel
-    def key(self, tally: Any, weight: float) -> Any:
+    def key(self, counter: Any, weight: float) -> Any:
         """log(weight * count) + now / time constant, which stays the same as time passes."""
-        return widen(log(load(tally.count) * weight)) + load(self.rates[0].value) * tally.last
+        return widen(log(load(counter.count) * weight)) + load(self.rates[0].value) * counter.last
 
 
 @cache
@@ -53,6 +53,6 @@ def _tables(time_constants: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
     rates["value"] = 1 / np.array(time_constants)
     factors = zeros((4, 256), [("value", "f4", width)])
     elapsed = np.outer(256 ** np.arange(4), np.arange(256))
-    # The floor keeps products clear of subnormal numbers, on which some processors crawl.
+    # The floor keeps products above the subnormal numbers, which are slow on some processors.
     factors["value"] = np.maximum(np.exp(-elapsed[..., None] * rates["value"]), 1e-9)
     return rates, factors

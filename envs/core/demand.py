@@ -1,4 +1,4 @@
-"""What a greedy rule takes the demand to be: an estimate from past requests, or the truth."""
+"""The demand that a greedy rule uses: an estimate from past requests, or the truth."""
 
 from typing import Any
 
@@ -14,11 +14,11 @@ from ..scenarios.pairs import Pairs
 from .cache_network import require_size
 from .counts import DecayedCounts
 
-TALLY = np.dtype([("count", "f4", (1,)), ("last", "i4")], align=True)
+COUNTER = np.dtype([("count", "f4", (1,)), ("last", "i4")], align=True)
 
 
 class DemandModel(Record):
-    """`at` and `total` give demand in a unit of each item's own, which `key` undoes."""
+    """`at` and `total` give demand on a scale that differs by item; `key` removes it."""
 
     version: int  # changes whenever demand may have fallen
 
@@ -45,8 +45,8 @@ class DemandModel(Record):
         return np.log(utility)
 
     @kernel
-    def toll_key(self, item: int, cost: float) -> float:
-        """The key of a copy, just asked for, that is expected to save `cost` while it is held."""
+    def penalty_key(self, item: int, cost: float) -> float:
+        """The key of a just requested copy that is expected to save `cost` while it is held."""
         return 0.0
 
     @kernel
@@ -56,15 +56,15 @@ class DemandModel(Record):
 
 
 class EstimatedDemand(DemandModel):
-    """local_weight * the leaf's own count + (1 - local_weight) * its share of the cluster's."""
+    """local_weight * the leaf's own count + (1 - local_weight) * its share of the global one."""
 
-    fading: DecayedCounts
+    decay: DecayedCounts
     local_weight: float
     traffic: np.ndarray  # each leaf's share of the requests, times the number of leaves
     leaves: int
     pairs: Pairs
-    cluster_tallies: np.ndarray
-    local_tallies: np.ndarray  # [pair]; empty where it has no weight
+    global_counters: np.ndarray
+    local_counters: np.ndarray  # [pair]; empty where it has no weight
 
     def __init__(
         self,
@@ -79,12 +79,12 @@ class EstimatedDemand(DemandModel):
         items, self.leaves = len(episode.sizes), episode.network.leaves
         self.pairs = pairs or episode.pairs.quickest()
         require_size(episode, 24 * items + (12 if local_weight else 4) * self.pairs.count)
-        self.fading = DecayedCounts([time_constant])
+        self.decay = DecayedCounts([time_constant])
         self.local_weight, self.version = local_weight, 0
         traffic = np.full(self.leaves, 1.0 if traffic is None else traffic, dtype=float)
         self.traffic = traffic / traffic.mean()
-        self.cluster_tallies = zeros(items, dtype=TALLY)
-        self.local_tallies = self.pairs.table(TALLY, needed=local_weight > 0)
+        self.global_counters = zeros(items, dtype=COUNTER)
+        self.local_counters = self.pairs.table(COUNTER, needed=local_weight > 0)
 
     @kernel
     def on_request(self, leaf: int, item: int, now: int, share: float) -> None:
@@ -92,57 +92,57 @@ class EstimatedDemand(DemandModel):
 
     @kernel
     def count(self, leaf: int, item: int, now: int, share: float) -> None:
-        self.fading.count(self.cluster_tallies[item], now, share)
+        self.decay.count(self.global_counters[item], now, share)
         if self.local_weight:
-            self.fading.count(self.local_tally(leaf, item), now, share)
+            self.decay.count(self.local_counter(leaf, item), now, share)
 
     @kernel
-    def local_tally(self, leaf: int, item: int) -> Any:
-        return self.local_tallies[self.pairs.row(item, leaf)]
+    def local_counter(self, leaf: int, item: int) -> Any:
+        return self.local_counters[self.pairs.row(item, leaf)]
 
     @kernel
     def prefetch(self, leaf: int, item: int) -> None:
-        prefetch(self.cluster_tallies, item)
+        prefetch(self.global_counters, item)
         if self.local_weight:
-            prefetch(self.local_tallies, self.pairs.row(item, leaf))
+            prefetch(self.local_counters, self.pairs.row(item, leaf))
 
     @kernel
     def at(self, leaf: int, item: int) -> float:
-        tally = self.cluster_tallies[item]
-        demand = (1 - self.local_weight) * self.traffic[leaf] * tally.count[0]
+        counter = self.global_counters[item]
+        demand = (1 - self.local_weight) * self.traffic[leaf] * counter.count[0]
         if self.local_weight:
-            own = self.fading.at(self.local_tally(leaf, item), tally.last)[0]
+            own = self.decay.at(self.local_counter(leaf, item), counter.last)[0]
             demand += self.local_weight * self.leaves * own
         return demand
 
     @kernel
     def total(self, item: int) -> float:
-        return self.leaves * self.cluster_tallies[item].count[0]
+        return self.leaves * self.global_counters[item].count[0]
 
     @kernel
     def prior(self) -> float:
-        """The part of `total` that no request stands behind."""
+        """The part of `total` that does not come from requests."""
         return 0.0
 
     @kernel
-    def toll_key(self, item: int, cost: float) -> float:
+    def penalty_key(self, item: int, cost: float) -> float:
         return self.key(item, cost * self.leaves)
 
     @kernel
     def key(self, item: int, utility: float) -> float:
-        return np.log(utility) + self.fading.rates[0].value[0] * self.cluster_tallies[item].last
+        return np.log(utility) + self.decay.rates[0].value[0] * self.global_counters[item].last
 
     @kernel
     def local_key(self, leaf: int, item: int, weight: float) -> float:
         if self.local_weight == 0:
-            return self.fading.key(self.cluster_tallies[item], weight * self.traffic[leaf])[0]
+            return self.decay.key(self.global_counters[item], weight * self.traffic[leaf])[0]
         if self.local_weight == 1:
-            return self.fading.key(self.local_tally(leaf, item), weight * self.leaves)[0]
+            return self.decay.key(self.local_counter(leaf, item), weight * self.leaves)[0]
         return self.key(item, weight * self.at(leaf, item))
 
 
 class TrueDemand(DemandModel):
-    """The workload's true demand. With `pooled`, every leaf is given the cluster's mean."""
+    """The workload's true demand. With `pooled`, every leaf is given the mean demand."""
 
     rates: np.ndarray  # [position in the catalogue's window, leaf], and last their sum
     period: int
@@ -162,7 +162,7 @@ class TrueDemand(DemandModel):
         self.once = rates.sum() / min(episode.requests, stay)
 
     @kernel
-    def toll_key(self, item: int, cost: float) -> float:
+    def penalty_key(self, item: int, cost: float) -> float:
         return np.log(cost * self.once)
 
     @kernel

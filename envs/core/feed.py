@@ -1,4 +1,4 @@
-"""Feeding an episode's requests to a cluster, and reading off how it did."""
+"""Feeding an episode's requests to a network, and reading its results."""
 
 import numpy as np
 
@@ -8,11 +8,11 @@ from .cache_network import CacheNetwork
 from .outcome import Outcome
 from .traffic import Counters, Traffic
 
-TIME_BLOCKS = 20  # the scored requests are also reported in this many equal stretches
+TIME_BLOCKS = 20  # the scored requests are also reported in this many equal intervals
 
 
 class RequestFeed:
-    """Hands out requests in runs that stop wherever the cluster's counters must be read."""
+    """Hands out requests in runs that stop wherever the network's counters must be read."""
 
     def __init__(self, episode: Episode, network: CacheNetwork) -> None:
         self.episode, self.network = episode, network

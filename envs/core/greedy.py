@@ -13,7 +13,7 @@ from .demand import DemandModel, TrueDemand
 from .ranking import Ranking
 from .rule import Rule
 
-PATIENCE = 32  # how many victims Local-Greedy-Gen may pass over as too large, in one decision
+MOST_SKIPPED = 32  # victims that Local-Greedy-Gen may skip as too large, in one decision
 
 
 @kernel
@@ -23,22 +23,20 @@ def log_difference(key: float, other: float) -> float:
 
 
 class Greedy(Rule):
-    """Admit an item if, byte for byte, it is worth more than each item that must go for it.
+    """Admit an item if utility - caution * write_cost is above 0 and each victim's utility.
 
-    Keys in the ranking may lag below the truth: a request or another cache's eviction only
-    raises a copy's utility, so a key is brought up to date when it is read, and not before.
-
-    Where writes cost, an item bids its utility less a toll: `caution` times the cost of writing it.
+    Utilities are per byte. A stored key may be too low: a request or another cache's eviction only
+    raises a copy's utility, so a key is updated when it is read, and not before.
     """
 
     demand: DemandModel
     ranking: Ranking
-    versions: np.ndarray  # the demand's version when each cache's keys were last all renewed
+    versions: np.ndarray  # the demand's version when all of a cache's keys were last computed
     for_parent: bool
     victims: np.ndarray  # the slots picked during one decision
     caution: float
-    by_sole: bool  # whether other copies change a key only by there being any
-    blind: bool  # or not at all
+    by_sole: bool  # whether a key depends only on whether other copies exist
+    ignores_copies: bool  # whether it does not depend on them at all
 
     def __init__(
         self, episode: Episode, demand: DemandModel, network: CacheNetwork | None = None
@@ -48,11 +46,11 @@ class Greedy(Rule):
         self.demand, self.for_parent = demand, network is not None
         self.ranking, self.versions = Ranking(self.network), zeros(caches)
         self.victims, self.caution = zeros(slots), 1.0
-        self.by_sole, self.blind = self.network.one_peer_cost, False
+        self.by_sole, self.ignores_copies = self.network.one_peer_cost, False
 
     @kernel
     def key(self, cache: int, item: int) -> float:
-        """The logarithm of the utility, for each byte, of a copy in this cache."""
+        """The logarithm of the utility, per byte, of a copy in this cache."""
         return 0.0
 
     @kernel
@@ -76,10 +74,10 @@ class Greedy(Rule):
 
     @kernel
     def on_placement_change(self, cache: int, item: int) -> None:
-        """A new copy lowers the utility of the others, which must be known at once."""
+        """A new copy lowers the utility of the others, so their keys are updated at once."""
         network = self.network
         self.ranking.touch(item)
-        if self.blind or not network.holds(cache, item):
+        if self.ignores_copies or not network.holds(cache, item):
             return
         only_one = self.for_parent or (self.by_sole and cache != network.parent)
         if self.for_parent:
@@ -100,32 +98,32 @@ class Greedy(Rule):
         if not self.wants(cache, item):
             return
         if self.network.shortfall(cache, item) > 0 or self.network.writes_cost():
-            bid = self.bid(cache, item)
-            if bid == -np.inf:
+            key = self.admission_key(cache, item)
+            if key == -np.inf:
                 return
-            self.bid_for_room(cache, item, bid)
+            self.evict_for(cache, item, key)
         if self.network.shortfall(cache, item) <= 0:
             self.take(cache, item)
 
     @kernel
-    def bid(self, cache: int, item: int) -> float:
+    def admission_key(self, cache: int, item: int) -> float:
         key = self.key(cache, item)
-        return self.less_toll(item, key) if self.network.writes_cost() else key
+        return self.less_write_penalty(item, key) if self.network.writes_cost() else key
 
     @kernel
-    def bid_for_room(self, cache: int, item: int, bid: float) -> None:
+    def evict_for(self, cache: int, item: int, key: float) -> None:
         if self.network.shortfall(cache, item) > 0:
             if self.versions[cache] != self.demand.version:
                 self.renew(cache)
-            self.make_room(cache, item, bid)
+            self.make_room(cache, item, key)
 
     @kernel
-    def less_toll(self, item: int, key: float) -> float:
-        return log_difference(key, self.toll_key(item, self.caution * self.network.write_cost))
+    def less_write_penalty(self, item: int, key: float) -> float:
+        return log_difference(key, self.penalty_key(item, self.caution * self.network.write_cost))
 
     @kernel
-    def toll_key(self, item: int, cost: float) -> float:
-        return self.demand.toll_key(item, cost)
+    def penalty_key(self, item: int, cost: float) -> float:
+        return self.demand.penalty_key(item, cost)
 
     @kernel
     def take(self, cache: int, item: int) -> None:
@@ -185,7 +183,7 @@ class Greedy(Rule):
 
 
 class LocalGreedyGen(Greedy):
-    """Swap if and only if the utility of the whole cluster rises (the paper's section IV-B)."""
+    """Swap if and only if the utility of the whole network rises (the paper's section IV-B)."""
 
     @kernel
     def key(self, cache: int, item: int) -> float:
@@ -215,25 +213,25 @@ class LocalGreedyGen(Greedy):
 
     @kernel
     def swap_if_better(self, cache: int, item: int, key: float) -> None:
-        """Where small victims use up the item's worth in vain, a single large one may yet do."""
+        """If the small victims together lose too much utility, try a single large one."""
         shortfall = self.network.shortfall(cache, item)
-        if self.network.one_size:  # one victim goes, so worth for each byte decides
+        if self.network.one_size:  # there is one victim, so utility per byte decides
             self.evict_weaker(cache, item, key)
         elif self.try_victims(cache, item, key, 0) and self.network.shortfall(cache, item) > 0:
             self.try_victims(cache, item, key, shortfall)
 
     @kernel
     def try_victims(self, cache: int, item: int, key: float, smallest: int) -> bool:
-        """Take victims from the weakest up, passing over any whose loss the item cannot repay.
+        """Pick victims in rising order of utility, skipping any whose loss the item cannot repay.
 
-        They go only if they make room. Returns whether there were any.
+        They are evicted only if they free enough. Returns whether any were picked.
         """
         network = self.network
-        shortfall, victims, spared = network.shortfall(cache, item), 0, 0
-        budget = float(network.items[item].size)  # the item's utility, in bytes as good as its own
+        shortfall, victims, skipped = network.shortfall(cache, item), 0, 0
+        budget = float(network.items[item].size)  # its utility, in units of its utility per byte
         bar = key + np.log(budget / shortfall)
-        while shortfall > 0 and spared < PATIENCE:
-            slot, weaker = self.weaker_than(bar, cache, victims + spared)
+        while shortfall > 0 and skipped < MOST_SKIPPED:
+            slot, weaker = self.weaker_than(bar, cache, victims + skipped)
             if not slot:
                 break
             size = network.size_in(cache, slot)
@@ -243,7 +241,7 @@ class LocalGreedyGen(Greedy):
                 victims, shortfall, budget = victims + 1, shortfall - size, budget - loss
                 bar = key + np.log(budget / max(1, shortfall))
             else:
-                spared += 1
+                skipped += 1
         if shortfall <= 0:
             for index in range(victims):
                 size = network.size_in(cache, self.victims[index])
@@ -282,9 +280,8 @@ GREEDY_PARENTS = {
 def copy_weights(network: Network) -> np.ndarray:
     """For each cache, the paper's c' and c''': the weights of a duplicate and of a sole copy.
 
-    In a cluster unlike costs are averaged, and a peer that is dearer than the root counts as the
-    root. In a network, a duplicate is taken to stand beside one in the nearest cache that could
-    serve in its place.
+    In a cluster, unequal costs are averaged, and a peer link costs at most a miss. In a network, a
+    duplicate's other copy is assumed to be in the nearest cache that could serve in its place.
     """
     if network.graph:
         cost, miss_cost = network.link_cost, network.miss_cost[:, None]

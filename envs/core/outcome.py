@@ -17,7 +17,7 @@ class Outcome:
     peer_hits: int
     parent_hits: int
     misses: int
-    block_ends: np.ndarray = field(repr=False)  # the request number at which each stretch ends
+    block_ends: np.ndarray = field(repr=False)  # the request number at which each interval ends
     block_saved: np.ndarray = field(repr=False)
     block_cost: np.ndarray = field(repr=False)  # with no caches
     placement: Placement = field(repr=False)  # at the end

@@ -1,4 +1,4 @@
-"""Each cache's copies in the order of their keys, to be read from the weakest up."""
+"""Each cache's copies in the order of their keys, to be read from the lowest up."""
 
 import numpy as np
 
@@ -16,11 +16,11 @@ COPY = np.dtype([("key", "f8"), ("slot", "i4"), ("checked", "i4")], align=True)
 
 
 class Ranking(Record):
-    """A tournament, and before it a sorted front of the weakest copies.
+    """A tournament tree, and before it a sorted array, the front, of the lowest keys.
 
-    Where sizes differ, one decision after another looks past the same small, weak copies, and
-    mostly spares them. Those move to the front, where reading them again costs next to nothing.
-    With one size, it stays empty. Of equal keys, the lower slot is the weaker.
+    Where sizes differ, successive decisions read the same small copies of low utility, and seldom
+    evict them. They move to the front, which is cheap to read again. With one size the front stays
+    empty. Of equal keys, the lower slot comes first.
     """
 
     network: CacheNetwork
@@ -55,7 +55,7 @@ class Ranking(Record):
 
     @kernel
     def check(self, cache: int, rank: int, item: int) -> bool:
-        """Whether the key of this rank is surely up to date. If not, the caller must see to it."""
+        """Whether the key of this rank is surely up to date. If not, the caller must update it."""
         if rank == self.length[cache]:
             return False
         copy = self.front[cache, rank]

@@ -13,7 +13,7 @@ GAIN = np.dtype([("leaf", "i8"), ("gain", "f8")], align=True)
 
 
 class Routed(CacheNetwork):
-    """Any node may ask. A cache on its way to the root counts as PARENT, and any other as PEER.
+    """Any node may request. A cache on its path to the root is a PARENT, and any other a PEER.
 
     Serving takes a step for each node on the way or, for the nearest holder, for each copy.
     """
@@ -24,11 +24,11 @@ class Routed(CacheNetwork):
     above: np.ndarray
     walks: np.ndarray
     upward: np.ndarray  # [node] -> the next on its way to the top
-    rank: np.ndarray  # [asker, cache] -> its place in the asker's preference
+    rank: np.ndarray  # [requester, cache] -> its place in the order of preference
     holder_bits: np.ndarray  # [item, word] -> a bit for each of 64 caches
     way: np.ndarray  # the nodes that the latest item passed after its server, in that order
     way_length: int
-    rivals: np.ndarray  # the other holders, while gains are listed
+    others: np.ndarray  # the other holders, while gains are listed
     gains: np.ndarray
 
     def __init__(self, episode: Episode, batched: bool = False) -> None:
@@ -43,7 +43,7 @@ class Routed(CacheNetwork):
         self.upward = routes.toward[routes.top]
         self.holder_bits = zeros((len(self.items), words))
         self.way, self.way_length = zeros(self.caches), 0
-        self.rivals, self.gains = zeros(self.caches), zeros(self.leaves, GAIN)
+        self.others, self.gains = zeros(self.caches), zeros(self.leaves, GAIN)
 
     @kernel
     def holds(self, cache: int, item: int) -> bool:
@@ -117,17 +117,17 @@ class Routed(CacheNetwork):
         return self.kind_of(server, leaf), server, self.link_cost[leaf, server]
 
     @kernel
-    def server_for(self, asker: int, item: int, without: int) -> int:
-        """Who would serve, were the item not in cache `without`."""
+    def server_for(self, requester: int, item: int, without: int) -> int:
+        """The cache that would serve if cache `without` did not hold the item."""
         if self.on_path:
-            return self.first_above(asker, item, without)
-        if asker != without and self.holds(asker, item):
-            return asker
-        return self.nearest_holder(asker, item, without)
+            return self.first_above(requester, item, without)
+        if requester != without and self.holds(requester, item):
+            return requester
+        return self.nearest_holder(requester, item, without)
 
     @kernel
-    def first_above(self, asker: int, item: int, without: int) -> int:
-        node = asker
+    def first_above(self, requester: int, item: int, without: int) -> int:
+        node = requester
         while node == without or not self.holds(node, item):
             if node == self.top:
                 return NOBODY
@@ -135,25 +135,30 @@ class Routed(CacheNetwork):
         return node
 
     @kernel
-    def nearest_holder(self, asker: int, item: int, without: int) -> int:
+    def nearest_holder(self, requester: int, item: int, without: int) -> int:
         best = self.caches << 16  # a rank, and below it the cache
         for word in range(self.holder_bits.shape[1]):
             bits = self.holder_bits[item, word]
             while bits:
                 cache, bits = 64 * word + lowest_one(bits), bits & (bits - 1)
                 if cache != without:
-                    best = min(best, self.rank[asker, cache] << 16 | cache)
+                    best = min(best, self.rank[requester, cache] << 16 | cache)
         if best == self.caches << 16:
             return NOBODY
-        too_dear = self.link_cost[asker, best & 0xFFFF] > self.root_cost + self.leaf_cost[asker]
-        return NOBODY if too_dear else best & 0xFFFF
+        too_expensive = (
+            self.link_cost[requester, best & 0xFFFF] > self.root_cost + self.leaf_cost[requester]
+        )
+        return NOBODY if too_expensive else best & 0xFFFF
 
     @kernel
-    def gain(self, asker: int, cache: int, item: int) -> float:
-        server, cost = self.server_for(asker, item, cache), self.root_cost + self.leaf_cost[asker]
+    def gain(self, requester: int, cache: int, item: int) -> float:
+        server, cost = (
+            self.server_for(requester, item, cache),
+            self.root_cost + self.leaf_cost[requester],
+        )
         if server != NOBODY:
-            cost = self.link_cost[asker, server]
-        return max(0.0, cost - self.link_cost[asker, cache])
+            cost = self.link_cost[requester, server]
+        return max(0.0, cost - self.link_cost[requester, cache])
 
     @kernel
     def reaches(self, leaf: int, cache: int, item: int) -> bool:
@@ -183,10 +188,10 @@ class Routed(CacheNetwork):
 
     @kernel
     def list_around(self, cache: int, item: int) -> int:
-        walk, rivals, count, at = self.walks[cache], self.list_rivals(cache, item), 0, 0
+        walk, others, count, at = self.walks[cache], self.list_others(cache, item), 0, 0
         while at < walk[0].skip:
             node = walk[at].node
-            gain = self.cheapest(node, rivals) - walk[at].cost
+            gain = self.cheapest(node, others) - walk[at].cost
             if gain > 0 and node < self.leaves:
                 self.gains[count].leaf, self.gains[count].gain = node, gain
                 count += 1
@@ -194,20 +199,20 @@ class Routed(CacheNetwork):
         return count
 
     @kernel
-    def list_rivals(self, cache: int, item: int) -> int:
+    def list_others(self, cache: int, item: int) -> int:
         count = 0
         for word in range(self.holder_bits.shape[1]):
             bits = self.holder_bits[item, word]
             while bits:
-                self.rivals[count], bits = 64 * word + lowest_one(bits), bits & (bits - 1)
-                count += self.rivals[count] != cache
+                self.others[count], bits = 64 * word + lowest_one(bits), bits & (bits - 1)
+                count += self.others[count] != cache
         return count
 
     @kernel
-    def cheapest(self, asker: int, rivals: int) -> float:
-        cost = self.root_cost + self.leaf_cost[asker]
-        for index in range(rivals):
-            cost = min(cost, self.link_cost[asker, self.rivals[index]])
+    def cheapest(self, requester: int, others: int) -> float:
+        cost = self.root_cost + self.leaf_cost[requester]
+        for index in range(others):
+            cost = min(cost, self.link_cost[requester, self.others[index]])
         return cost
 
     @kernel

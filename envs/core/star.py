@@ -13,7 +13,7 @@ class Star(CacheNetwork):
     """With one cost for all peer links, the number of copies tells what a request costs."""
 
     nearest: np.ndarray  # [leaf] -> the other leaves, cheapest first
-    many_holders: np.ndarray  # [item, word] -> a bit for each leaf, if `few_holders` lacks the room
+    many_holders: np.ndarray  # [item, word] -> a bit for each leaf, if there are over FEW
 
     def __init__(self, episode: Episode, batched: bool = False) -> None:
         super().__init__(episode, batched)
@@ -51,7 +51,7 @@ class Star(CacheNetwork):
 
     @kernel
     def best_peer(self, leaf: int, item: int) -> tuple[int, float]:
-        """The cheapest with an item that the leaf lacks, and its cost or inf; of ties the first."""
+        """The first cheapest peer that holds an item which the leaf lacks, and its cost or inf."""
         if self.one_peer_cost:
             return self.first_holder(item), self.peer_cost if self.items[item].copies else np.inf
         for index in range(self.leaves - 1 if self.items[item].copies else 0):
@@ -81,7 +81,7 @@ class Star(CacheNetwork):
 
     @kernel
     def fallback(self, leaf: int, item: int, without: int) -> tuple[int, float]:
-        """Where a leaf that lacks the item would get it, were it not in cache `without` either."""
+        """The source and cost for a leaf that lacks the item, if cache `without` lacked it too."""
         source, cost = ROOT, self.root_cost + self.leaf_cost[leaf]
         if self.has_parent and without != self.parent and self.holds(self.parent, item):
             source, cost = PARENT, self.leaf_cost[leaf]
@@ -99,10 +99,10 @@ class Star(CacheNetwork):
         return np.inf
 
     @kernel
-    def gain(self, asker: int, cache: int, item: int) -> float:
-        if asker != cache and self.holds(asker, item):
+    def gain(self, requester: int, cache: int, item: int) -> float:
+        if requester != cache and self.holds(requester, item):
             return 0.0
-        return max(0.0, self.fallback(asker, item, cache)[1] - self.link_cost[asker, cache])
+        return max(0.0, self.fallback(requester, item, cache)[1] - self.link_cost[requester, cache])
 
     @kernel
     def reaches(self, leaf: int, cache: int, item: int) -> bool:

@@ -12,11 +12,11 @@ from ..jit.simd import any_of, load, spread, store, where
 
 
 class Tournament(Record):
-    """A knock-out tree over each cache's slots, with `width` contests played side by side.
+    """A tournament tree over each cache's slots, for `width` keys at once in SIMD lanes.
 
-    Node 1 is the final, and node n is played between nodes 2n and 2n + 1. The lower key wins,
-    and of equal keys the lower slot. An empty slot has the key inf. A tree doubles when a slot
-    beyond it enters, so its depth and its memory follow the slots that are in use.
+    Node 1 is the root, and node n holds the winner of nodes 2n and 2n + 1: the lower key, and of
+    equal keys the lower slot. An empty slot has the key inf. A tree doubles when a slot beyond it
+    enters, so its depth and its memory follow the slots that are in use.
     """
 
     nodes: np.ndarray  # [cache, node]
@@ -30,7 +30,7 @@ class Tournament(Record):
 
     @kernel
     def enter(self, cache: int, slot: int, key: Any) -> None:
-        """Give the slot a key, as one number or as lanes, and replay its matches."""
+        """Give the slot a key, as one number or as lanes, and update the nodes above it."""
         while slot > self.base[cache] + 1:
             self.double(cache)
         nodes, node = self.nodes[cache], self.base[cache] + slot
@@ -38,11 +38,11 @@ class Tournament(Record):
         store(nodes[node].key, 0, keys)
         store(nodes[node].slot, 0, slots)
         while node > 1:
-            rival, side = nodes[node ^ 1], node & 1
-            rival_keys, rival_slots = load(rival.key), load(rival.slot)
-            tie_break = where(rival_keys == keys, rival_slots if side else slots, slots)
-            slots = where(rival_keys < keys, rival_slots, tie_break)
-            keys = where(rival_keys < keys, rival_keys, keys)
+            other, side = nodes[node ^ 1], node & 1
+            other_keys, other_slots = load(other.key), load(other.slot)
+            tie_break = where(other_keys == keys, other_slots if side else slots, slots)
+            slots = where(other_keys < keys, other_slots, tie_break)
+            keys = where(other_keys < keys, other_keys, keys)
             node >>= 1
             if not (any_of(slots == slot) or any_of(load(nodes[node].slot) == slot)):
                 return  # it has lost here, and had lost here before, so nothing above changes
@@ -61,12 +61,12 @@ class Tournament(Record):
         self.replay_all(cache)
 
     @kernel
-    def winner(self, cache: int, contest: int) -> int:
-        return self.nodes[cache, 1].slot[contest]
+    def winner(self, cache: int, lane: int) -> int:
+        return self.nodes[cache, 1].slot[lane]
 
     @kernel
-    def lowest(self, cache: int, contest: int) -> float:
-        return self.nodes[cache, 1].key[contest]
+    def lowest(self, cache: int, lane: int) -> float:
+        return self.nodes[cache, 1].key[lane]
 
     @kernel
     def prefetch(self, cache: int, slot: int) -> None:
@@ -78,12 +78,12 @@ class Tournament(Record):
             node >>= 1
 
     @kernel
-    def prefetch_final(self, cache: int) -> None:
+    def prefetch_root(self, cache: int) -> None:
         prefetch(self.nodes, cache * self.nodes.shape[1] + 1)
 
     @kernel
     def seed(self, cache: int, slot: int, key: Any) -> None:
-        """Give the slot a key without playing; `replay_all` must follow."""
+        """Give the slot a key and update nothing else; `replay_all` must follow."""
         node = self.nodes[cache, self.base[cache] + slot]
         store(node.key, 0, spread(key, load(node.key)))
 

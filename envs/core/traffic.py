@@ -1,4 +1,4 @@
-"""What operators count: writes, hops, the load on each link, and each cache's savings."""
+"""Operational figures: writes, hops, the load on each link, and each cache's savings."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +13,7 @@ FIGURES = ("admissions", "bytes_written", "byte_hit_ratio", "mean_hops", "mean_l
 
 
 class Counters(NamedTuple):
-    """A copy of some of a cluster's fields."""
+    """A copy of some fields of a `CacheNetwork`."""
 
     flows: np.ndarray
     earned: np.ndarray
@@ -84,12 +84,12 @@ class Traffic:
     def link_loads(self) -> np.ndarray:
         """The bytes on each of `routes.links`, both ways together."""
         routes = self.network.routes
-        askers, servers = np.nonzero(self._bytes)
-        sent, nodes = self._bytes[askers, servers], np.where(servers, servers - 1, routes.top)
+        requesters, servers = np.nonzero(self._bytes)
+        sent, nodes = self._bytes[requesters, servers], np.where(servers, servers - 1, routes.top)
         loads = np.zeros((routes.nodes, routes.nodes))
-        while (going := nodes != askers).any():
-            askers, sent, nodes = askers[going], sent[going], nodes[going]
-            np.add.at(loads, (nodes, nodes := routes.toward[askers, nodes]), sent)
+        while (going := nodes != requesters).any():
+            requesters, sent, nodes = requesters[going], sent[going], nodes[going]
+            np.add.at(loads, (nodes, nodes := routes.toward[requesters, nodes]), sent)
         return (loads + loads.T)[tuple(routes.links.T)]
 
     @cached_property

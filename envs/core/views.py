@@ -1,4 +1,4 @@
-"""What a cache may know, and what it makes of its copies where it has no directory."""
+"""What a cache may know, and how it values its copies without a directory."""
 
 from typing import Literal, get_args
 
@@ -13,11 +13,11 @@ VIEWS: tuple[View, ...] = get_args(View)
 
 
 class Belief(Record):
-    """Under the own view, a cache takes the one that served its last fetch for the only other
-    holder of an item. If the root served it, it takes its copy for the only one."""
+    """Under the own view, a cache assumes that the server of its last fetch of an item is the only
+    other holder. If that server was the root, it assumes that its own copy is the only one."""
 
     network: CacheNetwork
-    to_others: np.ndarray  # [cache, server + 1] -> `others_gain`, or NaN until that is asked for
+    to_others: np.ndarray  # [cache, server + 1] -> `others_gain`, or NaN until it is needed
 
     def __init__(self, network: CacheNetwork, needed: bool = True) -> None:
         self.network = network
@@ -25,7 +25,7 @@ class Belief(Record):
 
     @kernel
     def gain(self, leaf: int, cache: int, server: int) -> float:
-        """What a copy in `cache` saves on a byte that `leaf` asks for, beside one in `server`."""
+        """What a copy in `cache` saves per byte for `leaf`, given a copy in `server`."""
         network = self.network
         cost = network.root_cost + network.leaf_cost[leaf]
         if server != NOBODY:

@@ -14,7 +14,7 @@ from .ledger_buffer import LedgerBuffer
 
 
 class AgentRule(Rule):
-    """Admits an item while there is room, and otherwise waits for `act`.
+    """Admits an item while there is free capacity, and otherwise waits for `act`.
 
     Victims stay in the cache until together they free enough, so declining has nothing to undo.
     """
@@ -25,7 +25,7 @@ class AgentRule(Rule):
     waiting: np.ndarray  # [cache] -> the item on which it must decide, or NOBODY
     queued: np.ndarray  # [cache] -> an item that it fetched while it was waiting, or NOBODY
     victims: np.ndarray  # [cache] -> the slots picked so far
-    shortfall: np.ndarray  # [cache] -> the room that they still leave missing
+    shortfall: np.ndarray  # [cache] -> the space that is still missing without them
     agent_of: np.ndarray  # [cache] -> its number among the agents
     idle: int  # in a round: the leaves that do not wait
     crowded: bool  # and whether an item has been queued
@@ -107,7 +107,7 @@ class AgentRule(Rule):
 
     @kernel
     def prefetch_action(self, cache: int, action: int) -> None:
-        """Start fetching from memory what `act` and then `moved` will read."""
+        """Start fetching from memory what `act` and then `on_placement_change` will read."""
         network, candidates, slot = self.network, self.candidates, self.slot_for(cache, action)
         if not slot:
             return

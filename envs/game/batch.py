@@ -12,7 +12,7 @@ from ..jit.record_type import record_at
 from .features import ALL_BLOCKS, BLOCK, OWN_COLUMNS, WIDTH
 from .game import Game
 
-GROUP = 4  # games; what more would prefetch is pushed out of the processor's caches before its use
+GROUP = 4  # games; with more, prefetched memory leaves the processor's caches before its use
 
 
 class GameBatch(Record):
@@ -24,7 +24,7 @@ class GameBatch(Record):
     durations: np.ndarray
     times: np.ndarray  # these two are kept only for the ledger, and are otherwise empty
     labels: np.ndarray
-    critic_rows: np.ndarray  # empty unless they are asked for
+    critic_rows: np.ndarray  # empty without a `critic_view`
     picked: np.ndarray  # the columns that are shown; empty for all
     blocks: int  # that hold them
     wide_rows: np.ndarray  # [a thread's first game] -> an observation before columns are picked

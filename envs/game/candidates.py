@@ -17,13 +17,13 @@ from ..scenarios.episode import Episode
 from .history import TIME_CONSTANTS, History
 from .peer_history import PeerHistory
 
-CONTESTS = len(TIME_CONSTANTS)
+LANES = len(TIME_CONSTANTS)
 
 
 class Candidates(Record):
     """Lists Local-Greedy's victim at each time constant, and then slots drawn at random.
 
-    As in Local-Greedy's own replay, a key that can only have risen is renewed when it wins.
+    As in Local-Greedy's own replay, a key that can only have risen is updated when it is lowest.
     """
 
     network: CacheNetwork
@@ -51,7 +51,7 @@ class Candidates(Record):
         self.local_view, self.own_view, self.with_victims = local_view, view == "own", with_victims
         self.peer_history = PeerHistory(episode, network, self.own_view)
         self.weights = copy_weights(episode.network)
-        self.keys = Tournament(caches, slots if with_victims else 2, CONTESTS, network.sparse)
+        self.keys = Tournament(caches, slots if with_victims else 2, LANES, network.sparse)
         self.stamps = network.slot_table()
         self.withdrawn = network.slot_table(bool)
         self.withdrawn_count, self.length = (zeros(caches) for _ in range(2))
@@ -60,10 +60,10 @@ class Candidates(Record):
         self.listed = zeros(slots // 64 + 1)
 
     @kernel
-    def tally(self, cache: int, item: int) -> Any:
+    def counter(self, cache: int, item: int) -> Any:
         if self.local_view or cache == self.network.parent:
-            return self.history.local_tally(cache, item)
-        return self.history.cluster_tallies[item]
+            return self.history.local_counter(cache, item)
+        return self.history.global_counters[item]
 
     @kernel
     def seems_sole(self, cache: int, item: int) -> bool:
@@ -73,10 +73,10 @@ class Candidates(Record):
 
     @kernel
     def key(self, cache: int, item: int) -> Any:
-        """Local-Greedy's utility at every time constant."""
+        """The logarithm of Local-Greedy's utility, at every time constant."""
         weight = self.weights[cache, 1 if self.seems_sole(cache, item) else 0]
         weight *= self.network.leaves if self.local_view else 1
-        return self.history.fading.key(self.tally(cache, item), weight)
+        return self.history.decay.key(self.counter(cache, item), weight)
 
     @kernel
     def stamp(self, cache: int, item: int) -> int:
@@ -84,7 +84,7 @@ class Candidates(Record):
         network = self.network
         plain = not (network.has_parent or self.own_view)
         sole = network.items[item].copies == 1 if plain else self.seems_sole(cache, item)
-        return 2 * self.tally(cache, item).last + sole
+        return 2 * self.counter(cache, item).last + sole
 
     @kernel
     def renew(self, cache: int, slot: int) -> None:
@@ -129,26 +129,26 @@ class Candidates(Record):
     @kernel
     def list_victims(self, cache: int) -> int:
         length = 0
-        for contest in range(CONTESTS):
-            slot = self.keys.winner(cache, contest)
+        for lane in range(LANES):
+            slot = self.keys.winner(cache, lane)
             while self.stamps[cache, slot] != self.stamp(cache, self.network.item_in[cache, slot]):
                 self.renew(cache, slot)
-                slot = self.keys.winner(cache, contest)
+                slot = self.keys.winner(cache, lane)
             length = self.add(cache, slot, length)
         return length
 
     @kernel
     def prefetch_victim_slots(self, cache: int) -> None:
         """The first of two rounds of fetching what `list_victims` will read."""
-        for contest in range(CONTESTS):
-            slot = self.keys.winner(cache, contest)
+        for lane in range(LANES):
+            slot = self.keys.winner(cache, lane)
             self.network.prefetch_slot(cache, slot)
             prefetch(self.stamps, cache * self.network.slots + slot)
 
     @kernel
     def prefetch_victims(self, cache: int) -> None:
-        for contest in range(CONTESTS):
-            self.prefetch_item(cache, self.keys.winner(cache, contest))
+        for lane in range(LANES):
+            self.prefetch_item(cache, self.keys.winner(cache, lane))
 
     @kernel
     def prefetch_renewal(self, cache: int, slot: int) -> None:
@@ -180,12 +180,12 @@ class Candidates(Record):
         return self.network.item_in[cache, slot] != NOBODY and not self.withdrawn[cache, slot]
 
     @kernel
-    def local_greedy_action(self, cache: int, item: int, contest: int) -> int:
-        """Evict the candidate of least utility, if the requested item has more."""
-        action, lowest, lowest_slot = 0, self.key(cache, item)[contest], 0
+    def local_greedy_action(self, cache: int, item: int, lane: int) -> int:
+        """Evict the candidate of least utility, if the requested item's is higher."""
+        action, lowest, lowest_slot = 0, self.key(cache, item)[lane], 0
         for index in range(self.length[cache]):
             slot = self.slots[cache, index]
-            key = self.key(cache, self.network.item_in[cache, slot])[contest]
+            key = self.key(cache, self.network.item_in[cache, slot])[lane]
             if key < lowest or (key == lowest and slot < lowest_slot):
                 action, lowest, lowest_slot = index + 1, key, slot
         return action

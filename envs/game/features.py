@@ -12,7 +12,7 @@ from ..jit.record import Record
 from ..jit.simd import eight_floats, floats, integers, load, log, multiply_add, store, to_floats
 from .agent_rule import AgentRule
 from .history import RECENT_COLUMNS, TIME_CONSTANTS, History
-from .peer_history import DEALINGS_COLUMNS
+from .peer_history import PEER_COLUMNS
 
 COLUMNS = (
     *(f"cluster_count_{constant}" for constant in TIME_CONSTANTS),
@@ -22,16 +22,16 @@ COLUMNS = (
     *("is_request", "sole_copy", "own_worth", "peer_worth", "frees", "elapsed", "held", "leaves"),
     *RECENT_COLUMNS,
 )
-OWN_COLUMNS = COLUMNS + DEALINGS_COLUMNS
+OWN_COLUMNS = COLUMNS + PEER_COLUMNS
 WIDTH = len(COLUMNS)
 FREES = COLUMNS.index("frees")
-COMMON = (*COLUMNS[COLUMNS.index("elapsed") :], "centrality")  # alike in all rows of a decision
+COMMON = (*COLUMNS[COLUMNS.index("elapsed") :], "centrality")  # equal in all rows of a decision
 CLUSTER_WIDE = (*COLUMNS[:8], *COLUMNS[16:20])  # blank in the other views
 BOUND = 64.0  # no logarithm of a time, a count or a ratio of sizes reaches this
 
 # Columns are computed a block at a time. A set of blocks is a number with a bit for each.
 BLOCK = 8
-CLUSTER_COUNTS, LOCAL_COUNTS, TIMES, WORTHS, RECENT, DEALINGS = 1, 2, 4, 8, 16, 32 | 64
+CLUSTER_COUNTS, LOCAL_COUNTS, TIMES, WORTHS, RECENT, PEER_BLOCKS = 1, 2, 4, 8, 16, 32 | 64
 ALL_BLOCKS = 127
 
 
@@ -76,9 +76,9 @@ class Features(Record):
         for index in range(candidates.length[cache]):
             item = self.network.item_in[cache, candidates.slots[cache, index]]
             if blocks & (CLUSTER_COUNTS | TIMES) and not candidates.local_view:
-                prefetch(history.cluster_tallies, item)
+                prefetch(history.global_counters, item)
             if blocks & (LOCAL_COUNTS | TIMES):
-                prefetch(history.local_tallies, history.pairs.row(item, cache))
+                prefetch(history.local_counters, history.pairs.row(item, cache))
             if candidates.own_view:
                 candidates.peer_history.prefetch(cache, item)
             prefetch(self.network.items, item)
@@ -97,9 +97,9 @@ class Features(Record):
     def describe(
         self, cache: int, count: int, whole_view: bool, rows: np.ndarray, blocks: int
     ) -> None:
-        """Write the first `count` rows as the cache sees them, or else in the cluster's view.
+        """Write `count` rows in the cache's view, or with `whole_view` in the cluster view.
 
-        The work is cut into short loops, of which the processor can overlap many rounds.
+        The work is cut into short loops, whose iterations the processor can overlap.
         """
         local_view = self.rule.candidates.local_view and not whole_view
         if blocks & (CLUSTER_COUNTS | LOCAL_COUNTS):
@@ -125,10 +125,10 @@ class Features(Record):
         for row in range(count):
             item, whole = self.listed(cache, row), floats((0, 0, 0, 0, 0, 0, 0, 0))
             if blocks & CLUSTER_COUNTS and not local_view:
-                whole = history.fading.at(history.cluster_tallies[item], now)
+                whole = history.decay.at(history.global_counters[item], now)
             store(rows[row], 0, whole + 1)
             if blocks & LOCAL_COUNTS:
-                local = history.fading.at(history.local_tally(cache, item), now)
+                local = history.decay.at(history.local_counter(cache, item), now)
                 store(rows[row], BLOCK, local + 1)
 
     @kernel
@@ -139,8 +139,8 @@ class Features(Record):
         ones = floats((1, 1, 1, 1, 1, 1, 1, 0))
         for row in range(count):
             item = self.listed(cache, row)
-            local = self.history.local_tally(cache, item)
-            whole = local if local_view else self.history.cluster_tallies[item]
+            local = self.history.local_counter(cache, item)
+            whole = local if local_view else self.history.global_counters[item]
             times = (whole.first, whole.last, whole.second_last, whole.third_last)
             local_times = (local.first, local.last, local.second_last, local.third_last)
             ages = multiply_add(to_floats(now - integers(times + local_times)), times_shown, ones)
@@ -149,7 +149,7 @@ class Features(Record):
 
     @kernel
     def write_worths(self, cache: int, count: int, rows: np.ndarray) -> None:
-        network, setting = self.network, self.setting(cache)
+        network, common = self.network, self.common_columns(cache)
         per_shortfall = 1 / self.rule.shortfall[cache]
         is_usual = network.alike and not network.has_parent
         for row in range(count):
@@ -160,27 +160,27 @@ class Features(Record):
             else:
                 own, peer = self.worth(cache, item)
                 worths = floats((row == 0, network.is_sole(cache, item), own, peer, 0, 0, 0, 0))
-            store(rows[row], 3 * BLOCK, setting + worths)
+            store(rows[row], 3 * BLOCK, common + worths)
             rows[row, FREES] = min(1.0, entry.size * per_shortfall)
 
     @kernel
     def write_beliefs(self, cache: int, count: int, rows: np.ndarray, blocks: int) -> None:
-        """The worths as the own view has them, and the peer_history."""
-        peer_history, setting = self.rule.candidates.peer_history, self.setting(cache)
+        """The worth columns as believed under the own view, and the peer history."""
+        peer_history, common = self.rule.candidates.peer_history, self.common_columns(cache)
         per_shortfall = 1 / self.rule.shortfall[cache]
         for row in range(count):
             item = self.listed(cache, row)
-            if blocks & DEALINGS:
+            if blocks & PEER_BLOCKS:
                 peer_history.describe(cache, item, self.per_cost, rows[row], WIDTH)
             server = peer_history.last_server(cache, item)
             own = peer_history.belief.own_gain(cache, server) * self.per_cost
             peer = peer_history.peer_worth(cache, server) * self.per_cost
             frees = min(1.0, self.network.items[item].size * per_shortfall)
             worths = floats((row == 0, server == NOBODY, own, peer, frees, 0, 0, 0))
-            store(rows[row], 3 * BLOCK, setting + worths)
+            store(rows[row], 3 * BLOCK, common + worths)
 
     @kernel
-    def setting(self, cache: int) -> Any:
+    def common_columns(self, cache: int) -> Any:
         network = self.network
         return log(floats((1, 1, 1, 1, 1, network.now + 1, network.held[cache], network.leaves)))
 

@@ -27,7 +27,7 @@ class Game(Record):
     features: Features
     hindsight: Hindsight
     agents: np.ndarray  # their caches
-    leaves: np.ndarray  # the run of requests in hand
+    leaves: np.ndarray  # the current run of requests
     items: np.ndarray
     cursor: int
     asked: int  # the cache whose turn it is
@@ -39,12 +39,12 @@ class Game(Record):
     earlier_requests: int
     reward_scale: float
     paid_until: int  # the requests that the rewards so far have covered
-    duration: int  # those that the latest one did
-    paid: float  # the part of the cluster's savings that has been paid out as reward
+    duration: int  # the requests that the latest reward covered
+    paid: float  # the part of the network's savings that has been paid out as reward
     paid_each: np.ndarray  # [cache] -> the same, of its own savings
     actor: int  # the cache that acted last, until it has been paid
-    owed: float  # the marginal reward of the last action
-    advances: np.ndarray  # [cache] -> what was paid for victims that declining would yet spare
+    last_marginal: float  # the marginal reward of the last action
+    provisional: np.ndarray  # [cache] -> the reward for its victims, which declining takes back
     salt: np.ndarray  # of the items' labels
 
     def __init__(
@@ -55,7 +55,7 @@ class Game(Record):
         size_unit: float,
         individual: bool = False,
     ) -> None:
-        """A `horizon` asks for the marginal reward."""
+        """A `horizon` selects the marginal reward."""
         self.network, self.rule = rule.network, rule
         self.dispatcher, self.features = dispatcher_for(episode, rule), Features(rule)
         self.hindsight = Hindsight(episode, self.network, horizon)
@@ -64,9 +64,9 @@ class Game(Record):
         self.agents = packed(episode.network.agents)
         self.leaves = self.items = np.zeros(0, dtype=np.int32)
         self.runs = zeros((2, min(episode.requests, episode.stream.block_size)), np.int32)
-        self.advances = zeros(len(rule.waiting), float)
+        self.provisional = zeros(len(rule.waiting), float)
         self.cursor, self.asked, self.marginal = 0, NOBODY, bool(horizon)
-        self.reward_scale, self.paid, self.owed = self.network.unit / size_unit, 0.0, 0.0
+        self.reward_scale, self.paid, self.last_marginal = self.network.unit / size_unit, 0.0, 0.0
         self.individual, self.actor = individual, NOBODY
         self.paid_each, self.salt = zeros(len(rule.waiting), float), packed(salts(episode.seed))
         self.differential, self.fixed_rate, self.earlier_saved = False, np.nan, 0.0
@@ -81,7 +81,7 @@ class Game(Record):
             self.earlier_requests = previous.earlier_requests + previous.network.now
 
     def load(self, leaves: np.ndarray, items: np.ndarray) -> None:
-        """Take the next run of requests in hand."""
+        """Load the next run of requests."""
         self.leaves, self.items = self.runs[:, : len(items)]
         self.leaves[:], self.items[:], self.cursor = leaves, items, 0
 
@@ -89,7 +89,7 @@ class Game(Record):
     def step(self, action: int, rows: np.ndarray, mask: np.ndarray) -> tuple[int, float, int]:
         """Act for the cache that was asked, if any, and go on to the next decision.
 
-        Returns the agent that is asked, the reward and the duration, which wait if the run ends.
+        Returns the next agent, the reward and the duration. If the run ends, those two carry over.
         """
         self.take_turn(action)
         self.observe(rows, mask)
@@ -116,7 +116,7 @@ class Game(Record):
     def advance(self, action: int, look_ahead: bool) -> None:
         """Act, and go on to the next decision. `look_ahead` prefetches for later ones."""
         if self.asked != NOBODY:
-            self.actor, self.owed = self.asked, self.act(self.asked, action)
+            self.actor, self.last_marginal = self.asked, self.act(self.asked, action)
         self.asked = self.next_decision(look_ahead)
 
     @kernel
@@ -126,7 +126,7 @@ class Game(Record):
             self.rule.prefetch_action(self.asked, action)
         for index in range(self.cursor, min(self.cursor + 2, len(self.items))):
             self.dispatcher.prefetch(self.leaves[index], self.items[index])
-            self.rule.candidates.keys.prefetch_final(self.leaves[index])
+            self.rule.candidates.keys.prefetch_root(self.leaves[index])
 
     @kernel
     def next_decision(self, look_ahead: bool) -> int:
@@ -160,9 +160,9 @@ class Game(Record):
         self.rule.act(cache, action)
         if self.marginal:
             if not slot:
-                reward = -self.advances[cache]
+                reward = -self.provisional[cache]
             undecided = self.rule.waiting[cache] != NOBODY
-            self.advances[cache] = self.advances[cache] + reward if undecided else 0.0
+            self.provisional[cache] = self.provisional[cache] + reward if undecided else 0.0
         self.dispatcher.announce_moves()
         return reward
 
@@ -171,12 +171,12 @@ class Game(Record):
         """The reward since the last call. It sets `duration`."""
         self.duration, self.paid_until = self.network.now - self.paid_until, self.network.now
         shared = (self.network.saved - self.paid) * self.reward_scale
-        reward = self.owed if self.marginal else shared
+        reward = self.last_marginal if self.marginal else shared
         if self.individual:
             reward = 0.0 if self.actor == NOBODY else self.pay(self.actor)
         if self.differential:
             reward -= self.reward_rate() * self.duration
-        self.paid, self.owed, self.actor = self.network.saved, 0.0, NOBODY
+        self.paid, self.last_marginal, self.actor = self.network.saved, 0.0, NOBODY
         return reward
 
     @kernel
@@ -241,7 +241,7 @@ class Game(Record):
 
     @compiled_method
     def play_local_greedy(self, time_constant_index: int) -> None:
-        """Play out the run in hand as Local-Greedy would."""
+        """Play the rest of the current run with `local_greedy_action`."""
         marginal, self.marginal = self.marginal, False  # nobody is paid
         self.take_turn(0)
         while self.asked != NOBODY:
@@ -261,7 +261,7 @@ class Game(Record):
 
     @compiled_method
     def write_critic_rows(self, cache: int, rows: np.ndarray) -> None:
-        """The cache's observation in the cluster's view."""
+        """The cache's observation in the cluster view."""
         count = self.features.row_count(cache)
         self.features.describe(cache, count, True, rows, ALL_BLOCKS)
         if count < len(rows):

@@ -33,17 +33,17 @@ def greedy_action(candidates: Candidates, cache: int, item: int, lane: int, caut
 @kernel
 def _key(candidates: Candidates, cache: int, item: int, sole: bool, lane: int) -> float:
     """log(weight * count) + now / T. Rounding decides ties, so each case rounds as its replay."""
-    tally, weight = candidates.tally(cache, item), candidates.weights[cache, 1 if sole else 0]
+    counter, weight = candidates.counter(cache, item), candidates.weights[cache, 1 if sole else 0]
     if cache < candidates.network.leaves and not candidates.local_view:
-        return candidates.history.fading.key(tally, weight)[lane]
+        return candidates.history.decay.key(counter, weight)[lane]
     leaves = _leaves_counted(candidates)
-    utility = weight * (leaves * tally.count[lane]) / leaves
+    utility = weight * (leaves * counter.count[lane]) / leaves
     return np.log(utility) + _offset(candidates, cache, item, lane)
 
 
 @kernel
 def _offset(candidates: Candidates, cache: int, item: int, lane: int) -> float:
-    return candidates.history.fading.rates[0].value[lane] * candidates.tally(cache, item).last
+    return candidates.history.decay.rates[0].value[lane] * candidates.counter(cache, item).last
 
 
 @kernel

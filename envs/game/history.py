@@ -1,4 +1,4 @@
-"""What is remembered of past requests, for the cluster and for each cache."""
+"""What is remembered of past requests, for the whole network and for each cache."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ TIME_CONSTANTS = (60, 250, 1_000, 4_000, 16_000, 64_000, 256_000, np.inf)
 
 # One cache line. Times are request numbers from 1; 0 stands for "not since the start".
 TIMES = ("first", "last", "second_last", "third_last")
-TALLY = np.dtype(
+COUNTER = np.dtype(
     {
         "names": ["count", *TIMES],
         "formats": [("f4", len(TIME_CONSTANTS)), *["i4"] * len(TIMES)],
@@ -38,60 +38,66 @@ RECENT_REQUESTS = 8_000  # the mean runs over about this many
 
 
 class History(Record):
-    fading: DecayedCounts
+    decay: DecayedCounts
     pairs: Pairs
-    cluster_tallies: np.ndarray  # [item]
-    local_tallies: np.ndarray  # [pair]: the requests that reached the cache
+    global_counters: np.ndarray  # [item]
+    local_counters: np.ndarray  # [pair]: the requests that reached the cache
     has_parent: bool
     local_view: bool
-    recent: np.ndarray  # the cluster's; then each cache's, kept only for the local view
+    recent: np.ndarray  # the network's; then each cache's, kept only for the local view
 
     def __init__(self, episode: Episode, local_view: bool) -> None:
         self.has_parent, self.local_view = episode.network.has_parent, local_view
         items, caches = len(episode.sizes), episode.network.caches
         self.pairs = episode.pairs
-        require_size(episode, (items + self.pairs.count) * (TALLY.itemsize + 8))
-        self.fading = DecayedCounts(TIME_CONSTANTS)
-        self.cluster_tallies = zeros((items,), TALLY)
-        self.local_tallies = self.pairs.table(TALLY)
+        require_size(episode, (items + self.pairs.count) * (COUNTER.itemsize + 8))
+        self.decay = DecayedCounts(TIME_CONSTANTS)
+        self.global_counters = zeros((items,), COUNTER)
+        self.local_counters = self.pairs.table(COUNTER)
         self.recent = zeros(caches + 1, RECENT)
 
     @kernel
-    def local_tally(self, cache: int, item: int) -> Any:
-        return self.local_tallies[self.pairs.row(item, cache)]
+    def local_counter(self, cache: int, item: int) -> Any:
+        return self.local_counters[self.pairs.row(item, cache)]
 
     @kernel
     def on_request(self, leaf: int, item: int, source: int, now: int, share: float) -> None:
-        self.note(self.cluster_tallies[item], now, share)
+        self.note(self.global_counters[item], now, share)
         self.note_locally(leaf, item, now, share)
-        self.average(self.recent[0], self.cluster_tallies[item], self.local_tally(leaf, item))
+        self.average(self.recent[0], self.global_counters[item], self.local_counter(leaf, item))
         if self.has_parent and source >= PARENT:
             self.note_locally(self.pairs.caches - 1, item, now, share)
 
     @kernel
     def note_locally(self, cache: int, item: int, now: int, share: float) -> None:
-        tally = self.local_tally(cache, item)
-        self.note(tally, now, share)
+        counter = self.local_counter(cache, item)
+        self.note(counter, now, share)
         if self.local_view:
-            self.average(self.recent[cache + 1], tally, tally)
+            self.average(self.recent[cache + 1], counter, counter)
 
     @kernel
-    def average(self, recent: Any, tally: Any, local: Any) -> None:
-        """Fold in the request that the tallies have just counted."""
-        counts = (tally.count[1], tally.count[3], tally.count[5], tally.count[7], local.count[4])
-        ages = (1 + tally.last - tally.first, 1 + tally.last - tally.second_last)
-        is_new = floats((0, 0, 0, 0, 0, 0, 0, tally.first == tally.last))
+    def average(self, recent: Any, counter: Any, local: Any) -> None:
+        """Add to the moving means the request that has just been counted."""
+        counts = (
+            counter.count[1],
+            counter.count[3],
+            counter.count[5],
+            counter.count[7],
+            local.count[4],
+        )
+        ages = (1 + counter.last - counter.first, 1 + counter.last - counter.second_last)
+        is_new = floats((0, 0, 0, 0, 0, 0, 0, counter.first == counter.last))
         recent.requests = min(recent.requests + 1, RECENT_REQUESTS)
         means, latest = load(recent.means), log(floats((*counts, *ages, 1))) + is_new
         store(recent.means, 0, means + (latest - means) * (1 / recent.requests))
 
     @kernel
-    def note(self, tally: Any, now: int, share: float) -> None:
-        tally.first = tally.first if tally.first else now
-        tally.third_last, tally.second_last = tally.second_last, tally.last
-        self.fading.count(tally, now, share)
+    def note(self, counter: Any, now: int, share: float) -> None:
+        counter.first = counter.first if counter.first else now
+        counter.third_last, counter.second_last = counter.second_last, counter.last
+        self.decay.count(counter, now, share)
 
     @kernel
     def prefetch(self, cache: int, item: int) -> None:
-        prefetch(self.cluster_tallies, item)
-        prefetch(self.local_tallies, self.pairs.row(item, cache))
+        prefetch(self.global_counters, item)
+        prefetch(self.local_counters, self.pairs.row(item, cache))

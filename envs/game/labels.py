@@ -1,4 +1,4 @@
-"""Labels for items, which say nothing of an item's rank, or of any in another seed or split."""
+"""Labels for items, which reveal no popularity rank and differ by seed and split."""
 
 from functools import lru_cache
 from typing import Any
@@ -16,7 +16,7 @@ def labels(items: np.ndarray, episode: Episode) -> np.ndarray:
 
 @kernel
 def label(item: Any, salt: np.ndarray) -> Any:
-    """Of one unsigned item number or, outside compiled code, of an array of them."""
+    """The label of one unsigned item number or, outside compiled code, of an array of them."""
     return scramble(scramble(item + salt[1]) ^ salt[0])
 
 

@@ -9,14 +9,14 @@ from ..jit.record import Record
 from ..scenarios.episode import Episode
 
 ENTRY = np.dtype([("leaf", "i4"), ("item", "i4"), ("server", "i4"), ("saved", "f8")], align=True)
-# `request` is the number of the one that brought an admitted item.
+# `request` is the number of the request that brought an admitted item.
 MOVE = np.dtype([(name, "i4") for name in ("time", "cache", "item", "change", "request")])
 
 
 class LedgerBuffer(Record):
     network: CacheNetwork
-    kept: bool  # if not, the books are empty and must not be written
-    entries: np.ndarray  # [request]; `saved` is the cluster's total after it, before writes
+    kept: bool  # if not, the arrays are empty and must not be written
+    entries: np.ndarray  # [request]; `saved` is the network's total after it, before writes
     moves: np.ndarray
     move_count: int
 

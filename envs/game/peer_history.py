@@ -1,4 +1,4 @@
-"""What a cache remembers of its dealings with the others, and the columns that show it."""
+"""What a cache remembers of its fetches and of serving others, and the columns that show it."""
 
 from typing import Any
 
@@ -14,32 +14,32 @@ from ..jit.simd import floats, log, store
 from ..scenarios.episode import Episode
 from .history import TIME_CONSTANTS
 
-DEALINGS_COLUMNS = (
+PEER_COLUMNS = (
     *(f"served_count_{constant}" for constant in TIME_CONSTANTS),
     *("since_served", "since_fetch", "since_near_fetch", "served_since_fetch"),
     *("root_fetches", "near_fetches", "served_worth", "centrality"),
 )
 
-# One cache line. `count` and `last` are a tally of the requests served for others. A near fetch is
+# One cache line. `count` and `last` are a counter of requests served for others. A near fetch is
 # one that a peer or the parent served. `server` is 1 + the cache that served the last fetch.
-COUNTERS = ("last", "fetch", "near_fetch", "served", "root_fetches", "near_fetches", "server")
+INTEGERS = ("last", "fetch", "near_fetch", "served", "root_fetches", "near_fetches", "server")
 PEER_RECORD = np.dtype(
-    [("count", "f4", len(TIME_CONSTANTS)), *((name, "i4") for name in COUNTERS), ("worth", "f4")],
+    [("count", "f4", len(TIME_CONSTANTS)), *((name, "i4") for name in INTEGERS), ("worth", "f4")],
     align=True,
 )
-RECENT_SERVINGS = 4  # `worth` is a mean over about this many
+WORTH_WINDOW = 4  # `worth` is a moving average of the savings on about this many served requests
 
 
 class PeerHistory(Record):
     network: CacheNetwork
     belief: Belief
-    fading: DecayedCounts
+    decay: DecayedCounts
     entries: np.ndarray  # [pair]; empty unless the view is "own"
 
     def __init__(self, episode: Episode, network: CacheNetwork, needed: bool) -> None:
         require_size(episode, 2 * needed * network.pairs.count * PEER_RECORD.itemsize)
         self.network, self.belief = network, Belief(network, needed)
-        self.fading = DecayedCounts(TIME_CONSTANTS)
+        self.decay = DecayedCounts(TIME_CONSTANTS)
         self.entries = network.pairs.table(PEER_RECORD, needed)
 
     @kernel
@@ -55,10 +55,10 @@ class PeerHistory(Record):
         self.fetched(leaf, item, server)
         if source in (PEER, PARENT):
             entry = self.entry(server, item)
-            self.fading.count(entry, network.now, network.share)
+            self.decay.count(entry, network.now, network.share)
             entry.served += 1
             worth = self.belief.gain(leaf, server, NOBODY)
-            entry.worth += (worth - entry.worth) / min(entry.served, RECENT_SERVINGS)
+            entry.worth += (worth - entry.worth) / min(entry.served, WORTH_WINDOW)
         elif source == ROOT and network.has_parent:
             self.fetched(network.parent, item, NOBODY)
 
@@ -85,9 +85,9 @@ class PeerHistory(Record):
 
     @kernel
     def describe(self, cache: int, item: int, per_cost: float, row: np.ndarray, at: int) -> None:
-        """Write `DEALINGS_COLUMNS` into the row, from column `at` on."""
+        """Write `PEER_COLUMNS` into the row, from column `at` on."""
         entry, now = self.entry(cache, item), self.network.now
-        store(row, at, log(self.fading.at(entry, now) + 1))
+        store(row, at, log(self.decay.at(entry, now) + 1))
         times = (now - entry.last, now - entry.fetch, now - entry.near_fetch)
         counts = (entry.served, entry.root_fetches, entry.near_fetches)
         worths = floats((0, 0, 0, 0, 0, 0, entry.worth, self.peer_worth(cache, NOBODY)))

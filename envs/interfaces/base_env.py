@@ -1,4 +1,4 @@
-"""What the interfaces have in common: all four, those of one cluster, and PettingZoo's two."""
+"""The base classes of all four interfaces, of the three unbatched ones, and of PettingZoo's."""
 
 import warnings
 from dataclasses import dataclass, fields
@@ -35,12 +35,12 @@ class BaseEnv(Options):
         return simulation
 
     def cluster_bytes(self) -> float:
-        """Roughly the memory that one cluster takes by the end of its episode."""
+        """The approximate memory of one environment copy at the end of its episode, in bytes."""
         return self._simulation.cluster_bytes()
 
 
 @dataclass(eq=False, repr=False)
-class OneClusterEnv(BaseEnv):
+class UnbatchedEnv(BaseEnv):
     overrides: Overrides = None
     """Scenario keys to change, as in {"cluster.leaves": 20}."""
 
@@ -55,7 +55,7 @@ class OneClusterEnv(BaseEnv):
         self.simulation.reset(seed)
 
     def state(self) -> np.ndarray:
-        """For each agent: whether it must decide, its fill, its items, and its request's row."""
+        """Per agent: whether it must decide, occupancy, log(1 + items), and its request's row."""
         return self.simulation.state()
 
     def ledger(self) -> Ledger:
@@ -63,15 +63,15 @@ class OneClusterEnv(BaseEnv):
         return self.simulation.ledger()
 
     def render(self) -> Any:
-        """The cluster as text or as an RGB array, as `render_mode` says."""
+        """The network as text or as an RGB array, as `render_mode` says."""
         return self.simulation.render()
 
 
 class FirstInfo(dict[str, Any]):
     """An agent's info before the first step, whose "duration" reads as 0 but is no key.
 
-    TorchRL's wrapper would take any key beside the mask to be all that a later info can have, and
-    fail on the last ones.
+    If the first info has any key beside the mask, TorchRL's wrapper allows no other keys later, and
+    fails on the last infos.
     """
 
     def __missing__(self, key: str) -> int:
@@ -80,7 +80,7 @@ class FirstInfo(dict[str, Any]):
         return 0
 
 
-class MultiAgentEnv(OneClusterEnv):
+class MultiAgentEnv(UnbatchedEnv):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.possible_agents = agents = list(self.simulation.agents)

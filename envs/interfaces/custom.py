@@ -21,7 +21,7 @@ class Decision:
     Attributes:
         agent: who decides.
         time: the requests served so far.
-        items: labels that tell items apart, and say nothing of their rank.
+        items: labels that tell items apart, and do not reveal their popularity rank.
         sizes: the items' sizes.
     """
 
@@ -40,9 +40,9 @@ class Decision:
         return self._rows[:, OWN_COLUMNS.index(column)]
 
     def past(self, requests: int) -> tuple[np.ndarray, np.ndarray]:
-        """The leaves and item labels of the cluster's latest `requests` requests, oldest first.
+        """The leaves and item labels of the network's latest `requests` requests, oldest first.
 
-        Under the own view, only those of them that this leaf got.
+        Under the own view, only the requests that arose at this leaf are returned.
         """
         past = self._episode.between(max(0, self.time - requests), self.time)
         leaves, items = self._in_view(past) if self._in_view else past
@@ -51,14 +51,14 @@ class Decision:
 
 @dataclass(frozen=True)
 class Step:
-    """What happened in the cluster between two decisions, or two rounds.
+    """What happened in the network between two decisions, or two rounds.
 
     Attributes:
         saved: the shared reward.
         local_hits: the requests that their own leaf served.
-        peer_hits: those that another leaf served.
-        parent_hits: those that the parent served.
-        misses: those that the root served.
+        peer_hits: the requests that another leaf served.
+        parent_hits: the requests that the parent, or a cache on the path to the root, served.
+        misses: the requests that the root served.
     """
 
     saved: float

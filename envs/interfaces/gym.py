@@ -7,16 +7,16 @@ import gymnasium
 import numpy as np
 
 from ..helpers.keywords import explained_fields
-from .base_env import METADATA, OneClusterEnv
+from .base_env import METADATA, UnbatchedEnv
 
 
 @explained_fields
 @dataclass(eq=False, repr=False)
-class gym_env(OneClusterEnv, gymnasium.Env):
+class gym_env(UnbatchedEnv, gymnasium.Env):
     """The decisions of `env`, in the same order, as a Gymnasium environment.
 
-    One policy acts for whichever cache is asked next, and `info["agent"]` is its place among the
-    agents. The individual reward is what the cache that acted has saved since it was last paid.
+    One policy acts for whichever cache is asked next, and `info["agent"]` is its index among the
+    agents. The individual reward is what the acting cache has saved since its last reward.
     """
 
     metadata = METADATA
@@ -59,5 +59,5 @@ class gym_env(OneClusterEnv, gymnasium.Env):
         return self._mask.astype(bool)
 
     def local_greedy_action(self, time_constant: float, caution: float = 1.0) -> int:
-        """Local-Greedy's action, for `time_constant` and `caution`; see `env.local_greedy_action`."""
+        """Local-Greedy's action at `time_constant` and `caution`, as `env.local_greedy_action`."""
         return self.simulation.local_greedy_action(self._asked, time_constant, caution)

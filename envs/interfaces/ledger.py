@@ -12,13 +12,14 @@ from ..game.hindsight import empty_sums, sums_after
 
 
 class Returns(NamedTuple):
-    """What came of items after given times. A request d later counts as exp(-d / horizon).
+    """Discounted sums for each item. What happens d requests later has weight exp(-d / horizon).
 
     Attributes:
         saved: the item's part of the shared reward.
-        held: the mean room that its copies took, in the reward's unit of size.
+        held: its mean occupancy: the integral over d of weight * size / horizon, where size is the
+            total size of its copies in the reward's unit.
         cost: what its requests would have cost with no caches.
-        requests: how many they were. No action changes this or `cost`, so a critic may know both.
+        requests: their number. No action changes this or `cost`, so a critic may use both.
     """
 
     saved: np.ndarray
@@ -29,15 +30,14 @@ class Returns(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ledger:
-    """An episode so far, as it happened. It is for training: no policy is shown it when scored.
+    """The record of an episode so far. It is for training: a scored policy never sees it.
 
-    Request k is served at time k + 1. Items go by their labels, as in `info["items"]`.
+    Request k is served at time k + 1. Items are named by their labels, as in `info["items"]`.
 
     Attributes:
         leaves: for each request, its leaf.
         items: its item.
-        saved: what it saved, less the writes of the copies that it left. The sum is the shared
-            reward.
+        saved: what it saved, less the write costs that it caused. The sum is the shared reward.
         cost: what it would have cost with no caches.
         move_times: for each admission and eviction, its time; 0 for what was held at the start.
         move_caches: its cache. The leaves are numbered first.
@@ -64,13 +64,13 @@ class Ledger:
     def returns(
         self, times: ArrayLike, items: ArrayLike, horizon: float, caches: ArrayLike | None = None
     ) -> Returns:
-        """What came of each item, up to the ledger's end. The arguments broadcast together.
+        """Each item's discounted sums up to the ledger's end. The arguments broadcast together.
 
         Args:
-            times: after which to count, as in `info["time"]`.
+            times: count only what happened after these, as in `info["time"]`.
             items: labels. The label 0, of an empty row, gives zeros.
             horizon: in requests.
-            caches: count only this leaf's requests and this cache's copy. By default, everyone's.
+            caches: count only this leaf's requests and this cache's copy. By default, count all.
         """
         if not 1 <= horizon < math.inf:
             raise InputError(f"horizon must be finite and at least 1 request, not {horizon!r}")
@@ -92,8 +92,8 @@ class Ledger:
         shape, times, keys = times.shape, times.ravel().astype(np.int64, copy=False), keys.ravel()
         queries, horizon = (times, keys, np.argsort(times, kind="stable")), float(horizon)
         saved, held, cost, requests = sums = np.empty((4, len(times)))
-        # held = the size at the end, less the later moves, each weighted by 1 - exp(-d / horizon),
-        # less the part of the mean that would lie beyond the end.
+        # held = (the final size) * w(end - time) - the sum of (a later move's size) * w(d), where
+        # w(d) = 1 - exp(-d / horizon). `saved` is scratch space here.
         moves = self.move_times, moved, self.move_sizes, self.move_sizes
         sums_after(empty_sums(count, 3), moves, queries, horizon, (held,))
         sums_after(empty_sums(count, 3), moves, queries, math.inf, (saved,))
@@ -108,19 +108,19 @@ class Ledger:
     def earnings(
         self, times: ArrayLike, items: ArrayLike, horizon: float, caches: ArrayLike
     ) -> np.ndarray:
-        """Each item's part of a cache's individual reward, as `returns` gives that of the shared.
+        """Each item's discounted part of a cache's individual reward, as in `returns`.
 
         Args:
-            times: after which to count.
+            times: count only what happened after these.
             items: labels.
             horizon: in requests.
-            caches: whose savings, less whose writes.
+            caches: the caches whose savings, less their write costs, are summed.
         """
         written = self._writes >= 0
         paid = self.write_cost * self.move_sizes[written]
         served = self.saved + np.bincount(self._writes[written], paid, len(self.saved))
-        nobody = 1 + max(int(np.max(part, initial=0)) for part in (caches, self.servers))
-        by_server = replace(self, leaves=np.where(self.servers < 0, nobody, self.servers))
+        origin = 1 + max(int(np.max(part, initial=0)) for part in (caches, self.servers))
+        by_server = replace(self, leaves=np.where(self.servers < 0, origin, self.servers))
         earned = replace(by_server, saved=served).returns(times, items, horizon, caches).saved
         for cache in np.unique(self.move_caches[written]) if self.write_cost else ():
             own = self.move_caches[written] == cache

@@ -28,7 +28,7 @@ METERS = weakref.WeakValueDictionary[Path, "Meter"]()  # by folder, which a pick
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MeteredScenario(Scenario):
-    """A scenario as a learner has it. Wherever it goes, it hides the test and finds the meter."""
+    """A learner's scenario. In any process, it withholds the test split and finds its meter."""
 
     meter_folder: Path = Path()
     process: tuple[str, int] = ("", 0)
@@ -40,13 +40,13 @@ class MeteredScenario(Scenario):
 class Meter:
     """Counts what is served on its `metered` scenarios, and in a thread while it is `running`.
 
-    Clusters in other processes keep their counters in files, in a folder that is made on demand.
+    Networks in other processes keep their counters in files, in a folder that is made on demand.
     """
 
     def __init__(self, requests: int = 0) -> None:
         self.folder = Path(tempfile.gettempdir(), f"leafcache-{uuid.uuid4().hex}")
         self.process, self._settled, self._lock = _this_process(), requests, threading.Lock()
-        self._served: dict[int, np.ndarray] = {}  # the counters of the clusters that may go on
+        self._served: dict[int, np.ndarray] = {}  # the counters of the networks that still exist
         self._gone: list[int] = []  # the garbage collector may add to this at any time
         METERS[self.folder] = self
         weakref.finalize(self, _remove, self.folder, self.process)
@@ -63,7 +63,7 @@ class Meter:
         return MeteredScenario(scenario.name, *tables, self.folder, self.process)
 
     def follow(self, network: CacheNetwork) -> None:
-        """Count what the cluster serves from now on."""
+        """Count what the network serves from now on."""
         with self._lock:
             self._settle()
             if id(network.served) not in self._served:
@@ -87,7 +87,7 @@ class Meter:
 
 
 def count_requests(scenario: Scenario, episode: Episode, network: CacheNetwork) -> None:
-    """Have a learner's cluster counted, be it new or a copy. Any other is left alone."""
+    """Count the requests of a learner's network, new or copied. Other networks are ignored."""
     if running := RUNNING.get():
         folder, process = running.folder, running.process
     elif isinstance(scenario, MeteredScenario):

@@ -25,35 +25,36 @@ class Options:
     """The interfaces inherit these fields, and a policy names them in its `env_options`."""
 
     reward: Literal["shared", "differential", "marginal", "individual"] | Reward = "shared"
-    """What a step pays: "shared", the cluster's savings, to every agent; "differential", the same
-    less `reward_rate` times `info["duration"]`, which a learner that discounts by step needs;
-    "marginal", what the action adds to the savings in hindsight, to the one that acted;
-    "individual", to each cache the part that it served, less its writes; or a function of a
-    `Step`, to all."""
+    """The reward of a step. "shared": the network's savings, to every agent. "differential": the
+    shared reward - `reward_rate` * `info["duration"]`, for a learner that discounts by step.
+    "marginal": what the action adds to the savings in hindsight, to the acting agent. "individual":
+    each cache's savings on its own hits, less its write costs. A function of a `Step`: its value,
+    to every agent."""
     reward_rate: float | None = None
-    """The savings for each request that the differential reward subtracts. None takes the mean of
-    all that this environment has served, in this episode and the earlier ones."""
+    """The savings per request that the differential reward subtracts. None takes the mean over all
+    requests that this environment has served, in this episode and the earlier ones."""
     view: View = "cluster"
-    """What a cache knows. "local" blanks the columns that count other leaves' requests. "own" also
-    hides who holds what, and adds the cache's dealings with the others, as `OWN_COLUMNS`."""
+    """What a cache knows. "cluster": all requests, and who holds what. "local": its own requests,
+    and who holds what. "own": its own requests and its peer history, as in `OWN_COLUMNS`."""
     critic_view: Literal["cluster"] | None = None
-    """With "cluster", a decision's info has "critic_rows": the same rows in the cluster's view,
-    with all of `COLUMNS`. They are for training only."""
+    """With "cluster", a decision's info has "critic_rows": the same rows in the cluster view, with
+    all of `COLUMNS`. They are for training only."""
     candidates: int | Literal["all"] = 12
-    """How many of its items an agent picks the victim from."""
+    """How many cached items are listed as possible victims."""
     listing: Literal["greedy", "random"] = "greedy"
     """Which items those are: "greedy" lists Local-Greedy's victims first; "random" draws all."""
     horizon: float | None = None
-    """How many requests ahead the marginal reward looks. None takes it from the capacity."""
+    """The marginal reward weights what happens d requests later by exp(-d / horizon). None takes
+    the horizon from the capacity and the write cost."""
     columns: Sequence[str | Column] = COLUMNS
     """The observation's columns: names, or functions of a `Decision`. By default, the view's."""
     split: Split = "test"
-    """Whose requests to play. `compare` scores "test", so learn on "train" or "validation"."""
+    """Which requests to play. `compare` scores "test", so learn on "train" or "validation"."""
     pay_filling: bool = True
     """Whether the first reward includes all that was saved before the first decision, while the
-    caches filled. No action affects that sum, and it dwarfs the other rewards."""
+    caches filled. No action affects that sum, and it is far larger than the other rewards."""
     final_observation: Literal["blank", "last"] = "blank"
-    """What is seen once the episode is cut off: zeros, or the agent's last decision again, from
+    """The observation after the truncation: zeros, or the agent's last decision again, from
     whose value a learner can bootstrap."""
     keep_ledger: bool = False
     """Whether to keep the shared reward by item, for `ledger()`. Each info then has the "time" of

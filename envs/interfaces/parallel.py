@@ -19,10 +19,10 @@ ByAgent = dict[str, Any]
 class parallel_env(MultiAgentEnv, ParallelEnv):
     """`env` in rounds, as a PettingZoo Parallel environment.
 
-    A cache that must make room waits while requests go on being served. The round closes when a
+    A cache that must evict waits while further requests are served. The round closes when a
     waiting cache is offered another item, or when all leaves wait. So a decision takes effect a few
     requests later than in `env`, and is made without knowing the others of its round. An agent with
-    nothing to decide sees zeros, and whatever it does is a no-op. `acting()` says who must decide.
+    nothing to decide sees zeros, and its action is ignored. `acting()` says who must decide.
     """
 
     metadata = METADATA
@@ -43,7 +43,7 @@ class parallel_env(MultiAgentEnv, ParallelEnv):
     def _first_round(self) -> tuple[ByAgent, ByAgent]:
         self.agents = list(self.possible_agents)
         self._gather()
-        self.simulation.settle_filling()
+        self.simulation.end_filling()
         observations, infos = self._observe()
         return observations, {agent: FirstInfo(info) for agent, info in infos.items()}
 

@@ -1,4 +1,4 @@
-"""From what games write down to ledgers, and to the returns of many clusters at once."""
+"""Ledgers from the games' buffers, and the returns of many environment copies at once."""
 
 import bisect
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from .ledger import Ledger, Returns, check_labels
 
 @dataclass(eq=False)
 class Records:
-    """What the game of one episode writes down, from which ledgers are made on demand."""
+    """The buffer of one episode, from which ledgers are made on demand."""
 
     buffer: LedgerBuffer
     episode: Episode
@@ -39,13 +39,13 @@ class Records:
     def returns(
         self, times: np.ndarray, items: np.ndarray, horizon: float, caches: ArrayLike | None = None
     ) -> Returns:
-        """As the ledger's, in a time that does not grow with the requests before `times`."""
+        """`Ledger.returns`, at a cost that does not grow with the requests before `times`."""
         if not 0 <= (start := int(times.min())) <= times.max() <= (end := self.buffer.network.now):
             raise InputError(f"times must be from 0 to {end:,}, where this ledger ends")
         return self.ledger(start).returns(times - start, items, horizon, caches)
 
     def ledger(self, start: int = 0) -> Ledger:
-        """That of an episode which began at time `start`, with the copies held then."""
+        """The ledger from time `start` on, as if the episode began with the copies held then."""
         buffer, network, (named, rising, places) = (
             self.buffer,
             self.buffer.network,
@@ -78,7 +78,7 @@ class Records:
         )
 
     def _moves_after(self, start: int) -> np.ndarray:
-        """Those at time 0 add up to what was held at `start`: all held now, less later moves."""
+        """The moves at time 0 give the placement at `start`: the current one, less later moves."""
         moves, placement = (
             self.buffer.moves[: self.buffer.move_count],
             self.buffer.network.placement(),
@@ -100,7 +100,7 @@ def returns_of_all(
     horizon: float,
     caches: ArrayLike | None,
 ) -> Returns:
-    """`vector_env.returns`. An item's label tells which of its cluster's `episodes` it is of."""
+    """`vector_env.returns`. An item's label identifies its episode among its copy's `episodes`."""
     check_labels(items)
     count, shape = len(episodes), times.shape
     if shape[-2:] == (count, 1) and items.ndim == times.ndim:  # it has an axis for the rows
@@ -112,7 +112,7 @@ def returns_of_all(
         )
     if caches is not None and np.shape(caches) not in (times.shape, shape):
         raise InputError(f"caches must have the shape of times, not {np.shape(caches)}")
-    # From here on the axes are the step, the cluster and the row.
+    # From here on the axes are the step, the environment copy and the row.
     named = items.reshape(-1, count, items.shape[-1] if items.ndim > len(shape) else 1)
     given = (np.reshape(part, (-1, count, 1)) for part in (times, caches) if part is not None)
     parts, sums = (
@@ -123,9 +123,9 @@ def returns_of_all(
         left = named[:, index] != 0
         for records in own:
             if left.any() and (known := left & records.knows(named[:, index])).any():
-                asked, after, *cache = (part[:, index][known] for part in (named, *parts))
-                sums[:, :, index][:, known] = records.returns(after, asked, horizon, *cache)
+                wanted, after, *cache = (part[:, index][known] for part in (named, *parts))
+                sums[:, :, index][:, known] = records.returns(after, wanted, horizon, *cache)
                 left &= ~known
         if left.any():
-            raise InputError(f"some items are not of cluster {index}'s latest episodes")
+            raise InputError(f"some items are not from environment {index}'s latest episodes")
     return Returns(*sums.reshape(4, *items.shape))

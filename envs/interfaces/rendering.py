@@ -1,4 +1,4 @@
-"""The cluster as text or as a picture: what the caches hold, and where requests were served."""
+"""A network as text or as a picture: what the caches hold, and where requests were served."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -34,12 +34,12 @@ class Snapshot:
         return len(self.held) > self.leaves
 
 
-def render(cluster: CacheNetwork, network: Network, mode: str) -> str | np.ndarray:
+def render(caches: CacheNetwork, network: Network, mode: str) -> str | np.ndarray:
     """Text for "ansi", and otherwise an RGB image. The counts include the warm-up."""
     if network.graph:
-        snapshot = NetworkSnapshot.of(cluster, network)
+        snapshot = NetworkSnapshot.of(caches, network)
         return snapshot.text() if mode == "ansi" else snapshot.image()
-    return (_text if mode == "ansi" else _picture)(_snapshot(cluster))
+    return (_text if mode == "ansi" else _picture)(_snapshot(caches))
 
 
 def _snapshot(network: CacheNetwork) -> Snapshot:

@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..game.agent_rule import AgentRule
 from ..game.features import BOUND, WIDTH, columns_of
 from ..game.game import STATE_WIDTH, Game
-from ..game.history import TALLY, TIME_CONSTANTS
+from ..game.history import COUNTER, TIME_CONSTANTS
 from ..game.labels import labels
 from ..game.peer_history import PEER_RECORD
 from ..helpers.limits import require_memory
@@ -32,12 +32,12 @@ from .rendering import render
 
 Observation = tuple[np.ndarray, np.ndarray]  # the rows and the action mask
 MARK = "leafcache"  # the attribute by which an observation space tells where it comes from
-HORIZON_PER_ITEM = 4  # the default horizon, in requests for each item that the cluster can hold
-HORIZON_PER_WRITE = 4  # and as many times longer again where a write costs as much as a miss
+HORIZON_PER_ITEM = 4  # the default horizon, in requests for each item that the caches can hold
+HORIZON_PER_WRITE = 4  # it is multiplied by 1 + this * write_cost / the mean cost of a miss
 
 
 class Simulation:
-    """A scenario's episodes, one at a time, as agents meet them."""
+    """A scenario's episodes, one at a time, as the agents see them."""
 
     def __init__(self, scenario: ScenarioLike, overrides: Overrides = None, **options: Any) -> None:
         self.scenario, self.options = load_scenario(scenario, overrides), Options(**options)
@@ -77,11 +77,11 @@ class Simulation:
             count_requests(self.scenario, self.episode, self.game.network)
 
     def _episode(self, seed: int) -> Episode:
-        """Even a learner may have the shapes of a test episode; `start` refuses to play one."""
+        """A learner may read a test episode's shapes, but `start` refuses to play one."""
         return self.scenario._episode(seed, self.options.split)
 
     def observation_space(self) -> Box:
-        """A library that saves the space with its model thereby saves how that was trained."""
+        """The space carries the options, so a library that saves it with a model saves them too."""
         options = self.options
         names = [column if isinstance(column, str) else None for column in options.columns]
         bound = np.inf if None in names else BOUND
@@ -99,7 +99,7 @@ class Simulation:
     def cluster_bytes(self) -> float:
         """Roughly the memory that a game takes by the end of its episode."""
         options, episode = self.options, self._episode(0)
-        item, pair = TALLY.itemsize + 32, TALLY.itemsize + 12
+        item, pair = COUNTER.itemsize + 32, COUNTER.itemsize + 12
         pair += PEER_RECORD.itemsize * (options.view == "own")
         request = 16 * (options.reward == "marginal") + 120 * options.keep_ledger
         tables = item * len(episode.sizes) + pair * episode.pairs.count
@@ -124,7 +124,7 @@ class Simulation:
         if options.candidates == "all":
             most = most_items(episode.sizes, episode.network.capacity[self.caches].max())
             if self.choices <= most < len(episode.sizes):
-                raise InputError(f'candidates="all" lists too few for this seed; ask for {most}')
+                raise InputError(f'candidates="all" lists too few for this seed; use {most}')
         with_victims = options.listing == "greedy" and options.candidates != "all"
         rule = AgentRule(episode, self.choices - 1, options.view, with_victims, options.keep_ledger)
         self.episode = episode.kept() if self.runs_python else episode
@@ -156,15 +156,15 @@ class Simulation:
         unpaid = self.game.paid, self.game.paid_until
         asked, _, observation = self._advance(0)
         (self.game.paid, self.game.paid_until), self.duration, self.over = unpaid, 0, False
-        self.settle_filling()
+        self.end_filling()
         return asked, self.shown(asked, observation)
 
-    def settle_filling(self) -> None:
-        """Call at the first decision. What is not written off is paid with the first step."""
+    def end_filling(self) -> None:
+        """Call at the first decision. The savings so far go to the first step, or are dropped."""
         if not self.options.pay_filling:
-            self._write_off()
+            self._drop_reward()
 
-    def _write_off(self) -> None:
+    def _drop_reward(self) -> None:
         self.game.collect()
         if self.game.individual:
             self.game.paid_each[:] = self.game.network.earnings()
@@ -177,12 +177,12 @@ class Simulation:
         return ((self.paid_each - before) * self.game.reward_scale).tolist()
 
     def last_reward(self) -> float:
-        """In one stream of individual rewards, it has what all agents are still owed."""
+        """The final reward. If rewards are individual, it includes all agents' unpaid savings."""
         game, reward = self.game, self.collect()
         if not game.individual:
             return reward
-        owed = game.network.earnings() - game.paid_each
-        return reward + float(owed[self.caches].sum() * game.reward_scale)
+        unpaid = game.network.earnings() - game.paid_each
+        return reward + float(unpaid[self.caches].sum() * game.reward_scale)
 
     def collect(self) -> float:
         """End the step: return its reward, and set its `duration`."""
@@ -230,7 +230,7 @@ class Simulation:
         return np.zeros((self.choices, len(self.options.columns)), dtype=np.float32), mask
 
     def shown(self, agent: int, observation: Observation) -> Observation:
-        """The game's observation, as the options would have it."""
+        """The game's observation, with the options applied."""
         if self.over:
             return self.final_observation(agent)
         observation = self._with_chosen_columns(agent, observation)
@@ -239,7 +239,7 @@ class Simulation:
         return observation
 
     def shown_again(self, agent: int) -> Observation:
-        """What the agent that is asked was shown, unless Python computes some of that."""
+        """The current observation again; not for columns that Python computes."""
         rows, mask = np.empty((self.choices, self.width), np.float32), self.idle()[1]
         self.game.observe(rows, mask)
         return self.shown(agent, (rows, mask))
@@ -283,10 +283,10 @@ class Simulation:
         return float(self.options.reward(Step(reward, *(self.served - before).tolist())))
 
     def skip(self, requests: int, time_constant: float) -> None:
-        """Let Local-Greedy play the first `requests`, unpaid; call this before the first turn."""
+        """Let Local-Greedy play the first `requests`, without reward, before the first turn."""
         while self.load_run(requests):
             self.game.play_local_greedy(self._time_constant_index(time_constant))
-        self._write_off()
+        self._drop_reward()
 
     def local_greedy_action(self, agent: int, time_constant: float, caution: float) -> int:
         if not (isinstance(caution, Real) and 0 <= float(caution) < np.inf):
@@ -352,9 +352,9 @@ def _column_name(column: str | Column) -> str:
 
 
 def default_horizon(episode: Episode) -> float:
-    """Roughly how long a copy near eviction has left, which grows with the cluster's capacity.
+    """Roughly the remaining lifetime of a copy near eviction, which grows with the capacity.
 
-    Where writes cost, copies are kept longer, and a write is repaid late.
+    Under a write cost, copies are kept longer, and a write is repaid late.
     """
     network = episode.network
     held = network.capacity.sum() / episode.sizes.mean()

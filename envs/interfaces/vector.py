@@ -1,4 +1,4 @@
-"""Many clusters as one Gymnasium vector environment, stepped in one compiled call."""
+"""Many environment copies as one Gymnasium vector environment, stepped in one compiled call."""
 
 import copy
 from collections.abc import Sequence
@@ -36,13 +36,13 @@ class vector_env(BaseEnv, VectorEnv):
     """
 
     num_envs: int = 64
-    """How many clusters there are."""
+    """The number of environment copies."""
     overrides: Overrides = None
     """Scenario keys to change, as in {"cluster.leaves": 20}."""
     threads: int = 1
-    """How many cores step the clusters. The results are the same for any number."""
+    """How many cores step the copies. The results are the same for any number."""
     autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP
-    """When a cluster whose episode has ended starts anew: Gymnasium's "NextStep" or "SameStep";
+    """When a copy whose episode has ended is reset: Gymnasium's "NextStep" or "SameStep";
     or "Disabled", which leaves it to `reset`."""
 
     _interface = "vector_env"
@@ -60,7 +60,9 @@ class vector_env(BaseEnv, VectorEnv):
 
         first, count = self._simulate(self.overrides), self.num_envs
         require_memory(
-            count * first.cluster_bytes(), f"{count} clusters", "lower num_envs, or the items"
+            count * first.cluster_bytes(),
+            f"{count} environments",
+            "lower num_envs, or use fewer items",
         )
         self.simulations = [copy.copy(first) for _ in range(count)]
         for simulation in self.simulations:
@@ -71,8 +73,8 @@ class vector_env(BaseEnv, VectorEnv):
         self.single_state_space = first.state_space()
         self.observation_space = batch_space(self.single_observation_space, count)
         self.action_space = batch_space(self.single_action_space, count)
-        # What each cluster shows now. Callers get arrays that are theirs to change: copies or,
-        # where the games can show the same again, the rows themselves.
+        # The current observations. Callers may change the arrays that they get, so the rows are
+        # copied unless the games can compute them again.
         self._keeps_rows = first.computes_columns or first.repeats_last
         self._shape = count, first.choices, len(self.columns)
         self._rows = np.zeros(self._shape, np.float32)
@@ -84,12 +86,12 @@ class vector_env(BaseEnv, VectorEnv):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
     ) -> tuple[np.ndarray, Info]:
-        """Start an episode in every cluster.
+        """Start an episode in every environment copy.
 
         Args:
-            seed: one for each cluster, or the first cluster's, from which the others count on.
-            options: "reset_mask", an array of booleans, resets only the clusters that it marks.
-                "stagger", one of `TIME_CONSTANTS`, spreads the clusters evenly over the episode, so
+            seed: one for each copy, or one number s, which gives copy i the seed s + i.
+            options: "reset_mask", an array of booleans, resets only the copies that it marks.
+                "stagger", one of `TIME_CONSTANTS`, spreads the copies evenly over the episode, so
                 that a batch sees every phase at once; Local-Greedy plays what is skipped.
         """
         options = options or {}
@@ -100,7 +102,7 @@ class vector_env(BaseEnv, VectorEnv):
             super().reset(seed=None if seed is None else int(seed))
             seed = [None if seed is None else seed + index for index in range(self.num_envs)]
         if len(seed) != self.num_envs:
-            raise InputError(f"got {len(seed)} seeds for {self.num_envs} clusters")
+            raise InputError(f"got {len(seed)} seeds for {self.num_envs} environments")
         self._batch = None  # frees the old games one by one, and stops a step if this fails
         self._rows = self._rows.copy() if self._keeps_rows else np.empty(self._shape, np.float32)
         for index in np.flatnonzero(~chosen & (not self._keeps_rows)).tolist():
@@ -128,17 +130,17 @@ class vector_env(BaseEnv, VectorEnv):
                 f"reset_mask must be {self.num_envs} booleans, not all False; got {reset_mask!r}"
             )
         if self._batch is None and not mask.all():
-            raise RuntimeError("reset all clusters once before you reset some with reset_mask")
+            raise RuntimeError("reset all environments once before you reset some with reset_mask")
         return mask
 
     def step(
         self, actions: ArrayLike
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]:
-        """Carry out `actions`, which has one for each cluster."""
+        """Carry out `actions`, which has one for each copy."""
         if (batch := self._batch) is None:
             raise RuntimeError("there is no episode under way; call reset()")
         if self.autoreset_mode is AutoresetMode.DISABLED and any(s.over for s in self.simulations):
-            raise RuntimeError("a cluster's episode has ended; call reset() with a reset_mask")
+            raise RuntimeError("an environment's episode has ended; call reset() with a reset_mask")
         actions = np.asarray(actions)
         if actions.shape != batch.actions.shape or actions.dtype.kind not in "iu":
             raise InputError(f"expected {self.num_envs} whole numbers as actions, not {actions!r}")
@@ -200,7 +202,7 @@ class vector_env(BaseEnv, VectorEnv):
         return ended
 
     def _enter(self, batch: GameBatch, index: int, asked: int) -> None:
-        """Write for one cluster what a compiled step writes for all."""
+        """Write for one copy what a compiled step writes for all."""
         entries = _entries(batch)
         for key, value in self.simulations[index].entry(asked).items():
             entries[key][index] = value
@@ -216,43 +218,43 @@ class vector_env(BaseEnv, VectorEnv):
         return info
 
     def ledger(self, index: int, ended: bool = False) -> Ledger:
-        """One cluster's episode so far, item by item. It needs `keep_ledger=True`.
+        """One environment copy's episode so far, item by item. It needs `keep_ledger=True`.
 
         Args:
-            index: the cluster's number.
-            ended: take its last whole episode instead, as it may have begun the next already.
+            index: the copy's number.
+            ended: take its last complete episode instead, as it may have begun the next already.
         """
         if not (ended and self.keep_ledger):
             return self.simulations[index].ledger()
         if not self._ended[index]:
-            raise RuntimeError(f"cluster {index} has not finished an episode yet")
+            raise RuntimeError(f"environment {index} has not finished an episode yet")
         return self._ended[index][0].ledger()
 
     def returns(
         self, times: ArrayLike, items: ArrayLike, horizon: float, caches: ArrayLike | None = None
     ) -> Returns:
-        """`Ledger.returns` for all clusters at once, with the shape of `items`.
+        """`Ledger.returns` for all environment copies at once, with the shape of `items`.
 
-        An item may be of its cluster's present episode, or of its last whole one. Of short
-        episodes up to eight are kept, with 20,000 requests in all.
+        An item may come from its copy's current episode, or from the last complete one. Up to
+        eight short episodes are kept, with 20,000 requests in all.
 
         Args:
-            times: `info["time"]`, or a stack of them. The last axis is over the clusters.
+            times: `info["time"]`, or a stack of them. The last axis is over the copies.
             items: labels, with the same axes and optionally one more, as in `info["items"]`.
             horizon: in requests.
-            caches: like `times`. Count only this leaf's requests and this cache's copy.
+            caches: like `times`. Count only this leaf's requests and what this cache holds.
         """
         pairs = zip(self.simulations, self._ended, strict=True)
         episodes = [[one.records(), *ended] for one, ended in pairs]
         return returns_of_all(episodes, np.asarray(times), np.asarray(items), horizon, caches)
 
     def action_masks(self) -> np.ndarray:
-        """Each cluster's legal actions."""
+        """Each copy's legal actions."""
         self.simulations[0].require_reset()
         return self._masks.astype(bool)
 
     def state(self) -> np.ndarray:
-        """Each cluster's `gym_env.state`."""
+        """Each copy's `gym_env.state`."""
         if self._batch is None:
             raise RuntimeError("there is no episode under way; call reset()")
         shape = (self.num_envs, len(self.simulations[0].agents), STATE_WIDTH)
@@ -260,7 +262,7 @@ class vector_env(BaseEnv, VectorEnv):
         return states.reshape(self.num_envs, -1)
 
     def render(self) -> Any:
-        """A tuple of each cluster's `gym_env.render`, or None without a `render_mode`."""
+        """A tuple of each copy's `gym_env.render`, or None without a `render_mode`."""
         return tuple(s.render() for s in self.simulations) if self.render_mode else None
 
 

@@ -112,7 +112,7 @@ def test_the_returns_of_all_clusters_are_those_of_each_ones_ledgers(mode, by_cac
 
     with pytest.raises(InputError, match=r"must have the shape \(..., 3\)"):
         clusters.returns(times.T, items, HORIZON)
-    with pytest.raises(InputError, match="not of cluster 0's latest episodes"):
+    with pytest.raises(InputError, match="not from environment 0's latest episodes"):
         clusters.returns(times, items[:, ::-1], HORIZON)
     with pytest.raises(InputError, match="keep_ledger=True"):
         vector_env(scenario, 3).returns(times, items, HORIZON)

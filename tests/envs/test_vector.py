@@ -81,7 +81,7 @@ def test_each_named_column_is_what_the_whole_observation_holds(view):
 
 def test_without_autoreset_an_ended_cluster_must_be_reset():
     clusters = vector_env(small(), 2, autoreset_mode="Disabled")
-    with pytest.raises(RuntimeError, match="reset all clusters once"):
+    with pytest.raises(RuntimeError, match="reset all environments once"):
         clusters.reset(options={"reset_mask": np.array([True, False])})
     clusters.reset(seed=0)
     while not clusters.step([0, 0])[3].any():
