@@ -145,10 +145,8 @@ class NarrowGreedy(LocalGreedyGen):
     def note(self, leaf: int, item: int, requested: float, served: float) -> None:
         memory, now = self.memory_of(leaf, item), self.network.now
         factor = np.exp(max(-60.0, (memory.last - now) * self.rate))
-        memory.requested, memory.served = (
-            memory.requested * factor + requested,
-            memory.served * factor + served,
-        )
+        memory.requested = memory.requested * factor + requested
+        memory.served = memory.served * factor + served
         memory.first, memory.last = memory.first or now, now
 
     @kernel
@@ -157,11 +155,9 @@ class NarrowGreedy(LocalGreedyGen):
 
     @kernel
     def key(self, cache: int, item: int) -> float:
-        memory, worth, end = (
-            self.memory_of(cache, item),
-            self.worth(cache, item),
-            self.demand.version,
-        )
+        memory = self.memory_of(cache, item)
+        worth = self.worth(cache, item)
+        end = self.demand.version
         utility = memory.requested * worth + self.served_weight * memory.served
         if not self.tick:
             return np.log(utility) + memory.last * self.rate

@@ -48,10 +48,8 @@ class NearestGreedy(NetworkGreedy):
 
     @kernel
     def locate(self, leaf: int, item: int) -> None:
-        shares, latest = (
-            self.shares[item],
-            self.network.share / self.demand.global_counters[item].count[0],
-        )
+        shares = self.shares[item]
+        latest = self.network.share / self.demand.global_counters[item].count[0]
         for at in range(0, len(shares), LANES):
             earlier = eight_floats(shares, at) * max(0.0, 1 - latest)
             store(shares, at, where(earlier > LEAST_SHARE, earlier, 0))

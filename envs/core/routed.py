@@ -145,17 +145,13 @@ class Routed(CacheNetwork):
                     best = min(best, self.rank[requester, cache] << 16 | cache)
         if best == self.caches << 16:
             return NOBODY
-        too_expensive = (
-            self.link_cost[requester, best & 0xFFFF] > self.root_cost + self.leaf_cost[requester]
-        )
-        return NOBODY if too_expensive else best & 0xFFFF
+        cache, miss_cost = best & 0xFFFF, self.root_cost + self.leaf_cost[requester]
+        return NOBODY if self.link_cost[requester, cache] > miss_cost else cache
 
     @kernel
     def gain(self, requester: int, cache: int, item: int) -> float:
-        server, cost = (
-            self.server_for(requester, item, cache),
-            self.root_cost + self.leaf_cost[requester],
-        )
+        server = self.server_for(requester, item, cache)
+        cost = self.root_cost + self.leaf_cost[requester]
         if server != NOBODY:
             cost = self.link_cost[requester, server]
         return max(0.0, cost - self.link_cost[requester, cache])

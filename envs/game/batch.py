@@ -38,10 +38,8 @@ class GameBatch(Record):
         self.addresses, self.actions, self.asked, self.durations = (
             np.zeros(len(games), np.int64) for _ in range(4)
         )
-        self.rewards, ledgers = (
-            np.zeros(len(games)),
-            len(games) * self.first.rule.ledger_buffer.kept,
-        )
+        self.rewards = np.zeros(len(games))
+        ledgers = len(games) * self.first.rule.ledger_buffer.kept
         self.times = np.zeros(ledgers, np.int64)
         self.labels = np.zeros((ledgers, choices), np.uint64)
         self.critic_rows = np.zeros((len(games) * with_critic_rows, choices, WIDTH), np.float32)

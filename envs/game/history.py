@@ -78,13 +78,8 @@ class History(Record):
     @kernel
     def average(self, recent: Any, counter: Any, local: Any) -> None:
         """Add to the moving means the request that has just been counted."""
-        counts = (
-            counter.count[1],
-            counter.count[3],
-            counter.count[5],
-            counter.count[7],
-            local.count[4],
-        )
+        count = counter.count
+        counts = (count[1], count[3], count[5], count[7], local.count[4])
         ages = (1 + counter.last - counter.first, 1 + counter.last - counter.second_last)
         is_new = floats((0, 0, 0, 0, 0, 0, 0, counter.first == counter.last))
         recent.requests = min(recent.requests + 1, RECENT_REQUESTS)

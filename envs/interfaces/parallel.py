@@ -97,10 +97,8 @@ class parallel_env(MultiAgentEnv, ParallelEnv):
     def _observe(self, **of_step: int) -> tuple[ByAgent, ByAgent]:
         simulation = self.simulation
         shape = (len(self.possible_agents), simulation.choices)
-        rows, self._masks = (
-            np.empty((*shape, simulation.width), np.float32),
-            np.empty(shape, np.int8),
-        )
+        rows = np.empty((*shape, simulation.width), np.float32)
+        self._masks = np.empty(shape, np.int8)
         simulation.game.observe_round(rows, self._masks)
         observations, infos = {}, {}
         for index, agent in enumerate(self.possible_agents):

@@ -46,11 +46,9 @@ class Records:
 
     def ledger(self, start: int = 0) -> Ledger:
         """The ledger from time `start` on, as if the episode began with the copies held then."""
-        buffer, network, (named, rising, places) = (
-            self.buffer,
-            self.buffer.network,
-            self.catalogue,
-        )
+        buffer = self.buffer
+        network = self.buffer.network
+        named, rising, places = self.catalogue
         entries = buffer.entries[start : network.now]
         moves = self._moves_after(start) if start else buffer.moves[: buffer.move_count]
         scale = network.unit / self.size_unit
@@ -79,10 +77,8 @@ class Records:
 
     def _moves_after(self, start: int) -> np.ndarray:
         """The moves at time 0 give the placement at `start`: the current one, less later moves."""
-        moves, placement = (
-            self.buffer.moves[: self.buffer.move_count],
-            self.buffer.network.placement(),
-        )
+        moves = self.buffer.moves[: self.buffer.move_count]
+        placement = self.buffer.network.placement()
         later = moves[bisect.bisect_right(moves["time"], start) :].copy()
         held, undone = np.zeros(sum(map(len, placement)), moves.dtype), later.copy()
         held["cache"] = np.repeat(np.arange(len(placement)), list(map(len, placement)))
@@ -115,10 +111,8 @@ def returns_of_all(
     # From here on the axes are the step, the environment copy and the row.
     named = items.reshape(-1, count, items.shape[-1] if items.ndim > len(shape) else 1)
     given = (np.reshape(part, (-1, count, 1)) for part in (times, caches) if part is not None)
-    parts, sums = (
-        [np.broadcast_to(part, named.shape) for part in given],
-        np.zeros((4, *named.shape)),
-    )
+    parts = [np.broadcast_to(part, named.shape) for part in given]
+    sums = np.zeros((4, *named.shape))
     for index, own in enumerate(episodes):
         left = named[:, index] != 0
         for records in own:
