@@ -79,8 +79,13 @@ class Trials:
         return {name: axis.values[index] for (name, axis), index in pairs}
 
     def point(self, settings: Mapping[str, float]) -> Point:
-        axes = self.search.items()
-        return tuple(axis.values.index(settings.get(name, axis.coarse[0])) for name, axis in axes)
+        """A setting that is missing, or not on its axis, gets the first coarse value."""
+        return tuple(
+            axis.values.index(
+                settings[name] if settings.get(name) in axis.values else axis.coarse[0]
+            )
+            for name, axis in self.search.items()
+        )
 
     def savings(self, point: Point, episodes: Sequence[Episode]) -> float:
         """The mean, at a point that has been `ranked` on these episodes."""
@@ -144,8 +149,8 @@ def tune_by_coordinate(
 ) -> dict[str, float] | None:
     """For a slow rule: from the best of the `starts`, move along one axis at a time.
 
-    A setting that a start omits has its first coarse value. There is one pass over the axes for
-    each step size. The result is None if the savings before pass i are below `give_up_below[i]`.
+    There is one pass over the axes for each step size. The result is None if the savings before
+    pass i are below `give_up_below[i]`.
     """
     trials, on = Trials(play, search, progress), [episode]
     best = trials.ranked(map(trials.point, starts), on)[0]

@@ -50,12 +50,20 @@ LOCAL_SEARCH = {
 SEARCH = LOCAL_SEARCH | {"reach": _doublings(1), "local_weight": _doublings(0.25)}
 OWN_SEARCH = LOCAL_SEARCH | {"served_weight": _doublings(1)}
 WITH_WRITE_COST = {"write_penalty": _doublings(0.25)}
-# Tuning starts from the best of these changes to the defaults: for bursts, for demand that moves or
-# is static, and for aging.
+# A coordinate search finds only a local optimum, so it starts from the best of these.
 STARTS = (
-    {"short_memory": 250, "long_weight": 1 / 16, "beta": 0.1},
-    {"long_memory": math.inf, "beta": -0.1},
-    {"short_memory": 250, "long_weight": 0.5, "prior": 6.4, "beta": 0.2},
+    {"short_memory": 250, "long_weight": 1 / 16, "beta": 0.1},  # bursts
+    {"short_memory": 250, "long_weight": 1 / 16, "beta": 0.1, "served_weight": 4},
+    {"long_memory": math.inf, "beta": -0.1},  # static or moving demand
+    {"short_memory": 250, "long_weight": 0.5, "prior": 6.4, "beta": 0.2},  # aging
+    # expensive writes
+    {
+        "short_memory": 250,
+        "long_memory": 1_000,
+        "reach": 0.4,
+        "served_weight": 0.25,
+        "write_penalty": 1,
+    },
 )
 
 
