@@ -17,6 +17,7 @@ from leafcache.envs.core import rule as core
 from leafcache.envs.core.cache_network import usual_copies
 from leafcache.envs.core.prefix import FILLINGS, prefix_of
 from leafcache.envs.core.replay import Replay
+from leafcache.envs.helpers.progress import Progress, progress_bar
 from leafcache.envs.scenarios.episode import KEPT_REQUESTS, Episode
 
 from .own_rules import OwnRule
@@ -91,7 +92,7 @@ def misfit(name: str, scenario: Scenario) -> str | None:
 def prepare(
     rule: str | type[Rule],
     scenario: Scenario,
-    progress: bool = False,
+    progress: Progress = False,
     part: Episode | None = None,
     rival: Prepared | None = None,
 ) -> Prepared:
@@ -122,7 +123,7 @@ def prepare(
         # A learner controls this parent, so the baseline's parent must be tuned too. A slow rule
         # plays the environment, and so decides for the parent itself.
         search["parent_time_constant"] = Axis(TIME_CONSTANT.values, [16_000, 1_000, math.inf])
-    with tqdm(desc=f"tuning {name}", total=0, unit="run", leave=False, disable=not progress) as bar:
+    with progress_bar(f"tuning {name}", progress, total=0, unit="run") as bar:
         if is_slow:
             return _tune_slow_rule(build, search, episodes[0], bar, rival)
         tuned, savings = tune(partial(play, build), search, episodes, bar, is_long)

@@ -61,6 +61,10 @@ class ScoreRule:
                 raise self._failure(row)
         return int(legal[scores.argmin()])
 
+    def with_default_view(self, view: str) -> "ScoreRule":
+        """The same rule, in `view` unless it has declared its own."""
+        return ScoreRule(self.function, {"view": view} | self.env_options)
+
     def check(self, scenario: Scenario) -> None:
         """Compile the function, and raise an `InputError` if it cannot play the scenario."""
         Simulation(scenario, **self.env_options)
@@ -170,7 +174,7 @@ class FunctionScorer(Record):
 def score_rule(
     f: RowScore,
     *,
-    view: View = ...,
+    view: View | None = ...,
     candidates: int | Literal["all"] = ...,
     listing: Literal["greedy", "random"] = ...,
     columns: Sequence[str] | None = ...,
@@ -178,7 +182,7 @@ def score_rule(
 @overload
 def score_rule(
     *,
-    view: View = ...,
+    view: View | None = ...,
     candidates: int | Literal["all"] = ...,
     listing: Literal["greedy", "random"] = ...,
     columns: Sequence[str] | None = ...,
@@ -187,7 +191,7 @@ def score_rule(
 def score_rule(
     f: RowScore | None = None,
     *,
-    view: View = Options.view,
+    view: View | None = None,
     candidates: int | Literal["all"] = Options.candidates,
     listing: Literal["greedy", "random"] = Options.listing,
     columns: Sequence[str] | None = None,
@@ -197,13 +201,15 @@ def score_rule(
     Args:
         f: a function from one row of the observation to its score. numba compiles it, together
             with the functions that it calls. Row 0 is the request; to drop it is to decline it.
-        view: what a cache knows, as in `env`.
+        view: what a cache knows, as in `env`. By default it is the task's view, or else "cluster".
         candidates: among how many of a cache's items the victim is chosen.
         listing: how those items are chosen, as in `env`.
         columns: the names of the row's columns. By default they are `COLUMNS`, or `OWN_COLUMNS`
             under the own view.
     """
-    options: dict[str, Any] = {"view": view, "candidates": candidates, "listing": listing}
+    options: dict[str, Any] = {"candidates": candidates, "listing": listing}
+    if view is not None:
+        options["view"] = view
     if columns is not None and columns is not COLUMNS:
         options["columns"] = columns
     return partial(ScoreRule, env_options=options) if f is None else ScoreRule(f, options)

@@ -9,6 +9,7 @@ import numpy as np
 from leafcache.envs import InputError, InputWarning, Scenario
 from leafcache.envs.core.prefix import prefix_of
 from leafcache.envs.core.threads import map_in_threads
+from leafcache.envs.helpers.progress import Progress
 from leafcache.envs.scenarios.episode import Episode
 
 from .preparing import FarBehindError, Prepared, misfit, prepare, tuning_episodes
@@ -32,7 +33,7 @@ class Rules:
     """
 
     def __init__(
-        self, scenario: Scenario, progress: bool = False, excluded: Collection[str] = ()
+        self, scenario: Scenario, progress: Progress = False, excluded: Collection[str] = ()
     ) -> None:
         self.scenario, self.progress, self.excluded = scenario, progress, excluded
         self._prepared: dict[str | type[Rule], Prepared] = {}

@@ -138,10 +138,10 @@ def test_bad_capacities_are_refused_before_any_work(capacities, cause, tmp_path)
 def test_a_training_that_is_refused_at_one_capacity_stops_everything(tmp_path, monkeypatch):
     make = specs.Plan.make
 
-    def fussy(scenario, **training):
+    def fussy(scenario, *first, **training):
         if scenario.cluster.leaf_capacity == "9%":
             raise InputError("it will not fit")
-        return make(scenario, **training)
+        return make(scenario, *first, **training)
 
     monkeypatch.setattr(specs.Plan, "make", fussy)
     with pytest.raises(InputError, match="at capacity 9%: it will not fit"):

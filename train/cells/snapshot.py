@@ -73,7 +73,8 @@ class Snapshot:
 
 def take_snapshot(policy: Any, label: str, folder: Path, data: Sequence[str] = ()) -> Snapshot:
     """`policy` is an object or a `module:object`. `data` are files in `folder` that it reads."""
-    sources = Sources(folder, isolated=bool(data))
+    declared = {path: path.read_bytes() for path in _data_files(folder, data)}
+    sources = Sources(folder, files=dict(declared), isolated=bool(data))
     search = _Search(policy, sources)
     as_imported = search.hashes_as_imported(label)
     changed = {
@@ -95,10 +96,9 @@ def take_snapshot(policy: Any, label: str, folder: Path, data: Sequence[str] = (
     except Exception as error:
         raise InputError(f"{label} cannot be sent to a worker: {error}") from None
 
-    declared = list(_data_files(folder, data))
     contents = {path: content_of(path) for path in (*declared, *search.named_files())}
     for path in contents:
-        if path in declared or path.stat().st_size < SENT_BYTES:
+        if path.stat().st_size < SENT_BYTES:
             sources.files.setdefault(path, path.read_bytes())
     identity = [
         search.policy_hash,
