@@ -24,7 +24,7 @@ PARTS = (
 @click.argument("parts", nargs=-1, type=click.Choice(PARTS))
 def main(parts: tuple[str, ...]) -> None:
     """Measure every part, or those named. Run it on a machine that is otherwise idle."""
-    click.echo("| Work | Ours | Peer | Ratio |\n|---|--:|--:|--:|")
+    click.echo("| Work | Ours | Reference | Ratio |\n|---|--:|--:|--:|")
     for part in parts or PARTS:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
             rows = fresh.submit(importlib.import_module(f"benchmarks.{part}").measure).result()

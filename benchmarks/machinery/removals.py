@@ -69,7 +69,7 @@ def vector_instructions() -> None:
 
 REMOVALS: dict[str, Callable[[], None]] = {
     "nothing (a second process, to show the noise)": lambda: None,
-    "`Lanes`": vector_instructions,
+    "SIMD vectors": vector_instructions,
     "prefetching": prefetching,
     "huge pages and alignment": huge_pages,
     "unsigned indices": unsigned_indices,

@@ -1,10 +1,11 @@
 """A worker scores what the user has now, and a kept cell is reused only while that is the same."""
 
-import importlib
+import importlib.util
 import os
 import subprocess
 import sys
 import threading
+import types
 from pathlib import Path
 
 import numpy as np
@@ -136,6 +137,19 @@ def test_an_object_is_what_is_in_memory_and_a_name_is_what_is_on_disk(package, s
     assert score(mine.act)[0] == dropping(0)
     with pytest.warns(InputWarning, match=r"pkg.mine.act.__code__ is not what it is in this"):
         assert score("pkg.mine:act")[0] == dropping(1)
+
+
+def test_a_module_that_was_loaded_from_its_path_reaches_the_workers(tmp_path, score, monkeypatch):
+    (folder := tmp_path / "outer" / "in-ner").mkdir(parents=True)
+    (folder / "mine.py").write_text("ROW = 0\ndef act(rows): return ROW")
+    spec = importlib.util.spec_from_file_location("outer.in-ner.mine", folder / "mine.py")
+    spec.loader.exec_module(mine := importlib.util.module_from_spec(spec))
+    monkeypatch.chdir(folder)
+    monkeypatch.setitem(sys.modules, spec.name, mine)
+    for parent in ("outer", "outer.in-ner"):
+        monkeypatch.setitem(sys.modules, parent, types.ModuleType(parent))
+    mine.ROW = 1
+    assert score(mine.act) == (dropping(1), 2)
 
 
 def test_a_change_that_cannot_be_sent_is_named_and_never_reused(package, score):

@@ -71,10 +71,9 @@ class PortablePolicy:
                     snapshot = replace(snapshot, pickled=cloudpickle.dumps((spec.value, {})))
             return cls(spec, snapshot, by_name=True)
         spec = resolve(policy, label, folder)
-        is_only_weights = isinstance(spec.value, Policy) and not isinstance(
-            spec.value, ModulePolicy
-        )
-        if isinstance(policy, str | os.PathLike) or is_only_weights:
+        kind = type(spec.value)
+        is_ours = kind.__module__.startswith("leafcache.agents.policies.")
+        if isinstance(policy, str | os.PathLike) or (is_ours and kind is not ModulePolicy):
             return cls(spec)
         return cls(spec, take_snapshot(spec.value, label, folder, data))
 

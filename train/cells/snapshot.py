@@ -134,7 +134,7 @@ class _Search:
     def visit(self, name: str, even_if_installed: bool = False) -> None:
         is_new = name not in self.visited
         self.visited.add(name)
-        if not (is_new and all(map(str.isidentifier, name.split(".")))):
+        if not (is_new and all(name.split("."))):
             return
         if parent := name.rpartition(".")[0]:
             self.visit(parent, even_if_installed)

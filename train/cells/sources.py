@@ -33,7 +33,7 @@ class Sources:
         for location in locations:
             for file in [location] if location.is_file() else sorted(location.rglob("*.py")):
                 parts = name, *file.with_suffix("").relative_to(location.with_suffix("")).parts
-                if not file.is_file() or not all(map(str.isidentifier, parts)):
+                if not file.is_file() or any("." in part for part in parts):
                     continue
                 for depth in range(1, len(parts)):
                     bare = file.parents[len(parts) - depth - 1]
@@ -114,7 +114,16 @@ def locate(name: str, folder: Path | None = None) -> list[Path]:
         with contextlib.suppress(ImportError, ValueError):
             found = find_spec(name) or found
     places = found and (found.submodule_search_locations or [found.origin] * found.has_location)
-    return [Path(place).absolute() for place in places or ()]
+    return [Path(place).absolute() for place in places or _around_submodule(name)]
+
+
+def _around_submodule(name: str) -> list[Path]:
+    """A module that was loaded from its path, as by pytest, may have parents with no location."""
+    for other, module in list(sys.modules.items()):
+        if other.startswith(f"{name}.") and (file := getattr(module, "__file__", None)):
+            depth = other.count(".") - 1 + (Path(file).stem == "__init__")
+            return [*Path(file).parents[depth : depth + 1]]
+    return []
 
 
 def is_users(name: str, locations: list[Path], even_if_installed: bool = False) -> bool:
