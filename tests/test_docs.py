@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
+from leafcache.baselines.strongest import Rules
 from leafcache.train.cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -38,6 +39,7 @@ def run_shell(script):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_snippets_run(page, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr(Rules, "entrants", lambda *_: ["lru"])  # tuning all takes most of the time
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     names = {"__name__": "__main__"}
     with contextlib.chdir(tmp_path):

@@ -18,7 +18,8 @@ SCENARIO = small()
 
 
 def scored(policy, seed=0):
-    return OwnPolicy(policy, "mine", SCENARIO)(SCENARIO.episode(seed)).savings
+    (own := OwnPolicy(policy, "mine", SCENARIO)).check()
+    return own(SCENARIO.episode(seed)).savings
 
 
 def by_hand(cluster, act):

@@ -22,8 +22,8 @@ def test_marl_eval_reads_the_file(tmp_path):
     assert all(DiagnoseData(raw).check_data()["leafcache-v1"].values())
     data = processing.data_process_pipeline(raw, ["savings"])
     final, curves = processing.create_matrices_for_rliable(data, "leafcache-v1", ["savings"])
-    figure = plot_single_task(data, "leafcache-v1", "v1-grid-shots", "score", ["savings"])
-    assert figure.gca().lines[0].get_xdata()[-1] == pytest.approx(6_000_000, rel=0.011)
+    axes = plot_single_task(data, "leafcache-v1", "v1-grid-shots", "score", ["savings"])
+    assert axes.lines[0].get_xdata()[-1] == pytest.approx(6_000_000, rel=0.011)
     assert performance_profiles(final, "score", ["savings"])
 
     scores = final["mean_score"]

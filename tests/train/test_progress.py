@@ -22,10 +22,13 @@ def test_without_a_terminal_progress_is_a_plain_line_now_and_then(capsys, monkey
 
 def test_the_time_left_follows_from_each_policys_own_jobs():
     now = 0
-    slow, quick = (
-        [SimpleNamespace(label=label, scenario="s", seeds=[0]) for _ in range(3)] for label in "ab"
-    )
-    tracker = Tracker([*slow, *quick], lambda: now)
+
+    def jobs(label, is_learner):
+        spec = SimpleNamespace(is_learner=is_learner)
+        return [SimpleNamespace(label=label, spec=spec, scenario="s", seeds=[0]) for _ in range(3)]
+
+    slow, quick = jobs("a", True), jobs("b", False)
+    tracker = Tracker([*slow, *quick, *jobs("c", False)], lambda: now)
     tracker.on_status(slow[0], Status())
     tracker.on_status(quick[0], Status())
     now = 2
@@ -33,5 +36,5 @@ def test_the_time_left_follows_from_each_policys_own_jobs():
     assert tracker.seconds_left() is None
     now = 20
     tracker.on_status(slow[0], Status("training a", 0.2))
-    assert tracker.seconds_left() == pytest.approx((3 * 100 - 20 + 2 * 2) / 2)
-    assert tracker.report()[1] == "1 of 6 done, about 02:22 left, s: training a 20%"
+    assert tracker.seconds_left() == pytest.approx((3 * 100 - 20 + 5 * 2) / 2)
+    assert tracker.report()[1] == "1 of 9 done, about 02:25 left, s: training a 20%"

@@ -55,14 +55,14 @@ def run_cells(
 def _missing(wanted: list[Job], kept: Mapping[str, Cell]) -> list[Job]:
     """One job for each missing cell, but for the seeds of a rule, which share its tuning."""
     jobs, covered = [], set(kept)
-    # Training takes longest, and would leave cores idle if it came last. One seed of each policy
-    # goes first, so that the time for the rest can be estimated.
-    for job in sorted(wanted, key=lambda job: not job.spec.is_learner):
+    for job in wanted:
         missing = {key: seed for key, seed in job.seeds.items() if key not in covered}
         covered.update(missing)
         if job.spec.is_tuned:
             jobs += [replace(job, seeds=missing)] if missing else []
         else:
             jobs += [replace(job, seeds={key: seed}) for key, seed in missing.items()]
-    firsts = {id(job) for job in {job.label: job for job in reversed(jobs)}.values()}
-    return sorted(jobs, key=lambda job: id(job) not in firsts)
+    # Training takes longest, and would leave cores idle if it came last. One cell of each learner
+    # goes first, so that the time for the rest can be estimated.
+    firsts = {job.label: job for job in reversed(jobs) if job.spec.is_learner}
+    return sorted(jobs, key=lambda job: (not job.spec.is_learner, firsts.get(job.label) is not job))

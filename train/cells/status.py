@@ -28,6 +28,7 @@ class Tracker:
         self.cells, self.done, self.failed = sum(len(job.seeds) for job in jobs), 0, 0
         self.running: dict[int, tuple[Job, float, Status]] = {}  # with the time of its start
         self.seconds: dict[str, list[float]] = defaultdict(list)  # of finished jobs, by label
+        self.learners = {job.label for job in jobs if job.spec.is_learner}
         self.workers = 1
 
     def on_status(self, job: Job, status: Status) -> None:
@@ -42,17 +43,19 @@ class Tracker:
         self.done, self.failed = self.done + len(job.seeds), self.failed + failed * len(job.seeds)
 
     def seconds_left(self) -> float | None:
-        """None until every policy has run far enough to tell."""
+        """None until every learner has run far enough. Other policies stand in for each other."""
         now, spent = self.clock(), Counter[str]()
         seconds = defaultdict(list, {label: [*done] for label, done in self.seconds.items()})
         for job, start, status in self.running.values():
             spent[job.label] += now - start  # type: ignore[assignment]
             if status.activity.startswith("training") and status.share >= LEAST_SHARE:
                 seconds[job.label].append((now - start) / status.share)
-        labels = +self.unfinished
-        if not all(seconds[label] for label in labels):
+        means = {label: fmean(values) for label, values in seconds.items()}
+        if not means or not means.keys() >= self.learners:
             return None
-        left = (count * fmean(seconds[label]) - spent[label] for label, count in labels.items())
+        usual = fmean([means[label] for label in means.keys() - self.learners] or [0])
+        labels = +self.unfinished
+        left = (count * means.get(label, usual) - spent[label] for label, count in labels.items())
         return sum(max(0.0, one) for one in left) / max(1, min(self.workers, labels.total()))
 
     def report(self) -> tuple[float, str]:
