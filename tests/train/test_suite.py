@@ -89,6 +89,7 @@ def test_the_tasks_cover_what_the_suite_promises():
 @each_task
 def test_the_shipped_results_bear_the_task_out(task):
     entries = shipped(Protocol.of("v1", [task.name], False))[task.name]
+    assert entries.pop("two-memories")["rule"].startswith("two-memories")  # newer than the task
     rule = fmean(task.rule_savings)
     ratios = {label: fmean(entry["savings_by_seed"]) / rule for label, entry in entries.items()}
 

@@ -44,19 +44,19 @@ class Tracker:
 
     def seconds_left(self) -> float | None:
         """None until every learner has run far enough. Other policies stand in for each other."""
-        now, spent = self.clock(), Counter[str]()
-        seconds = defaultdict(list, {label: [*done] for label, done in self.seconds.items()})
+        now = self.clock()
+        seconds = {label: [*done] for label, done in self.seconds.items()}
         for job, start, status in self.running.values():
-            spent[job.label] += now - start  # type: ignore[assignment]
             if status.activity.startswith("training") and status.share >= LEAST_SHARE:
-                seconds[job.label].append((now - start) / status.share)
+                seconds.setdefault(job.label, []).append((now - start) / status.share)
         means = {label: fmean(values) for label, values in seconds.items()}
         if not means or not means.keys() >= self.learners:
             return None
         usual = fmean([means[label] for label in means.keys() - self.learners] or [0])
-        labels = +self.unfinished
-        left = (count * means.get(label, usual) - spent[label] for label, count in labels.items())
-        return sum(max(0.0, one) for one in left) / max(1, min(self.workers, labels.total()))
+        left = sum(means.get(label, usual) for label in self.unfinished.elements())
+        for job, start, _ in self.running.values():
+            left -= min(now - start, means.get(job.label, usual))
+        return max(0.0, left) / max(1, min(self.workers, self.unfinished.total()))
 
     def report(self) -> tuple[float, str]:
         """The share that is done, of the time or else of the cells; and a line of text."""
