@@ -54,7 +54,9 @@ def load_scenario(source: ScenarioLike, overrides: Overrides = None) -> Scenario
     """
     if isinstance(source, Scenario) and not overrides:
         return source
-    changed = _marked_if_no_task(_with_overrides(source, overrides))
+    changed = _with_overrides(source, overrides)
+    if overrides or not (isinstance(source, str) and source == changed.name):
+        changed = _marked_if_no_task(changed)
     # A learner's scenario has more fields, by which it stays one.
     return replace(source, **vars(changed)) if isinstance(source, Scenario) else changed
 

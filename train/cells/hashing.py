@@ -21,6 +21,8 @@ from typing import Any
 import numpy as np
 from numba.extending import is_jitted
 
+from leafcache.baselines.user_code import names_in
+
 LONGEST_PATH = 1024
 # What Python and its standard library keep in a class, and which says nothing about its behaviour.
 BOOKKEEPING = {"__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "_abc_impl"}
@@ -116,7 +118,7 @@ class Hasher:
     def _function_parts(self, function: FunctionType) -> Any:
         """A function that no module holds is pickled with the globals that it uses."""
         self.note_code(function.__code__)
-        names = {name for code in _codes(function.__code__) for name in code.co_names}
+        names = names_in(function.__code__)
         used = {name: value for name, value in function.__globals__.items() if name in names}
         closure = []
         for cell in function.__closure__ or ():

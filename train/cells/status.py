@@ -1,7 +1,7 @@
 """How far the running jobs are, and how long all jobs will still take."""
 
 import time
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable
 from statistics import fmean
 from typing import NamedTuple
@@ -27,7 +27,8 @@ class Tracker:
         self.unfinished = Counter(job.label for job in jobs)
         self.cells, self.done, self.failed = sum(len(job.seeds) for job in jobs), 0, 0
         self.running: dict[int, tuple[Job, float, Status]] = {}  # with the time of its start
-        self.seconds: dict[str, list[float]] = defaultdict(list)  # of finished jobs, by label
+        self.finished = Counter[str]()
+        self.seconds = dict.fromkeys(self.unfinished, 0.0)  # of the finished jobs, by label
         self.learners = {job.label for job in jobs if job.spec.is_learner}
         self.workers = 1
 
@@ -38,22 +39,24 @@ class Tracker:
 
     def on_end(self, job: Job, failed: bool) -> None:
         start = self.running.pop(id(job))[1] if id(job) in self.running else self.clock()
-        self.seconds[job.label].append(self.clock() - start)
+        self.seconds[job.label] += self.clock() - start
+        self.finished[job.label] += 1
         self.unfinished[job.label] -= 1
         self.done, self.failed = self.done + len(job.seeds), self.failed + failed * len(job.seeds)
 
     def seconds_left(self) -> float | None:
         """None until every learner has run far enough. Other policies stand in for each other."""
         now = self.clock()
-        seconds = {label: [*done] for label, done in self.seconds.items()}
+        seconds, counts = dict(self.seconds), self.finished.copy()
         for job, start, status in self.running.values():
             if status.activity.startswith("training") and status.share >= LEAST_SHARE:
-                seconds.setdefault(job.label, []).append((now - start) / status.share)
-        means = {label: fmean(values) for label, values in seconds.items()}
+                seconds[job.label] += (now - start) / status.share
+                counts[job.label] += 1
+        means = {label: seconds[label] / count for label, count in counts.items()}
         if not means or not means.keys() >= self.learners:
             return None
         usual = fmean([means[label] for label in means.keys() - self.learners] or [0])
-        left = sum(means.get(label, usual) for label in self.unfinished.elements())
+        left = sum(count * means.get(label, usual) for label, count in self.unfinished.items())
         for job, start, _ in self.running.values():
             left -= min(now - start, means.get(job.label, usual))
         return max(0.0, left) / max(1, min(self.workers, self.unfinished.total()))
