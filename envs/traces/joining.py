@@ -11,6 +11,8 @@ import numpy as np
 
 from ..errors import InputError
 from .assembly import TraceBuilder
+from .busiest import LeafCounter
+from .conditions import Wanted, wanted_by
 from .formats import Table
 from .options import ReadOptions
 from .report import EmptyError, Report
@@ -23,10 +25,19 @@ SHARED_ROLES = {"time", "size", "leaf", "client"}
 
 
 class TraceJoiner:
-    """Takes tables in order with `add`; `finish` then makes the trace."""
+    """Takes tables in order with `add`; `finish` then makes the trace.
 
-    def __init__(self, options: ReadOptions) -> None:
+    With a `counter`, the rows go there instead. `leaves` are the busiest, as that has found them.
+    """
+
+    def __init__(
+        self,
+        options: ReadOptions,
+        leaves: set[str] | None = None,
+        counter: LeafCounter | None = None,
+    ) -> None:
         self.options, self._builder = options, TraceBuilder(options)
+        self._leaves, self._counter, self._wanted = leaves, counter, wanted_by(options.where)
         self._reports: list[Report] = []  # of the tables that have rows, as are `_sources`
         self._sources: list[dict[str, Any]] = []
         self._unread: list[Report] = []
@@ -41,10 +52,11 @@ class TraceJoiner:
         return final and self._builder.requests >= (self.options.requests or np.inf)
 
     def add(self, opening: AbstractContextManager[Table], report: Report) -> None:
+        leaf = len(self._reports) + len(self._empty) if self.options.files == "per-leaf" else None
         try:
             with opening as table:
-                reader = RowReader(table, self.options, report)
-                self._read(reader)
+                reader = RowReader(table, self.options, report, self._wanted, leaf, self._leaves)
+                self._read(reader, leaf)
             report.close(self.options.max_unreadable)
         except EmptyError as error:
             self._empty.append(error)
@@ -66,36 +78,41 @@ class TraceJoiner:
                 raise self._empty[0]
             raise InputError(f"{self._unread[0].source}, like every file beside it, has no rows")
         whole = Report.of_all(self._reports)
+        unmatched = list(filter(None, map(Wanted.doubt, self._wanted)))
         if not self._builder.requests:
             if self.options.sample < 1 and whole.rows > whole.skipped.total():
                 raise InputError(
                     f"workload.sample ({self.options.sample:g}) keeps no item; raise it"
                 )
-            raise InputError(f"no row counts as a request. {whole.summary()}")
+            raise InputError(
+                ". ".join([f"no row counts as a request. {whole.summary()}", *unmatched])
+            )
         trace = self._with_leaves(self._builder.finish(self._dated))
         trace = replace(trace, skipped=dict(whole.skipped), sources=tuple(self._sources))
         if not self._timed:
             trace = replace(trace, time_span=None, reordered=False)
         _warn_of_missing_hosts(self._sources, self._reports)
-        implausible = implausible_results(trace, self._builder.never_whole)
+        implausible = [*unmatched, *implausible_results(trace, self._builder.never_whole)]
         doubts = [*_notes(self._reports), *(f"{whole.source}: {doubt}" for doubt in implausible)]
         self._sources[0]["doubts"] = doubts
         return trace, [*filter(None, [whole.summary()]), *_notes(self._unread), *doubts]
 
-    def _read(self, reader: RowReader) -> None:
+    def _read(self, reader: RowReader, leaf: int | None) -> None:
         with ThreadPoolExecutor(1) as reading:
             batches = reader.rows(reading)
-            if self.options.files == "per-leaf":
-                batches = _at_leaf(batches, len(self._reports) + len(self._empty))
+            if leaf is not None:
+                batches = _at_leaf(batches, leaf)
             for number, rows in enumerate(batches):
                 if number == 0 and self._sources:
                     _check_same_roles(self._sources[0], _describe(reader))
                 self._timed = "time" in reader.roles
-                self._builder.add(rows, reader.report.source)
+                (self._counter or self._builder).add(rows, reader.report.source)
                 if self.has_enough:
                     break
 
     def _with_leaves(self, trace: Trace) -> Trace:
+        if self._leaves is not None:
+            return replace(trace, dense_leaves=True)
         if self.options.files == "per-leaf":  # a file none of whose rows count still has its leaf
             return _with_all_leaves(trace, len(self._reports) + len(self._empty))
         stated = "leaf" in (self.options.columns or {})
@@ -135,15 +152,20 @@ def _with_all_leaves(trace: Trace, leaves: int) -> Trace:
 
 def _describe(reader: RowReader) -> dict[str, Any]:
     table = reader.table
+
+    def shown(at: int) -> str | int:
+        return table.names[at] if table.named else at + 1
+
+    columns: dict[str, Any] = {role: shown(at) for role, at in reader.roles.items()}
+    if parts := reader.choice.item_parts:
+        columns["item"] = [columns["item"], *map(shown, parts)]
     return {
         "source": reader.report.source,
         "format": "xlsx" if (table.compression or "").endswith("xlsx") else table.format,
         "compression": table.compression,
         "encoding": table.encoding,
         "delimiter": table.delimiter,
-        "columns": {
-            role: table.names[at] if table.named else at + 1 for role, at in reader.roles.items()
-        },
+        "columns": columns,
         "rows": reader.report.rows,
         "passed_over": dict(reader.report.passed_over),
         "requests": reader.requests,

@@ -66,9 +66,15 @@ class Leaves:
             self.names.append(name)
         if len(self.names) > MAX_LEAVES:
             raise InputError(
-                f"{source} names more than {MAX_LEAVES:,} leaves; to spread them over fewer, make "
-                "that column workload.columns.client"
+                f"{source} names more than {MAX_LEAVES:,} leaves; keep some with "
+                "workload.busiest_leaves, or spread them over fewer by making that column "
+                "workload.columns.client"
             )
+
+
+def site_key(label: str) -> str:
+    """The same for all spellings of a leaf."""
+    return _site(label).casefold()
 
 
 def _site(label: str) -> str:

@@ -38,12 +38,9 @@ class RequestFilters:
         return status.values
 
     def operation(self, batch: RowFilter) -> None:
-        coded = batch.raw["operation"].dictionary_encode(null_encoding="encode")
-        values = [value or "" for value in coded.dictionary.cast("string").to_pylist()]
         if self._is_read:
-            reads = np.array([bool(self._is_read(value)) for value in values])
-            batch.skip("not a read", ~reads[coded.indices.to_numpy()])
-        elif len(values) > 1:
+            batch.keep("not a read", "operation", self._is_read)
+        elif len(values := batch.values("operation")[0]) > 1:
             self._report.note(
                 "operation",
                 f"it is not known which of {sorted(values)!r:.80} in {self._operations!r} "

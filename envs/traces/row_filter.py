@@ -1,5 +1,7 @@
 """Dropping rows from a batch, and counting them by cause."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pyarrow as pa
 
@@ -30,6 +32,17 @@ class RowFilter:
         if len(dropped := self._drop(rows)):
             value = self.raw[role][dropped[0]].cast("string").as_py()
             self._report.reject(cause, len(dropped), self.number(dropped[0]), value or "")
+
+    def values(self, role: str) -> tuple[list[str], np.ndarray]:
+        """A column's distinct values as text, and which of them each row has."""
+        coded = self.raw[role].dictionary_encode(null_encoding="encode")
+        distinct = coded.dictionary.cast("string").to_pylist()
+        return [(value or "").strip() for value in distinct], coded.indices.to_numpy()
+
+    def keep(self, cause: str, role: str, test: Callable[[str], object]) -> None:
+        """Skip the rows whose value for `role` fails `test`."""
+        values, indices = self.values(role)
+        self.skip(cause, np.array([not test(value) for value in values])[indices])
 
     def _drop(self, rows: np.ndarray) -> np.ndarray:
         dropped = np.flatnonzero(rows & self.kept if rows.any() else [])

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
@@ -15,11 +16,12 @@ from ..helpers.limits import MAX_LEAVES, MAX_QUANTITY, MAX_REQUESTS
 from . import ranges
 from .columns.roles import assign_roles
 from .columns.vocabulary import size_factor
+from .conditions import Wanted, conditions
 from .dates import DateReader, holds_dates
 from .formats import Table
 from .ids import BLANK, keys_of
 from .keys import mix
-from .labels import client_keys
+from .labels import client_keys, site_key
 from .numbers import AmbiguityError, NumberReader, Parsed
 from .options import ReadOptions
 from .report import Report
@@ -28,6 +30,8 @@ from .row_filter import RowFilter
 from .urls import split_request, whole_urls
 
 ROUNDED_ID = re.compile(r"\d\.\d+[eE]\+(1[1-9]|[2-9]\d)")
+GAPS = ("", "-", "NA", "NaN", "nan", "null", "NULL", "None")  # in every column of an item: none
+OTHER_LEAF = "not at a busiest leaf"
 
 
 @dataclass
@@ -43,17 +47,35 @@ class Rows:
 
 
 class RowReader:
-    """Reads one table, and records in `report` every row that it leaves out."""
+    """Reads one table, and records in `report` every row that it leaves out.
 
-    def __init__(self, table: Table, options: ReadOptions, report: Report) -> None:
+    `leaf` is that of all its rows, if it is one leaf's file. `leaves` are the keys of the only
+    ones to keep, if some are dropped.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        options: ReadOptions,
+        report: Report,
+        wanted: list[Wanted],
+        leaf: int | None,
+        leaves: set[str] | None,
+    ) -> None:
         self.table, self.options, self.report = table, options, report
+        self._own_leaf, self._leaves = leaf, leaves
         given = options.columns or {}
-        if options.files == "per-leaf":
+        if leaf is not None:
             given = given | {"leaf": False}
         self.choice = assign_roles(
             table.names, table.sample, given, report.source, table.named, table.roles
         )
         self.roles = self.choice.roles
+        self._parts = {f"item's {table.names[at]!r}": at for at in self.choice.item_parts}
+        self._conditions = [
+            (repr(table.names[condition.at]), condition)
+            for condition in conditions(self.choice, wanted, report.source)
+        ]
         self.dated: bool | None = True if options.time_format else None
         self.requests, self.bytes_sent = 0, 0.0
         self._numbers = NumberReader(options.decimal, table.delimiter)
@@ -77,7 +99,8 @@ class RowReader:
 
     def rows(self, reading: Executor) -> Iterator[Rows]:
         """The table's rows. `reading` splits the next batch while the caller works on this one."""
-        positions = sorted(set(self.roles.values()))
+        read = self.roles | self._parts | {name: test.at for name, test in self._conditions}
+        positions = sorted(set(read.values()))
         batches = self.table.batches(positions)
         coming = reading.submit(next, batches, None)
         while batch := coming.result():
@@ -86,7 +109,7 @@ class RowReader:
             if batch.broken:
                 self.report.reject("malformed row", len(batch.broken), *batch.broken[0])
             if len(batch.numbers):
-                raw = {role: batch.columns[positions.index(at)] for role, at in self.roles.items()}
+                raw = {role: batch.columns[positions.index(at)] for role, at in read.items()}
                 yield self._rows(RowFilter(batch, raw, self.report))
 
     def _rows(self, batch: RowFilter) -> Rows:
@@ -102,6 +125,7 @@ class RowReader:
             "leaf": self._leaf,
             "client": self._client,
         }
+        self._select(batch)
         known = self._unpack(batch)
         for role in filter(raw.__contains__, steps):
             with self._reading(batch, role):
@@ -115,6 +139,17 @@ class RowReader:
             return Rows(columns, labels)
         labels = None if labels is None else labels.filter(batch.kept)
         return Rows({role: values[batch.kept] for role, values in columns.items()}, labels)
+
+    def _select(self, batch: RowFilter) -> None:
+        for name, condition in self._conditions:
+            with self._reading(batch, name):
+                batch.keep(condition.cause, name, condition.keeps)
+        if (leaves := self._leaves) is None:
+            return
+        if self._own_leaf is None:
+            batch.keep(OTHER_LEAF, "leaf", lambda label: site_key(label) in leaves)
+        elif str(self._own_leaf) not in leaves:
+            batch.skip(OTHER_LEAF, batch.kept)
 
     def _unpack(self, batch: RowFilter) -> dict[str, np.ndarray]:
         """Split the fields that hold several facts, and return those about ranges."""
@@ -167,7 +202,11 @@ class RowReader:
         if "host" in raw or "query" in raw:
             raw["item"] = whole_urls(raw["item"], raw.get("host"), raw.get("query"))
         keys = keys_of(raw["item"], self._what("item"))
-        batch.reject("no item", keys == BLANK, "item")
+        parts = [keys_of(raw[part], self._what(part)) for part in self._parts]
+        missing = np.isin([keys, *parts], _gap_keys()).all(axis=0) if parts else keys == BLANK
+        batch.reject("no item", missing, "item")
+        for part in parts:
+            keys = mix(keys) ^ part
         return mix(keys_of(raw["disk"], self._what("disk"))) ^ keys if "disk" in raw else keys
 
     def _time(self, batch: RowFilter) -> np.ndarray:
@@ -242,3 +281,8 @@ class RowReader:
 
     def _what(self, role: str) -> str:
         return f"{self.report.source}: the {role} column"
+
+
+@cache
+def _gap_keys() -> np.ndarray:
+    return keys_of(pa.array(GAPS), "")

@@ -35,6 +35,8 @@ class Trace:
         skipped: how many rows were skipped, by cause.
         sources: what was recognised in each file or table.
         sent: the bytes that each request was sent, if some got only a part of their item.
+        dense_leaves: whether a cluster needs no more leaves than there are names, even if those
+            are numbers with gaps. It is so once all but the busiest leaves are dropped.
     """
 
     item: np.ndarray
@@ -51,6 +53,7 @@ class Trace:
     skipped: dict[str, int] = field(default_factory=dict)
     sources: tuple[dict[str, Any], ...] = ()
     sent: np.ndarray | None = None
+    dense_leaves: bool = False
 
     def __repr__(self) -> str:
         return f"Trace({self.requests:,} requests for {self.items:,} items)"
@@ -68,7 +71,7 @@ class Trace:
     @property
     def leaves(self) -> int | None:
         """How many leaves the trace needs, if it names them."""
-        numbers = self._leaf_numbers()
+        numbers = [] if self.dense_leaves else self._leaf_numbers()
         return max(numbers) + 1 if 0 in numbers else len(self.leaf_names) or None
 
     def reading(self) -> list[str]:

@@ -10,6 +10,7 @@ from pydantic import Field, PlainSerializer, PlainValidator, PrivateAttr
 
 from ..errors import InputError
 from ..traces.options import ReadOptions
+from ..traces.public import is_public
 from ..traces.sources import find_files, is_paths
 from ..traces.trace import Trace
 from .base import BLOCK, Requests, Stream, Workload
@@ -84,13 +85,20 @@ class TraceWorkload(ReadOptions, Workload):
         return {"leaf_capacity": CAPACITY} | ({"leaves": leaves} if leaves else {})
 
     def relative_to(self, folder: Path) -> Self:
-        """Patterns are expanded here too, so that the saved scenario names the exact files."""
+        """Patterns are expanded here too, so that the saved scenario names the exact files.
+
+        A public trace keeps its name, which stands for the same files on every machine.
+        """
         if self.path is None:
             return self
         patterns = self.path if isinstance(self.path, list) else [self.path]
         if self._read and self._read[0]["path"] == self.path and all(map(os.path.isabs, patterns)):
             return self  # the files need not be there any more
-        files = [str(file) for file in find_files(patterns, folder.absolute())]
+        files = [
+            str(file)
+            for entry in patterns
+            for file in ([entry] if is_public(entry) else find_files([entry], folder.absolute()))
+        ]
         return self.model_copy(update={"path": files[0] if len(files) == 1 else files})
 
     @property

@@ -112,8 +112,9 @@ def _keep_trace(scenario: Scenario, traces: dict[str, bytes]) -> str | None:
         return None
     trace = dataclasses.replace(scenario.workload.trace, sources=(), skipped={})
     fields = dict(vars(trace))
-    if trace.sent is None:  # so that the cells of releases without this field keep their names
-        del fields["sent"]
+    for name, default in ("sent", None), ("dense_leaves", False):
+        if fields[name] is default:  # so that the cells of releases without it keep their names
+            del fields[name]
     if (key := digest(fields)) not in traces:
         traces[key] = pickle.dumps(trace)
     return key

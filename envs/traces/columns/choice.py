@@ -16,6 +16,7 @@ class Choice:
     ) -> None:
         self.names, self.sample, self.given = names, cache(sample), given
         self.roles: dict[str, int] = {}
+        self.item_parts: list[int] = []  # the further columns of an item that has several
         self.doubts: dict[str, str] = {}  # by role
 
     def lacks(self, role: str) -> bool:
@@ -28,11 +29,13 @@ class Choice:
             self.doubts.pop(role, None)
 
     def free(self) -> list[int]:
-        return [at for at in range(len(self.names)) if at not in self.roles.values()]
+        taken = {*self.roles.values(), *self.item_parts}
+        return [at for at in range(len(self.names)) if at not in taken]
 
     def named(self, role: str, *kinds: str) -> list[int]:
-        """The free columns that have a name for `role`, of one of `kinds`; the best first."""
-        found = {at: meanings(self.names[at]).get(role) for at in self.free()}
+        """The columns with no role and a name for `role`, of one of `kinds`; the best first."""
+        unused = {*self.free(), *self.item_parts} - {*self.roles.values()}
+        found = {at: meanings(self.names[at]).get(role) for at in unused}
         ranked = [
             (meaning.rank, self.names[at].count("."), at)
             for at, meaning in found.items()

@@ -7,7 +7,7 @@ from ...errors import InputError, unknown
 from ..options import ROLES
 from . import by_name, by_shape
 from .choice import Choice
-from .vocabulary import Columns, simplify, without_remark
+from .vocabulary import Columns, parts, simplify, without_remark
 
 NEAR = {"size": "size|bytes", "time": "time|date"}  # an unused column like this is warned of
 UNIQUE_ROLES = ("item", "time", "size", "leaf", "client", "method", "status")
@@ -37,11 +37,18 @@ def assign_roles(
 ) -> Choice:
     """The user's columns, and then those that the format has `fixed`, or that are recognised."""
     choice = Choice(names, sample, given)
-    for role, column in given.items():
-        if fixed and column in fixed:
-            choice.roles[role] = fixed[str(column)]
-        elif column is not False:
-            choice.roles[role] = _position(role, column, names, source)
+    for role in given:
+        found = [
+            fixed[str(column)]
+            if fixed and column in fixed
+            else position(f"columns.{role}", column, names, source)
+            for column in parts(given, role)
+        ]
+        # Of an item's columns, the one that is most like an item decides how the rest is read.
+        found.sort(key=lambda at: at != (fixed or {}).get(role) and not choice.kind(role, at))
+        if found:
+            choice.roles[role] = found[0]
+            choice.item_parts += found[1:]
     if fixed:
         stated = set(choice.roles.values()) - {fixed.get(role) for role in given}
         for role, at in fixed.items():
@@ -55,17 +62,16 @@ def assign_roles(
         )
     for role, at in choice.roles.items():
         if named and role in UNIQUE_ROLES and role not in given:
-            _position(role, names[at], names, source)  # refuses a name that two columns have
+            position(f"columns.{role}", names[at], names, source)  # refuses a repeated name
     choice.roles = {role: choice.roles[role] for role in ROLES if role in choice.roles}
     return choice
 
 
-def _position(role: str, column: str | int, names: Sequence[str], source: str) -> int:
+def position(key: str, column: str | int, names: Sequence[str], source: str) -> int:
+    """Where the column is that the `key` of `[workload]` gives by name, or by number from 1."""
     if isinstance(column, int):
-        if column > len(names):
-            raise InputError(
-                f"workload.columns.{role} is {column}, but {source} has {len(names)} columns"
-            )
+        if not 1 <= column <= len(names):
+            raise InputError(f"workload.{key} is {column}, but {source} has {len(names)} columns")
         return column - 1
     found = [at for at, name in enumerate(names) if name == column] or [
         at
@@ -73,12 +79,10 @@ def _position(role: str, column: str | int, names: Sequence[str], source: str) -
         if name and simplify(column) in (simplify(name), simplify(without_remark(name)))
     ]
     if not found:
-        raise InputError(
-            f"workload.columns.{role}, in {source}: {unknown('column', column, names)}"
-        )
+        raise InputError(f"workload.{key}, in {source}: {unknown('column', column, names)}")
     if len(found) > 1:
         raise InputError(
-            f"{source} has {len(found)} columns named {column!r}; set workload.columns.{role} to "
-            "the position of one, counted from 1"
+            f"{source} has {len(found)} columns named {column!r}; in workload.{key}, give the "
+            "position of one, counted from 1"
         )
     return found[0]

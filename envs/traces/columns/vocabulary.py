@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ...helpers.settings import BYTE_UNITS
 
-Columns = Mapping[str, str | int | bool]  # the user's `columns`
+Columns = Mapping[str, str | int | bool | list[str | int]]  # the user's `columns`
 
 VOCABULARY = tomllib.loads(Path(__file__).with_name("vocabulary.toml").read_text("utf-8"))
 SIZE_UNITS = {unit: factor for unit, factor in BYTE_UNITS.items() if unit} | {"sectors": 512}
@@ -20,6 +20,7 @@ UNITS = {
 }
 # The other roles have names such as "type" and "count", which a row may well hold as values.
 HEADER_ROLES = {"item", "time", "date", "size", "leaf", "client", "method", "status"}
+TYPES = r"token|float\d*|double|u?int\d*|integer|long|str|string|bool|boolean|datetime"
 
 
 class Meaning(NamedTuple):
@@ -34,15 +35,15 @@ def simplify(name: str) -> str:
 
 
 def without_remark(name: str) -> str:
-    """`op [Get:1]` and `size (sectors)` without their brackets."""
-    return re.sub(r"[\[(][^\[(]*[\])]$", "", name).rstrip()
+    """`op [Get:1]` and `size (sectors)` without their brackets, and `id:token` without its type."""
+    return re.sub(rf"(?i)[\[(][^\[(]*[\])]$|:({TYPES})$", "", name).rstrip()
 
 
 @lru_cache(maxsize=4096)
 def meanings(name: str) -> Mapping[str, Meaning]:
     """The roles that a column of this name may play."""
     # Azure's Log Analytics appends a letter for the type.
-    for spelling in name, without_remark(name), re.sub(r"_[sd]$", "", name):
+    for spelling in name, without_remark(name), re.sub(r"_[sdb]$", "", name):
         path = [simplify(part) for part in spelling.split(".")[-8:]]
         for start in range(len(path)):
             if (found := _MEANINGS.get("".join(path[start:]))) is not None:
@@ -54,12 +55,24 @@ def names_an_item(names: Iterable[str]) -> bool:
     return any("item" in meanings(name) for name in names)
 
 
+def parts(given: Columns, role: str) -> list[str | int]:
+    """The columns that the user gives for a role. Only the item may have several."""
+    column = given.get(role, False)
+    return column if isinstance(column, list) else [column] if column else []
+
+
+def gives_item_by_position(given: Columns) -> bool:
+    return {type(column) for column in parts(given, "item")} == {int}
+
+
 def named_roles(names: Iterable[str], given: Columns) -> set[str]:
     """The roles that a row would fill if it were the header."""
     names = list(names)
     simple = {simplify(name) for name in names}
     stated = {
-        role for role, name in given.items() if isinstance(name, str) and simplify(name) in simple
+        role
+        for role in given
+        if any(isinstance(name, str) and simplify(name) in simple for name in parts(given, role))
     }
     return {role for name in names for role in meanings(name)} & HEADER_ROLES | stated
 

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from ...errors import InputError
+from ..columns.vocabulary import gives_item_by_position
 from ..report import EmptyError
 from . import headerless
 from .base import SAMPLE_ROWS, Batch, Table
@@ -69,7 +70,7 @@ def _by_position(
                 f"workload.format is {format!r}, which has {len(names)} columns, but {text.path} "
                 f"has {width}"
             )
-    elif type(text.given.get("item")) is int:
+    elif gives_item_by_position(text.given):
         format, names = "delimited", ()
     else:
         format, names = headerless.guess(text, rows, width, layout.delimiter)

@@ -85,6 +85,8 @@ def _type(values: Sequence[Any], wanted: Sequence[FieldPath]) -> pa.DataType:
     if below:
         tables = [value for value in values if isinstance(value, dict)]
         return pa.struct({k: _type([t.get(k) for t in tables], rest) for k, rest in below.items()})
+    if any(isinstance(value, bool) for value in values):
+        return pa.bool_()
     if any(isinstance(value, float) for value in values):
         return pa.float64()
     if whole := [value for value in values if isinstance(value, int)]:

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import InputError
-from ..columns.vocabulary import named_roles
+from ..columns.vocabulary import gives_item_by_position, named_roles
 from .base import SAMPLE_ROWS, Batch, Table
 from .layout import known_header
 from .lines import Block, Text, is_content
@@ -24,7 +24,7 @@ def recognise(text: Text) -> Table | None:
         return None
     if layouts[0].format == "log":  # which may as well be a table that spaces divide
         header = known_header(text)
-        by_position = text.options.delimiter or type(text.given.get("item")) is int
+        by_position = text.options.delimiter or gives_item_by_position(text.given)
         if by_position or (header and len(named_roles(header, text.given)) > 1):
             return None
     return _table(text, layouts)
