@@ -1,5 +1,6 @@
 """Runs the experiments that the folder lacks, and then prints the tables."""
 
+import os
 from collections import defaultdict
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from .tables import Results, tables
 @click.option("--out", required=True, type=Path, help="Where results are kept; a rerun resumes.")
 def main(groups: tuple[str, ...], traces: Path, topologies: Path, out: Path) -> None:
     """Run every experiment, or the groups named, and print the tables of all that has been run."""
+    os.environ["LEAFCACHE_DATA"] = str(traces)
     results: Results = defaultdict(dict)
     for one in experiments(traces, topologies):
         folder = one.folder(out)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ TRACES = {
     "NASA": "nasa-19950801.tsv.gz",
     "web07": "web07.txt.gz",
 }
+PUBLIC = ("iqiyi", "cran", "movietweetings")  # the presets that are real traces
+ON_PUBLIC = ["lru", "untrained", "predict", "item-ppo"]
 BLOCK_TRACE = "cloudphysics.oracleGeneral.bin.zst"
 SHIPPED = ["pretrained", "pretrained-v2"]
 SEEDS = 5
@@ -105,7 +108,12 @@ class Experiment:
 
 def experiments(traces: Path, topologies: Path) -> Iterator[Experiment]:
     yield from _on_networks(topologies)
-    scenarios = {name: name for name in available()["scenarios"] if load_scenario(name).cluster}
+    for name, view in product(PUBLIC, ("cluster", "own")):
+        trained = {"seeds": FEW_SEEDS, "retrain": True, "hyperparameters": {"view": view}}
+        bound = ["clairvoyant"] * (view == "cluster")
+        yield Experiment("public", f"{name} {view}", name, [*ON_PUBLIC, *bound], trained)
+    generated = (name for name in available()["scenarios"] if name not in PUBLIC)
+    scenarios = {name: name for name in generated if load_scenario(name).cluster}
     scenarios |= {name: str(traces / file) for name, file in TRACES.items()}
     seeds: dict[str, Any] = {"seeds": SEEDS}
     retrained, few = seeds | {"retrain": True}, {"seeds": FEW_SEEDS}

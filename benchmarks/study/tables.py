@@ -23,8 +23,14 @@ def tables(results: Results) -> Iterator[str]:
     yield _table([*headings, "Over true demand", "Training"], rows)
     headings = ["Scenario", "View", "Policy", "Savings", "Over Local-Greedy", "Strongest rule"]
     rows = (
-        _on_network(name, comparison, policy)
+        _judged(name, comparison, policy)
         for name, comparison in results["networks"].items()
+        for policy in comparison.policies
+    )
+    yield _table([*headings, "Over that", "Each seed"], rows)
+    rows = (
+        _on_trace(name, comparison, policy)
+        for name, comparison in results["public"].items()
         for policy in comparison.policies
     )
     yield _table([*headings, "Over that", "Each seed"], rows)
@@ -60,13 +66,19 @@ def _shared(name: str, comparison: Comparison) -> list[str]:
     ]
 
 
-def _on_network(name: str, comparison: Comparison, policy: str) -> list[str]:
+def _judged(name: str, comparison: Comparison, policy: str) -> list[str]:
     result = comparison[policy]
     return [
         *name.rsplit(maxsplit=1),
         *(f"`{policy}`", f"{result['savings']:.4f}", _cell(result), *_strongest(result)),
         _listed(_ratios(result, comparison[result["strongest_rule"]])),
     ]
+
+
+def _on_trace(name: str, comparison: Comparison, policy: str) -> list[str]:
+    if (result := comparison[policy]).get("strongest_rule"):
+        return _judged(name, comparison, policy)
+    return [*name.split(), f"`{policy}`", f"{result['savings']:.4f}", _cell(result), "", "", ""]
 
 
 def _predict(name: str, comparison: Comparison) -> list[str]:

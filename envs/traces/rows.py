@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..helpers.limits import MAX_LEAVES, MAX_QUANTITY, MAX_REQUESTS
 from . import ranges
 from .columns.roles import assign_roles
+from .columns.shapes import MOSTLY
 from .columns.vocabulary import size_factor
 from .conditions import Wanted, conditions
 from .dates import DateReader, holds_dates
@@ -205,9 +206,24 @@ class RowReader:
         parts = [keys_of(raw[part], self._what(part)) for part in self._parts]
         missing = np.isin([keys, *parts], _gap_keys()).all(axis=0) if parts else keys == BLANK
         batch.reject("no item", missing, "item")
+        if self.table.format == "ids" and not self.options.format:
+            self._doubt_markers(batch, keys)
         for part in parts:
             keys = mix(keys) ^ part
         return mix(keys_of(raw["disk"], self._what("disk"))) ^ keys if "disk" in raw else keys
+
+    def _doubt_markers(self, batch: RowFilter, keys: np.ndarray) -> None:
+        """A few lines of text among numbers, such as "*" or "END", are hardly ids."""
+        text = np.flatnonzero((keys >= 2**48) & batch.kept)  # the hash of a text, or a long number
+        if 0 < len(text) <= (1 - MOSTLY) * len(keys) and "marker" not in self.report.notes:
+            values = pc.utf8_trim_whitespace(batch.raw["item"].take(text))
+            if (at := pc.index(pc.utf8_is_decimal(values), False).as_py()) >= 0:
+                self.report.note(
+                    "marker",
+                    f"{self.report.unit} {batch.number(text[at])} has {values[at].as_py()!r:.40} "
+                    'among numbers, and counts as a request; workload.format="ids" confirms that, '
+                    'or else start such lines with "#"',
+                )
 
     def _time(self, batch: RowFilter) -> np.ndarray:
         if "date" in batch.raw:

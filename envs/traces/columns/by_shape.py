@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from .by_name import EVIDENCE_ROWS, addresses, doubt_client
 from .choice import Choice
 from .shapes import MOSTLY, filled, share, status_of
-from .size_column import doubt_size, find_size
+from .size_column import doubt_size, find_size, holds_statuses
 
 # Where the other names are known, an unknown one must at least hint at its role.
 HINTS = {
@@ -148,6 +148,7 @@ class _Finder:
             follows = self.roles.get("status", -9) + 1
             blank = follows in choice.free() and not choice.fill(follows)
             sized = follows in numbers or (blank and not numbers)
+            sized = sized and not holds_statuses(choice, follows)
             if sized and (is_common_log(choice) or is_squid_log(choice)):
                 choice.take("size", [follows])
                 doubt_size(choice, numbers)

@@ -74,14 +74,15 @@ class Choice:
     def is_web_log(self) -> bool:
         return "method" in self.roles or "status" in self.roles
 
-    def doubt(self, role: str, other: int | None = None) -> None:
+    def doubt(self, role: str, other: int | None = None, because: str = "") -> None:
         """Record a warning: the column for `role` is a guess, or `other` may be the right one."""
         key, taken = f"workload.columns.{role}", self.roles.get(role)
         if role in self.given:
             return
         if other is None and taken is not None:
+            reason = f"but {because}" if because else "judging by its values"
             message = (
-                f"{self.names[taken]!r} was taken for the {role}, judging by its values; "
+                f"{self.names[taken]!r} was taken for the {role}, {reason}; "
                 f"{key}={self._quoted(taken)} confirms that, and {key}=false ignores it"
             )
         elif other is not None and taken is not None:

@@ -1,5 +1,6 @@
 """Giving each role its column."""
 
+import json
 import re
 from collections.abc import Callable, Mapping, Sequence
 
@@ -7,7 +8,7 @@ from ...errors import InputError, unknown
 from ..options import ROLES
 from . import by_name, by_shape
 from .choice import Choice
-from .vocabulary import Columns, parts, simplify, without_remark
+from .vocabulary import Columns, is_foreign, parts, simplify, without_remark
 
 NEAR = {"size": "size|bytes", "time": "time|date"}  # an unused column like this is warned of
 UNIQUE_ROLES = ("item", "time", "size", "leaf", "client", "method", "status")
@@ -22,9 +23,27 @@ def recognise_roles(choice: Choice, named: bool) -> Choice:
     for role, pattern in NEAR.items():
         missing = role not in choice.roles and (role != "size" or "total" not in choice.roles)
         for at in choice.free():
-            if missing and re.search(pattern, simplify(choice.names[at])):
+            name = choice.names[at]
+            if missing and re.search(pattern, simplify(name)) and not is_foreign(name):
                 choice.doubt(role, at)
+    _doubt_offsets(choice)
     return choice
+
+
+def _doubt_offsets(choice: Choice) -> None:
+    """Reads at several offsets of one file or volume are not requests for one item."""
+    if "item" not in choice.roles or "item" in choice.given or choice.is_web_log:
+        return
+    item = choice.roles["item"]
+    for at in choice.named("item", "offset", "block"):
+        places = set(zip(choice.sample(item), choice.sample(at), strict=False))
+        if len(places) > len({name for name, _ in places}):
+            whole, offset = (json.dumps(choice.names[i], ensure_ascii=False) for i in (item, at))
+            choice.doubts["item"] = (
+                f"{choice.names[at]!r} is ignored, so all parts of a {choice.names[item]!r} count "
+                f"as one item; workload.columns.item=[{whole}, {offset}] tells them apart, and "
+                f"workload.columns.item={whole} does not"
+            )
 
 
 def assign_roles(

@@ -1,14 +1,17 @@
 """Which of a log's unnamed numbers is the size: not a duration, a port or the request's size."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from itertools import pairwise
 from statistics import median
 
 from .choice import Choice
-from .shapes import MOSTLY, SHAPES, status_of
+from .shapes import MOSTLY, SHAPES, STATUSES, status_of
 
 TOLERANCE = 1.1  # headers make the replies for one item differ a little
 FAR_LARGER = 10
+STEADY = 0.3  # the least `_steadiness` of a size
+TINY = 100  # bytes; flags, formats and durations are more often below this than sizes are
 
 Replies = list[tuple[str, int]]  # the item and the number of each
 
@@ -18,6 +21,7 @@ def find_size(choice: Choice, candidates: list[int]) -> None:
     if not candidates or not choice.lacks("size"):
         return
     status = choice.roles.get("status", 0)
+    candidates = [at for at in candidates if not holds_statuses(choice, at)] or candidates
     whole = {at: _replies(choice, at, 200) for at in candidates}
     evidence = {at: _size_evidence(whole[at]) for at in candidates}
     best = [at for at in candidates if evidence[at] == max(evidence.values())]
@@ -32,6 +36,32 @@ def find_size(choice: Choice, candidates: list[int]) -> None:
         far_smaller = FAR_LARGER * typical[other] < typical[size] and _repeats(whole[size])
         if not alike and not far_smaller:
             choice.doubt("size", other)
+    if fault := unlike_sizes(whole[size]):
+        choice.doubt("size", because=fault)
+
+
+def unlike_sizes(replies: Replies) -> str | None:
+    """Why these numbers are hardly the sizes of their items, if so."""
+    numbers = [number for _, number in replies]
+    if _are_statuses(numbers):
+        return "its values look like status codes"
+    if set(numbers) - {1} and max(numbers) < TINY:
+        return f"its values are all below {TINY}"
+    if 2 * numbers.count(0) > len(numbers):
+        return "its values are mostly 0"
+    if _steadiness(replies) < STEADY and median(numbers) < 10 * TINY:
+        return "its values are small, and differ between the requests for one item"
+    return None
+
+
+def holds_statuses(choice: Choice, at: int) -> bool:
+    """A proxy may log the status that it got beside the one that it sent."""
+    return _are_statuses([number for _, number in _replies(choice, at, 200)])
+
+
+def _are_statuses(numbers: Sequence[int]) -> bool:
+    served = sum(number in (200, 206, 304) for number in numbers)
+    return 2 * served > len(numbers) - numbers.count(0) and STATUSES.issuperset(numbers)
 
 
 def doubt_size(choice: Choice, candidates: list[int]) -> None:
@@ -75,7 +105,7 @@ def _steadiness(replies: Replies) -> float:
 def _size_evidence(replies: Replies) -> tuple[bool, bool, bool]:
     numbers = [number for _, number in replies if number]
     varied = len(set(numbers)) > 1
-    return len(numbers) > (1 - MOSTLY) * len(replies), varied, _steadiness(replies) >= 0.3
+    return len(numbers) > (1 - MOSTLY) * len(replies), varied, _steadiness(replies) >= STEADY
 
 
 def _is_total(choice: Choice, size: int, other: int) -> bool:

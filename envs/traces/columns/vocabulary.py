@@ -51,6 +51,11 @@ def meanings(name: str) -> Mapping[str, Meaning]:
     return {}
 
 
+def is_foreign(name: str) -> bool:
+    """Whether a field is nested in one that is not about the request."""
+    return not _FOREIGN.isdisjoint(map(simplify, name.split(".")[:-1]))
+
+
 def names_an_item(names: Iterable[str]) -> bool:
     return any("item" in meanings(name) for name in names)
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from ...errors import InputError
 from ..columns.vocabulary import gives_item_by_position
 from ..report import EmptyError
-from . import headerless
+from . import guess_checks, headerless
 from .base import SAMPLE_ROWS, Batch, Table
 from .fields import SPACES, split
 from .layout import DELIMITERS, Layout, find_layout
@@ -74,6 +74,10 @@ def _by_position(
         format, names = "delimited", ()
     else:
         format, names = headerless.guess(text, rows, width, layout.delimiter)
+        if format != "delimited" and (
+            doubt := guess_checks.doubt(format, names, rows, layout.delimiter, text.given)
+        ):
+            text.report.note("columns", doubt)
     return format, [*names, *headerless.numbered(width)[len(names) :]]
 
 

@@ -83,7 +83,7 @@ FORMS = {
     "oracleGeneral": (_oracle_general, "oracleGeneral", ANONYMOUS),
     "ids": (lines("{item}"), "ids", ()),
     "webcachesim": (lines("{time} {item} {size}"), "webcachesim", ANONYMOUS),
-    "lrb": (lines("{time} {item} {size} 1 {client}"), "webcachesim", ANONYMOUS),
+    "lrb": (lines("{time} {item} {size} 1 4"), "webcachesim", ANONYMOUS),
     "wikimedia": (
         lines(
             "{time}\t{item}\tjpeg\t{size}\t1.8e-4",
