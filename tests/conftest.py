@@ -37,3 +37,9 @@ def shared():
     if not folder.is_dir():
         pytest.skip("needs the reference data in ../shared, which is not part of the project")
     return folder
+
+
+@pytest.fixture
+def public_traces(shared, monkeypatch):
+    """Lets a test name the presets that would otherwise download."""
+    monkeypatch.setenv("LEAFCACHE_DATA", str(shared / "traces"))

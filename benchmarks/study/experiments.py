@@ -110,7 +110,7 @@ def experiments(traces: Path, topologies: Path) -> Iterator[Experiment]:
     yield from _on_networks(topologies)
     for name, view in product(PUBLIC, ("cluster", "own")):
         trained = {"seeds": FEW_SEEDS, "retrain": True, "hyperparameters": {"view": view}}
-        bound = ["clairvoyant"] * (view == "cluster")
+        bound = ["clairvoyant-bound"] * (view == "cluster")
         yield Experiment("public", f"{name} {view}", name, [*ON_PUBLIC, *bound], trained)
     generated = (name for name in available()["scenarios"] if name not in PUBLIC)
     scenarios = {name: name for name in generated if load_scenario(name).cluster}

@@ -63,7 +63,7 @@ def _where(value: Any) -> dict[str, list[Value]] | None:
         return None
     if not isinstance(value, Mapping):
         raise ValueError(f'expected a table such as {{os = ["linux"]}}, not {value!r:.60}')
-    conditions = {}
+    conditions: dict[str, list[Value]] = {}
     for column, wanted in value.items():
         if isinstance(wanted, Mapping) and wanted:  # TOML reads a dotted name as nested tables
             conditions |= _where({f"{column}.{key}": v for key, v in wanted.items()}) or {}

@@ -108,7 +108,7 @@ def _download(trace: PublicTrace, file: str, store: Path) -> str | None:
         downloader = pooch.HTTPDownloader(chunk_size=1 << 16, timeout=TIMEOUT)
         pooch.retrieve(url, trace.files[file], file, store, downloader=downloader)
     except requests.HTTPError as error:
-        return f"the server answered {error.response.status_code} for {file}"
+        return f"the server refused {file} ({str(error).partition(' for url')[0]})"
     except requests.exceptions.ChunkedEncodingError:
         return f"the transfer of {file} was cut off"
     except requests.RequestException:

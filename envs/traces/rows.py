@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 import pyarrow as pa
@@ -204,8 +204,8 @@ class RowReader:
             raw["item"] = whole_urls(raw["item"], raw.get("host"), raw.get("query"))
         keys = keys_of(raw["item"], self._what("item"))
         parts = [keys_of(raw[part], self._what(part)) for part in self._parts]
-        missing = np.isin([keys, *parts], _gap_keys()).all(axis=0) if parts else keys == BLANK
-        batch.reject("no item", missing, "item")
+        gaps = [np.isin(part, _gap_keys()) for part in (keys, *parts)] if parts else [keys == BLANK]
+        batch.reject("no item", reduce(np.logical_and, gaps), "item")
         if self.table.format == "ids" and not self.options.format:
             self._doubt_markers(batch, keys)
         for part in parts:

@@ -7,6 +7,7 @@ from clusters import listed, lists, small
 
 from leafcache.envs import InputError, InputWarning, load_scenario
 from leafcache.envs.scenarios.loading import PRESETS
+from leafcache.envs.traces.public import catalogue
 
 PAPER = {"kind": "zipf", "held": 500, "parent": 0, "peer_cost": 1, "period": None}
 STATED = {
@@ -33,7 +34,10 @@ STATED = {
 }
 
 
-@pytest.mark.parametrize("name", sorted({*STATED, *(p.stem for p in PRESETS.glob("*.toml"))}))
+GENERATED = {path.stem for path in PRESETS.glob("*.toml")} - catalogue().keys()
+
+
+@pytest.mark.parametrize("name", sorted({*STATED, *GENERATED}))
 def test_each_preset_is_as_documented_and_survives_json(name):
     scenario = load_scenario(name)
     episode = scenario.episode()

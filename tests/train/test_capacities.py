@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from small import QUICK, SMALL
 
 from leafcache.envs import InputError, load_scenario
+from leafcache.envs.traces.public import catalogue
 from leafcache.train import available, compare, load_comparison
 from leafcache.train.cli import main
 from leafcache.train.comparisons.headroom import lack_of_room
@@ -200,7 +201,9 @@ def test_each_lack_of_room_has_its_cause(lru, unlimited, greedy, says):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("preset", available()["scenarios"])
-def test_the_presets_have_room(preset):
+def test_the_presets_have_room(preset, request):
     """Tuning takes seconds, so a tie with Local-Greedy is looked for on one preset only."""
+    if preset in catalogue():
+        request.getfixturevalue("public_traces")
     policies = "lru,local-greedy" if preset == "paper" else "lru"
     assert compare(preset, policies, 1).warnings == []

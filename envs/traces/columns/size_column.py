@@ -1,7 +1,6 @@
 """Which of a log's unnamed numbers is the size: not a duration, a port or the request's size."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import Counter, defaultdict
 from itertools import pairwise
 from statistics import median
 
@@ -43,33 +42,40 @@ def find_size(choice: Choice, candidates: list[int]) -> None:
 def unlike_sizes(replies: Replies) -> str | None:
     """Why these numbers are hardly the sizes of their items, if so."""
     numbers = [number for _, number in replies]
-    if _are_statuses(numbers):
+    if _are_statuses(replies):
         return "its values look like status codes"
     if set(numbers) - {1} and max(numbers) < TINY:
         return f"its values are all below {TINY}"
     if 2 * numbers.count(0) > len(numbers):
         return "its values are mostly 0"
-    if _steadiness(replies) < STEADY and median(numbers) < 10 * TINY:
-        return "its values are small, and differ between the requests for one item"
+    # A size may well change, but then it is not small, or one of a few values that items share.
+    same = [a == b for own in _repeats(replies) for a, b in pairwise(own)]
+    if len(same) > 2 and sum(same) < STEADY * len(same):
+        items = Counter(number for _, number in set(replies))
+        shared = sum(items[number] > 1 for number in numbers) > len(numbers) / 2
+        if shared or (median(numbers) < 10 * TINY and _steadiness(replies) < STEADY):
+            return "its values differ between the requests for one item"
     return None
 
 
 def holds_statuses(choice: Choice, at: int) -> bool:
     """A proxy may log the status that it got beside the one that it sent."""
-    return _are_statuses([number for _, number in _replies(choice, at, 200)])
+    return _are_statuses(_replies(choice, at, 200))
 
 
-def _are_statuses(numbers: Sequence[int]) -> bool:
+def _are_statuses(replies: Replies) -> bool:
+    numbers = [number for _, number in set(replies) if number]
     served = sum(number in (200, 206, 304) for number in numbers)
-    return 2 * served > len(numbers) - numbers.count(0) and STATUSES.issuperset(numbers)
+    return 2 * served > len(numbers) and STATUSES.issuperset(numbers)
 
 
 def doubt_size(choice: Choice, candidates: list[int]) -> None:
-    """Where the size is taken from its usual place, a duration may have been put before it."""
+    """Where the size is taken from its usual place, another number may have been put before it."""
     size = choice.roles["size"]
     if size + 1 in candidates:
-        own, following = (_size_evidence(_replies(choice, at, 200)) for at in (size, size + 1))
-        if all(following) and not own[-1]:
+        own, following = (_replies(choice, at, 200) for at in (size, size + 1))
+        plausible = all(_size_evidence(following)) and not unlike_sizes(following)
+        if plausible and (not all(_size_evidence(own)) or unlike_sizes(own)):
             choice.doubt("size", size + 1)
 
 

@@ -20,7 +20,8 @@ UNITS = {
 }
 # The other roles have names such as "type" and "count", which a row may well hold as values.
 HEADER_ROLES = {"item", "time", "date", "size", "leaf", "client", "method", "status"}
-TYPES = r"token|float\d*|double|u?int\d*|integer|long|str|string|bool|boolean|datetime"
+# What a header may state after a name and a colon, as RecBole's does.
+TYPES = r"(token|float)(_seq)?|(float|u?int)\d*|double|integer|long|str|string|bool|date(time)?"
 
 
 class Meaning(NamedTuple):

@@ -1,5 +1,6 @@
 """Signs that the columns of a file without a header were guessed wrongly."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
@@ -9,6 +10,7 @@ from ..columns.vocabulary import Columns, meanings
 from ..numbers import parse_number
 from .headerless import column
 
+MARKER = r"[-=*~_+.<>]+|\d+:"  # among ids
 IN_ORDER = 0.9  # the share of a log's steps that do not go back in time
 LARGEST_FEATURE = 2**16 - 1  # LRB's further columns are features of the item, in 16 bits
 
@@ -30,17 +32,20 @@ def doubt(
         signs += [*_against_sizes(named), *_edge_list(named), *_spare(whole, named, given)]
     if not signs:
         return None
+    others = ", and positions such as workload.columns={item=2, time=1} correct it"
     return (
         f"there is no header, so the columns were taken as {', '.join(names)}, but "
-        f'{", and ".join(signs)}; workload.format="{format}" confirms that, and positions such as '
-        "workload.columns={item=2, time=1} correct it"
+        f'{", and ".join(signs)}; workload.format="{format}" confirms that'
+        + others
+        * (len(names) > 1)
     )
 
 
 def _stray_lines(rows: list[list[str]], width: int) -> Iterator[str]:
     """The last row is left out, as a file may be cut off."""
-    if width > 1 and (stray := next((row for row in rows[:-1] if len(row) == 1), None)):
-        yield f"a line such as {stray[0]!r:.40} may head the rows below it"
+    lines = (row[0] for row in rows[:-1] if len(row) == 1)
+    if stray := next((line for line in lines if width > 1 or re.fullmatch(MARKER, line)), None):
+        yield f'a line such as {stray!r:.40} looks like a marker (a leading "#" would skip it)'
 
 
 def _against_ratings(named: Named, delimiter: str | None) -> Iterator[str]:
@@ -74,7 +79,9 @@ def _edge_list(named: Named) -> Iterator[str]:
     links = list(zip(named.get("time", ()), named["item"], strict=False))
     starts, ends, sized = {a for a, _ in links}, set(named["item"]), _sized(named)
     simple = len(set(links)) == len(links) and all(a != b for a, b in links)
-    shared = 1 < len(starts) < len(links) and 2 * len(starts & ends) >= len(starts)
+    # Times that all differ may be among the ids by chance; the nodes of a path must be.
+    needed = len(starts) / 2 if len(starts) < len(links) else len(starts) - 1
+    shared = len(links) > 2 and len(starts) > 1 and len(starts & ends) >= needed
     own_sizes = len(set(sized)) == len(ends) < len(sized) and len({s for _, s in sized}) > 1
     if simple and shared and not own_sizes:
         yield "the rows look like a graph's links, which belong in network.graph"

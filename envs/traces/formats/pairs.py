@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from ...errors import InputError
-from ..columns.vocabulary import named_roles
+from ..columns.vocabulary import TYPES, named_roles
 from .base import Batch, Table
 from .lines import Text
 from .records import Fields, Record
@@ -20,8 +20,9 @@ PROBE_LINES = 20
 def recognise(text: Text) -> str | None:
     for format in PAIRS:
         for line in text.content[:PROBE_LINES]:
-            record = _record(line, format)
-            if record and len(record) > 1 and "item" in named_roles(record, text.given):
+            record = _record(line, format) or {}
+            is_header = all(re.fullmatch(TYPES, value, re.IGNORECASE) for value in record.values())
+            if len(record) > 1 and not is_header and "item" in named_roles(record, text.given):
                 return format
     return None
 
