@@ -1,8 +1,8 @@
 """Keeping rows by a column's value: as `workload.where` asks, and without a CDN's own fetches."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from .columns.choice import Choice
@@ -21,37 +21,34 @@ class Condition(NamedTuple):
     keeps: Callable[[str], object]
 
 
-@dataclass
 class Wanted:
     """One entry of `workload.where`, and what the files have shown of it so far."""
 
-    column: str
-    values: Sequence[Value]
-    matched: set[int] = field(default_factory=set)  # positions in `values`
-    others: set[str] = field(default_factory=set)  # a few of the values that did not match
-
-    def __post_init__(self) -> None:
-        self._positions = {
-            text: at for at, value in enumerate(self.values) for text in _spellings(value)
-        }
+    def __init__(self, column: str, values: Sequence[Value]) -> None:
+        self.column, self._wanted = column, set(map(_plain, values))
+        self._unmatched = dict.fromkeys(map(_plain, values))
+        self._folded = {value.casefold() for value in self._wanted if isinstance(value, str)}
+        self._others: set[str] = set()  # a few of the values that did not match
+        self._in_other_case: str | None = None
 
     def keeps(self, text: str) -> bool:
-        # 2.50 is the number 2.5, but not the text "2.5".
-        number = re.sub(r"(\.\d*?[1-9])0+$|\.0+$", r"\1", text)
-        at = self._positions.get(text, self._positions.get(number))
-        if at is not None and (text in self._positions or not isinstance(self.values[at], str)):
-            self.matched.add(at)
-            return True
-        if len(self.others) < SHOWN_VALUES:
-            self.others.add(text)
-        return False
+        found = self._wanted.intersection(_readings(text))
+        for value in found:
+            self._unmatched.pop(value, None)
+        if not found and text.casefold() in self._folded:
+            self._in_other_case = text
+        if not found and len(self._others) < SHOWN_VALUES:
+            self._others.add(text)
+        return bool(found)
 
     def doubt(self) -> str | None:
-        missing = [v for v in self.values if self._positions[_spellings(v)[0]] not in self.matched]
-        if not missing:
-            return None
-        others = f"; it has, for example, {sorted(self.others)!r:.120}" if self.others else ""
-        return f"workload.where: no row has {missing!r:.80} as its {self.column!r}{others}"
+        start = f"workload.where, in {self.column!r}:"
+        if self._in_other_case:
+            return f"{start} {self._in_other_case!r:.60} was left out, as its case differs"
+        if self._unmatched:
+            others = f"; some have {sorted(self._others)!r:.120}" if self._others else ""
+            return f"{start} no row has {list(self._unmatched)!r:.80}{others}"
+        return None
 
 
 def wanted_by(where: Mapping[str, Sequence[Value]] | None) -> list[Wanted]:
@@ -79,7 +76,12 @@ def _position(column: str, choice: Choice, source: str) -> int:
     return position("where", column, choice.names, source)
 
 
-def _spellings(value: Value) -> list[str]:
-    if isinstance(value, bool):
-        return [str(value).lower(), str(value), str(value).upper()]
-    return [value.strip() if isinstance(value, str) else str(value).removesuffix(".0")]
+def _plain(value: Value) -> Value:
+    return unicodedata.normalize("NFC", value.strip()) if isinstance(value, str) else value
+
+
+def _readings(text: str) -> list[Value]:
+    """2.50 is the number 2.5, but not the text "2.5". 007 is an id, and no number."""
+    if re.fullmatch(r"-?(0|[1-9]\d{0,30})(\.\d+)?", text):
+        return [text, float(text) if "." in text else int(text)]
+    return [_plain(text), *{"true": [True], "false": [False]}.get(text.lower(), [])]

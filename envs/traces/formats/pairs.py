@@ -21,7 +21,7 @@ def recognise(text: Text) -> str | None:
     for format in PAIRS:
         for line in text.content[:PROBE_LINES]:
             record = _record(line, format) or {}
-            is_header = all(re.fullmatch(TYPES, value, re.IGNORECASE) for value in record.values())
+            is_header = all(re.fullmatch(TYPES, v.strip().lower()) for v in record.values())
             if len(record) > 1 and not is_header and "item" in named_roles(record, text.given):
                 return format
     return None

@@ -133,8 +133,14 @@ def test_where_works_on_a_web_log_and_hides_the_faults_of_other_rows(save):
 def test_a_value_that_no_file_has_is_a_doubt(save):
     files = [save("item,os\n1,win\n2,sun\n", "a"), save("item,os\n1,mac\n", "b")]
     assert not read_trace(files, where={"os": ["win", "mac"]}).sources[0]["doubts"]
-    (doubt,) = read_trace(files, where={"os": ["win", "Mac"]}).sources[0]["doubts"]
-    assert "no row has ['Mac']" in doubt and "'mac'" in doubt
+    for typed, says in ("mak", "no row has ['mak']; some have"), ("Mac", "'mac' was left out"):
+        (doubt,) = read_trace(files, where={"os": ["win", typed]}).sources[0]["doubts"]
+        assert says in doubt
+
+
+def test_an_accent_matches_however_it_is_stored():
+    table = {"item": [1, 2, 3], "city": ["Nîmes", "Ni\u0302mes", "Nimes"]}
+    assert read_trace(table, where={"city": "Nîmes"}).requests == 2
 
 
 def test_busiest_leaves_counts_repeats_and_breaks_ties_by_name():
@@ -164,7 +170,7 @@ def test_the_busiest_files_are_kept_and_a_sample_keeps_the_same_leaves(save):
     ("settings", "says"),
     [
         ({"where": {"oss": ["win"]}}, "workload.where, in the table: unknown column 'oss'"),
-        ({"where": {"os": ["Win"]}}, r"no row has \['Win'\] as its 'os'; it has.*'win'"),
+        ({"where": {"os": ["mac"]}}, r"in 'os': no row has \['mac'\]; some have \['win'\]"),
         ({"where": {"os": []}}, "os needs a list"),
         ({"where": {"os": [["win"]]}}, "os needs a list"),
         ({"where": {"0": [1]}}, "workload.where is 0, but the table has 2 columns"),
