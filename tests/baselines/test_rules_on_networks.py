@@ -24,6 +24,7 @@ from leafcache.baselines.rules.hash_routing import HashRouting
 from leafcache.baselines.rules.lcd import Lcd
 from leafcache.baselines.rules.prob_cache import ProbCache
 from leafcache.envs import InputError, load_scenario
+from leafcache.envs.core.cache_network import NOBODY
 from leafcache.envs.core.greedy import LocalGreedyGen
 from leafcache.envs.core.lru import Lru
 from leafcache.envs.core.replay import Replay
@@ -121,16 +122,62 @@ def test_lcd_leaves_a_copy_only_one_cache_down(seed):
             assert_lru(choice, by_peers=True)
 
 
+def prob_cache_chance(choice, time_window, steep):
+    """From the nodes of the item's path, of which the first is its server."""
+    twin = choice.twin
+    request = twin.past[choice.item][-1]
+    path = [request.server, *twin.passed(request)]
+    sizes = [0 if node is None else twin.network.capacity[node] // 1 for node in path]
+    here = path.index(choice.cache)
+    x = np.count_nonzero(sizes[1 : here + 1])
+    if steep:
+        c = np.count_nonzero(sizes)
+        return sum(sizes[here - 1 :]) / (time_window * sizes[here]) * (x / c) ** c
+    return sum(sizes[here:]) / (time_window * sizes[here]) * x / np.count_nonzero(sizes[1:])
+
+
+def chances_along(capacities, steep, server=None):
+    """What each cache of a line admits with, from the top down. The last node requests."""
+    network = {"tree": [1] * (len(capacities) - 1), "capacity": [f"{n} items" for n in capacities]}
+    episode = load_scenario({"network": network, "workload": {"items": 50}}).episode()
+    names = ["top", *(f"level{level}_0" for level in range(1, len(capacities) - 1)), "leaf_0"]
+    nodes = [episode.network.names.index(name) for name in names]
+    rule, first = ProbCache(episode, steep=steep), 0 if server is None else server + 1
+    rule.network.server = NOBODY if server is None else nodes[server]
+    rule.network.trace_way(rule.network.server, nodes[-1])
+    return [rule.probability(node) for node in nodes[first:] if rule.capacity[node]]
+
+
+@pytest.mark.parametrize(
+    ("capacities", "steep", "server", "chances"),
+    [
+        ([5, 5, 5], 0, None, [0.3 / 3, 0.2 * 2 / 3, 0.1]),
+        ([5, 5, 5], 0, 0, [0.2 / 2, 0.1]),
+        ([5, 5, 5], 1, None, [0.3 / 27, 0.3 * 8 / 27, 0.2]),
+        ([5, 5, 5], 1, 0, [0.3 / 27, 0.2 * 8 / 27]),
+        ([5, 5, 5], 1, 1, [0.2 / 4]),
+        ([8, 4, 2], 1, None, [14 / 80 / 27, 14 / 40 * 8 / 27, 6 / 20]),
+        ([8, 0, 2], 1, None, [10 / 80 / 4, 2 / 20]),  # the node before the leaf is a router
+        ([8, 0, 2], 1, 0, [2 / 20 / 4]),
+        ([8, 2, 0], 1, None, [10 / 80 / 4, 10 / 20]),
+        ([90, 30], 1, None, [120 / 900 / 4, 120 / 300]),  # more than the 50 items
+    ],
+)
+def test_prob_cache_on_a_line_of_caches(capacities, steep, server, chances):
+    assert chances_along(capacities, steep, server) == pytest.approx(chances)
+
+
 @slow
 @pytest.mark.parametrize("steep", [0, 1])
-def test_prob_cache_admits_with_the_papers_probability(steep):
+def test_prob_cache_admits_with_the_probability_of_the_paper_or_of_icarus(steep):
     chances, admitted = [], []
     for seed in range(0, 32, 2):
-        for choice in played(seed, partial(ProbCache, time_window=3, steep=steep), requests=400):
-            way, capacity = caches_on_the_way(choice), choice.twin.network.capacity // 1
-            x, c = 1 + way.index(choice.cache), len(way)
-            times_in = sum(capacity[way[x - 1 :]]) / (3 * capacity[choice.cache])
-            chances.append(min(1, times_in * (x / c) ** (c if steep else 1)))
+        scenario, twin_of = random_network(seed, requests=400)
+        rule = ProbCache(episode := scenario.episode(seed), time_window=3, steep=steep)
+        for choice in choices(episode, rule, twin_of):
+            chance = prob_cache_chance(choice, 3, steep)
+            assert rule.probability(choice.cache) == pytest.approx(chance)
+            chances.append(min(1, chance))
             admitted.append(choice.admitted)
     chances, admitted = np.array(chances), np.array(admitted)
     for part in np.array_split(chances.argsort(kind="stable"), 4):
