@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from ..errors import InputError
 from ..helpers.interrupts import thread_pool
-from ..helpers.limits import memory_limit
+from ..helpers.limits import threads_that_fit
 from ..scenarios.episode import Episode
 
 Job = TypeVar("Job")
@@ -24,7 +24,7 @@ def thread_count() -> int:
 
 def replays_that_fit(like: Episode) -> int:
     """How many episodes `like` this one the memory holds at once, under the largest of rules."""
-    return int(memory_limit() / (160 * len(like.sizes) + 80 * like.pairs.count))
+    return threads_that_fit(160 * len(like.sizes) + 80 * like.pairs.count)
 
 
 def map_in_threads(

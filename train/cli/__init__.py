@@ -21,7 +21,7 @@ from .train import train
 
 
 class Commands(click.Group):
-    """Turns bad input into one message and status 2, and each warning into one line."""
+    """Turns bad input or a lack of memory into one message, and each warning into one line."""
 
     def invoke(self, ctx: click.Context) -> Any:
         shown: set[str] = set()
@@ -31,19 +31,32 @@ class Commands(click.Group):
                 shown.add(str(message))
                 click.echo(f"warning: {message}", err=True)
 
+        spare = bytes(4 << 20)  # freed when memory has run out, so that the message can be made
         try:
             with warnings.catch_warnings():
                 warnings.showwarning = show
                 return super().invoke(ctx)
-        except BrokenPipeError:
+        except (BrokenPipeError, click.ClickException, click.exceptions.Exit, click.Abort):
             raise
-        except (ValueError, OSError, MemoryError) as error:
-            from leafcache.envs import InputError
-
-            if isinstance(error, ValueError) and not isinstance(error, InputError):
+        except Exception as error:
+            del spare
+            message, status = _explained(error)
+            if message is None:
                 raise
-            click.echo(f"error: {str(error) or 'out of memory'}", err=True)
-            sys.exit(2 if isinstance(error, InputError) else 1)
+            click.echo(f"error: {message}", err=True)
+            sys.exit(status)
+
+
+def _explained(error: Exception) -> tuple[str | None, int]:
+    """The message and the exit status. A bug has no message, and keeps its traceback."""
+    try:
+        from leafcache.envs import InputError
+        from leafcache.envs.helpers.limits import out_of_memory
+    except (OSError, MemoryError, ImportError):
+        return f"a library failed to load ({error!r}); if ulimit -v or -d is set, raise it", 1
+    if isinstance(error, InputError):
+        return str(error), 2
+    return out_of_memory(error) or (str(error) if isinstance(error, OSError) else None), 1
 
 
 @click.group(
