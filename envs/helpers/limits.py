@@ -122,7 +122,7 @@ def _physical_limit() -> Limit:
 
 def cgroup_limits(process: Path) -> Iterator[int]:
     """The memory limits of a process's cgroup and of those above it, from its folder in /proc."""
-    groups = {}  # by controller; that of cgroup v2 is ""
+    groups: dict[str, PurePosixPath] = {}  # by controller; that of cgroup v2 is ""
     for controllers, group in re.findall(r"^\d+:(.*?):(.*)", _text(process / "cgroup"), re.M):
         groups |= dict.fromkeys(controllers.split(","), PurePosixPath(group))
     mounts = r"^\S+ \S+ \S+ (\S+) (\S+) .* - cgroup(?:2 | \S+ \S*\b(memory)\b)"
