@@ -22,6 +22,7 @@ class Baseline:
             rule of the scenario's parent cannot.
         slow: whether it replays so slowly that it is tuned by a coordinate search. The target
             module then has `STARTS` and `TUNING_OPTIONS`.
+        revision: raised when a correction changes its results, so that stored cells run again.
     """
 
     target: str
@@ -32,6 +33,7 @@ class Baseline:
     needs: Literal["cluster", "tree", "nearest"] | None = None
     on_clusters: bool = True
     slow: bool = False
+    revision: int = 0
 
 
 OPPONENTS = ("local-greedy", "local-greedy-gen")  # tuned Local-Greedy is the better of these
@@ -63,7 +65,7 @@ BASELINES = {
     "hash-lru": Baseline(".rules.hash_lru:HashLru", "LRU that admits only what hashes to the cache", knows="own"),
     "hash-routing": Baseline(".rules.hash_routing:HashRouting", "Sends each request to its item's home cache", knows="own", needs="nearest"),
     "lcd": Baseline(".rules.lcd:Lcd", "LRU that leaves a copy one cache below the server", knows="own", on_clusters=False),
-    "prob-cache": Baseline(".rules.prob_cache:ProbCache", "LRU that admits at random, more often near the leaf, tuned", "tuned", "own", on_clusters=False),
+    "prob-cache": Baseline(".rules.prob_cache:ProbCache", "LRU that admits at random, more often near the leaf, tuned", "tuned", "own", on_clusters=False, revision=1),
     "qlru-delta": Baseline(".rules.qlru_delta:QlruDelta", "LRU that admits and refreshes by marginal gain, tuned", "tuned", "cluster"),
     "clairvoyant-bound": Baseline(".clairvoyant:clairvoyant_bound", "No policy can save more on these requests"),
     # The function of each of these gets the view after the "@" as an argument.

@@ -178,6 +178,8 @@ class RowReader:
             found = pc.match_substring(batch.raw[role].cast("string"), error.value)
             place = batch.place(np.argmax(found.fill_null(False)))
             raise InputError(f"{place}: in {error.value!r}, {error}") from None
+        except MemoryError:  # Arrow's is an ArrowException too
+            raise
         except (pa.ArrowException, UnicodeError):
             raise InputError(
                 f"{self._what(role)} cannot be read from values of type {batch.raw[role].type}"

@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from scipy.stats import trim_mean
 from leafcache.agents.policies.policy import Policy
 from leafcache.agents.policies.scoring import shapes
 from leafcache.baselines import preparing
+from leafcache.baselines.registry import BASELINES
 from leafcache.envs import InputError
 from leafcache.train import compare, sweep, train
 from leafcache.train.cells.store import open_store
@@ -163,6 +165,14 @@ def test_an_edited_grid_reuses_the_cells_that_still_hold(tmp_path, in_process):
     for number, cell in enumerate(tmp_path.glob("*/*-0.json")):
         cell.write_text(['{"format_version": 1, "cell": {}}', '{"form'][number % 2])
     assert counts(policies=["lru", "fifo"]) == (2, 2)
+
+
+def test_only_the_cells_of_a_corrected_baseline_run_again(tmp_path, in_process, monkeypatch):
+    both = BASE | {"policies": ["lru", "fifo"]}
+    sweep(both, tmp_path)
+    monkeypatch.setitem(BASELINES, "fifo", replace(BASELINES["fifo"], revision=1))
+    result = sweep(both, tmp_path)
+    assert (result.computed, result.reused) == (2, 2)
 
 
 def test_a_cell_is_named_by_the_content_of_its_inputs(study, tmp_path):

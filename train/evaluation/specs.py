@@ -102,6 +102,11 @@ class BaselineSpec(PolicySpec):
             return PreparedPolicy(prepared, {"note": "is told the true demand"})
         return PreparedPolicy(prepared, {"tuned": prepared.tuned} if prepared.tuned else {})
 
+    def identity(self) -> Any:
+        name = super().identity()
+        revision = BASELINES[name].revision if name else 0
+        return [name, revision] if revision else name
+
 
 class RuleSpec(BaselineSpec):
     """A user's subclass of `Rule`."""

@@ -62,5 +62,7 @@ def sample_of(column: pa.Array) -> list[str]:
         if not any(values):
             values = plain(column[:BATCH_ROWS]).drop_null()[:SAMPLE_ROWS].cast("string").to_pylist()
         return [(value or "").strip() for value in values]
+    except MemoryError:  # Arrow's is an ArrowException too
+        raise
     except (pa.ArrowException, UnicodeError):
         return []

@@ -56,5 +56,7 @@ def _paths(fields: Iterable[pa.Field]) -> Iterator[tuple[str, ...]]:
 def _reporting_damage(content: Content) -> Iterator[None]:
     try:
         yield
+    except MemoryError:  # Arrow's is an ArrowException too
+        raise
     except (pa.ArrowException, UnicodeError, KeyError) as error:
         raise InputError(f"{content.path} is cut off, damaged or not Parquet: {error}") from None
