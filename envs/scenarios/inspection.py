@@ -1,4 +1,4 @@
-"""What a trace holds, and how much any cache could save on it."""
+"""How a scenario's trace and network were read, and how much any cache could save on a trace."""
 
 from typing import Any
 
@@ -8,6 +8,8 @@ from ..errors import InputError
 from ..traces.trace import STEP, Trace
 from ..workloads.trace import TraceWorkload
 from .loading import Overrides, ScenarioLike, load_scenario
+from .network_settings import NetworkSettings
+from .scenario import Scenario
 from .unlimited import unlimited_savings
 
 FORMAT_VERSION = 1
@@ -25,11 +27,56 @@ def inspect_trace(source: ScenarioLike, overrides: Overrides = None) -> dict[str
         raise InputError(
             f"{scenario.name} is not a trace: its workload.kind is {scenario.workload.kind!r}"
         )
-    trace, episode = scenario.workload.trace, scenario.episode()
+    return inspect_scenario(scenario)
+
+
+def inspect_scenario(source: ScenarioLike, overrides: Overrides = None) -> dict[str, Any]:
+    """Describe a scenario's trace, its network, or both. `doubts` has those of both."""
+    scenario = load_scenario(source, overrides)
+    found = []
+    if isinstance(scenario.workload, TraceWorkload):
+        found.append(_trace_facts(scenario, scenario.workload))
+    if scenario.network:
+        found.append(_network_facts(scenario.network))
+    if not found:
+        raise InputError(
+            f"{scenario.name} is not a trace, and has no [network]: its workload.kind is "
+            f"{scenario.workload.kind!r}"
+        )
+    facts = {key: value for part in found for key, value in part.items()}
+    doubts = [doubt for part in found for doubt in part["doubts"]]
+    return {"format_version": FORMAT_VERSION, **facts, "doubts": doubts}
+
+
+def _network_facts(network: NetworkSettings) -> dict[str, Any]:
+    given, graph, routes = network.given_graph, network.used_graph, network.routes
+    return {
+        "graph": {
+            "source": given.reading.source,
+            "format": given.reading.format or ("inline" if network.graph else "tree"),
+            "notes": list(given.reading.notes),
+        },
+        "nodes": routes.nodes,
+        "links": len(routes.links),
+        "caches": network.cache_count,
+        "leaves": routes.leaves,
+        "origin": routes.names[routes.top],
+        "node_names": list(graph.names),
+        "dropped_nodes": [name for name in given.names if name not in graph.names],
+        "external_nodes": [graph.names[node] for node, own in graph.internal.items() if not own],
+        "nodes_with_coordinates": len(graph.places),
+        "repeated_links": len(graph.links) - len(routes.links),
+        "link_attributes": sorted({key for link in graph.links for key in link.attributes}),
+        "link_cost": network.link_cost,
+        "doubts": network.doubts,
+    }
+
+
+def _trace_facts(scenario: Scenario, workload: TraceWorkload) -> dict[str, Any]:
+    trace, episode = workload.trace, scenario.episode()
     counts = np.zeros(trace.items, np.int64)
     np.add.at(counts, trace.item, 1)  # `bincount` would copy the requests into 64 bits
     return {
-        "format_version": FORMAT_VERSION,
         "sources": list(trace.sources),
         "requests": trace.requests,
         "items": trace.items,
@@ -49,7 +96,7 @@ def inspect_trace(source: ScenarioLike, overrides: Overrides = None) -> dict[str
         "skipped_by_cause": dict(trace.skipped),
         "doubts": [doubt for source in trace.sources for doubt in source.get("doubts", ())],
         "requested_once": float((counts == 1).mean()),
-        "warmup": scenario.workload.warmup_of(trace.requests),
+        "warmup": workload.warmup_of(trace.requests),
         "unlimited_savings": unlimited_savings(episode),
     }
 

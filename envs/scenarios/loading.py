@@ -13,7 +13,8 @@ from ..helpers.files import check_version
 from ..helpers.settings import known_spelling, with_known_keys
 from ..helpers.text import Decoder
 from ..helpers.toml_files import read_toml
-from ..topology.files import SUFFIXES, is_graph_file, located
+from ..topology.files import located
+from ..topology.formats import HEAD, certain_format
 from ..topology.reading import is_networkx
 from ..traces.sources import is_paths, is_table
 from ..traces.trace import Trace
@@ -47,7 +48,7 @@ def load_scenario(source: ScenarioLike, overrides: Overrides = None) -> Scenario
 
     Args:
         source: a preset's or a task's name, a TOML file, a dict of tables, a `Workload`, a
-            `Scenario`, a graph (GraphML, GML or networkx), or a trace: anything that `read_trace`
+            `Scenario`, a graph (a file, or from networkx), or a trace: anything that `read_trace`
             takes or returns.
         overrides: keys to change: `{"cluster.leaves": 20}` or, as on the command line,
             `["cluster.leaves=20"]`.
@@ -169,6 +170,8 @@ def _tables(source: ScenarioLike) -> tuple[str, dict[str, Any], Path]:
     here = Path.cwd()
     if isinstance(source, Scenario):
         caches = source.caches.model_dump(exclude_unset=True)
+        if network := source.network:  # a dump would lose how its graph was read
+            caches = {key: getattr(network, key) for key in network.model_fields_set}
         return source.name, {source.caches.section: caches, "workload": source.workload}, here
     if isinstance(source, Workload):
         return source.kind, {"workload": source}, here
@@ -179,7 +182,7 @@ def _tables(source: ScenarioLike) -> tuple[str, dict[str, Any], Path]:
     if isinstance(source, list | tuple) and is_paths(source):
         if len(source) == 1:
             return _tables(source[0])
-        if graphs := [path for path in source if Path(path).suffix.lower() in SUFFIXES]:
+        if graphs := [path for path in source if _is_graph_file(Path(path))]:
             raise InputError(
                 f"{graphs[0]} is a graph, not a part of a trace; "
                 f"give it as --set network.graph={graphs[0]}"
@@ -197,7 +200,7 @@ def _tables(source: ScenarioLike) -> tuple[str, dict[str, Any], Path]:
         path = presets[preset]
     if _is_scenario_file(path):
         return path.stem, _sections(read_toml(path), path), path.absolute().parent
-    if is_graph_file(path, _head(path)):
+    if _is_graph_file(path):
         return path.stem, _graph(source), here
     return path.name, _trace(path=str(path)), here
 
@@ -219,13 +222,17 @@ def _is_scenario_file(path: Path) -> bool:
     return bool(re.search(r"(?im)^ *\[(cluster|network|workload)\] *(#.*)?$", _head(path)))
 
 
-def _head(path: Path) -> str:
+def _is_graph_file(path: Path) -> bool:
+    return certain_format(_head(path, HEAD), path.suffix) is not None
+
+
+def _head(path: Path, size: int = 4096) -> str:
     """A file's first lines, or nothing if it has none to show."""
     if not os.path.isfile(path):  # reading from a pipe would use it up
         return ""
     try:
         with path.open("rb") as file:
-            return Decoder(path).text(file.read(4096))
+            return Decoder(path).text(file.read(size))
     except (OSError, InputError):
         return ""
 

@@ -1,12 +1,13 @@
 """The last step of every reader: give nodes distinct names, parse links, and check limits."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from ..errors import InputError
 from ..helpers.limits import MAX_NODES
 from .graph import Graph, Link
-from .values import as_name, lowered, numbers_among, place_of
+from .values import as_name, as_point, is_internal, lowered, numbers_among, place_of
 
 MAX_LINKS = 500_000  # enough for one between any two nodes
 MAX_NUMBERS = 2_000_000  # on all links, since a GraphML default repeats on each
@@ -17,15 +18,23 @@ Attributes = Mapping[Any, Any]
 Edge = tuple[Hashable, Hashable, Attributes]
 
 
+class LimitError(InputError):
+    """A graph is too large."""
+
+
 def check_size(nodes: int, links: int = 0) -> None:
     for count, limit, what in (nodes, MAX_NODES, "nodes"), (links, MAX_LINKS, "links"):
         if count > limit:
-            raise InputError(f"the graph has more than the limit of {limit:,} {what}")
+            raise LimitError(f"the graph has more than the limit of {limit:,} {what}")
+
+
+def is_too_many(links: int) -> bool:
+    return links > MAX_LINKS
 
 
 def from_networkx(graph: Any) -> Graph:
     """Of any of its four classes, with the defaults that its GraphML reader sets aside."""
-    check_size(len(graph))
+    check_size(len(graph), graph.number_of_edges())
     for_nodes, for_links = (
         found if isinstance(found := graph.graph.get(key), Mapping) else {}
         for key in ("node_default", "edge_default")
@@ -65,7 +74,17 @@ def build(nodes: Mapping[Any, Attributes], edges: Iterable[Edge]) -> Graph:
         if id_ and id_ not in names:
             aliases.setdefault(id_, node)
     places = {node: place for node, data in enumerate(described) if (place := place_of(data))}
-    return Graph(names, tuple(links), places, aliases)
+    marks = enumerate(map(is_internal, described))
+    internal = {node: mark for node, mark in marks if mark is not None}
+    return Graph(names, tuple(links), places, aliases, internal=internal)
+
+
+def with_coordinates(graph: Graph, points: Sequence[object]) -> Graph:
+    """Give each node its [x, y]. They are a longitude and a latitude if all lie on the globe."""
+    known = {node: point for node, point in enumerate(map(as_point, points)) if point}
+    if all(abs(x) <= 180 and abs(y) <= 90 for x, y in known.values()):
+        return replace(graph, places=known)
+    return replace(graph, positions=known)
 
 
 def _label(attributes: Mapping[str, Any]) -> str:

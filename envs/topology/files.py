@@ -1,29 +1,25 @@
-"""Opening a graph's file, and finding its format. No parser is ever given a path."""
+"""Opening a graph's file, and calling its format's reader. No parser is ever given a path."""
 
 import os
 import re
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 from ..errors import InputError, InputWarning
 from ..helpers.text import Decoder, is_binary, read_bytes
+from . import formats
+from .building import LimitError
 from .edge_list import read_edge_list
-from .graph import Graph
+from .formats import FORMATS, HEAD, format_of
+from .graph import Graph, Reading
+from .node_link import read_node_link
+from .sections import read_ndnsim, read_sndlib
 
 MAX_GRAPH_BYTES = 8 << 20
-HEAD = 1 << 16
-FORMATS = "GraphML, GML or an edge list"
-SUFFIXES = {".graphml": "graphml", ".gml": "gml", ".edgelist": "edges", ".edges": "edges"}
 
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
 _PACKED = re.compile(rb"\x1f\x8b|PK\x03\x04|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd")
-_XML = re.compile(r"\s*+<(\?xml|!|(\w+:)?graphml\b|gexf\b|html\b)")
-_GML = re.compile(r'(?im)^[ \t]*+(\w++[ \t]++("[^"\n]*+"|[\d.]++)[ \t]++)*+graph(\s|#.*+)*+\[')
-_OTHERS = {
-    "JSON": r'\s*+(\{\s*+"|\[\s*+[\[{"])',
-    "DOT": r"\s*+(strict )?(di)?graph\b[^\n{]*+\{(?!['}])",
-    "Pajek": r"(?i)\s*+\*(vertices|network)\b",
-}
 # Only these, since Python's codecs include zlib and others that unpack.
 _DECLARED = re.compile(
     rb"(?i)\s*<\?xml[^>]*encoding\s*=\s*[\"']((iso|windows|cp|koi8|shift|euc|gb|big5)[\w-]*)"
@@ -40,40 +36,49 @@ def located(path: str | os.PathLike[str], folder: Path) -> Path:
     return folder / os.path.expanduser(text)
 
 
-def is_graph_file(path: Path, head: str) -> bool:
-    """Whether its name or its first lines show that a file is a graph, and not a trace."""
-    is_graphml = _XML.match(head) and re.search(r"<(\w+:)?graphml\b", head)
-    return path.suffix.lower() in SUFFIXES or bool(is_graphml or _GML.search(head))
-
-
 def read_graph(path: Path) -> Graph:
+    """Each of the reading's doubts is also a warning."""
     text, guessed = _text(path)
+    form = format_of(text[:HEAD], path.suffix)
     try:
-        graph = _parse(text, SUFFIXES.get(path.suffix.lower()))
+        graph = _parse(text, form)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    doubts = [f"{path}: {doubt}" for doubt in graph.reading.doubts]
     if guessed and not "".join(graph.names).isascii():
-        message = f"{path} is not UTF-8, so it was read as Windows-1252; save it as UTF-8"
-        warnings.warn(message, InputWarning, stacklevel=2)
-    return graph
+        doubts.append(f"{path} is not UTF-8, so it was read as Windows-1252; save it as UTF-8")
+    for doubt in doubts:
+        warnings.warn(doubt, InputWarning, stacklevel=2)
+    return replace(graph, reading=Reading(str(path), form, graph.reading.notes, doubts))
 
 
-def _parse(text: str, by_suffix: str | None) -> Graph:
-    """Content counts before the name. The imports wait, since networkx is slow to load."""
-    head = text[:HEAD]
-    form = "graphml" if _XML.match(head) else "gml" if _GML.search(head) else by_suffix
-    if form == "graphml":
-        from .graphml import read_graphml
+def _parse(text: str, form: str) -> Graph:
+    """Two imports wait, since networkx is slow to load."""
+    match form:
+        case formats.GRAPHML:
+            from .graphml import read_graphml
 
-        return read_graphml(text)
-    if form == "gml":
-        from .gml import read_gml
+            return read_graphml(text)
+        case formats.GML:
+            from .gml import read_gml
 
-        return read_gml(text)
-    for other, start in _OTHERS.items():
-        if re.match(start, head):
-            raise InputError(f"this looks like {other}; save the graph as {FORMATS}")
-    return read_edge_list(text)
+            return read_gml(text)
+        case formats.NODE_LINK:
+            return read_node_link(text)
+        case formats.NDNSIM:
+            return read_ndnsim(text)
+        case formats.SNDLIB:
+            return read_sndlib(text)
+        case formats.ROCKETFUEL:
+            return read_edge_list(text, spaced=True)
+        case formats.EDGE_LIST:
+            try:
+                return read_edge_list(text)
+            except LimitError:
+                raise
+            except InputError as error:  # any text of no known format ends here
+                raise InputError(f"{error}. A graph's file is {FORMATS}") from None
+    raise InputError(f"this looks like {form}; save the graph as {FORMATS}")
 
 
 def _text(path: Path) -> tuple[str, bool]:

@@ -1,13 +1,15 @@
 """A network's nodes and links, wherever they came from."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from ..errors import InputError
 from .values import Place, as_name
+
+Node = TypeVar("Node", bound=Hashable)
 
 
 class Link(NamedTuple):
@@ -18,6 +20,16 @@ class Link(NamedTuple):
     attributes: Mapping[str, float]
 
 
+@dataclass
+class Reading:
+    """How a graph's file was read. `notes` are what it showed, and `doubts` what was guessed."""
+
+    source: str | None = None
+    format: str | None = None
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+
 @dataclass(frozen=True)
 class Graph:
     """Nodes are numbered in the order in which they were listed.
@@ -26,12 +38,17 @@ class Graph:
         names: all different.
         places: by node, for those that have coordinates.
         aliases: the node of each other name by which a user may know one, such as its id in a file.
+        positions: (x, y) by node, for coordinates that are not on the globe and serve to draw it.
+        internal: by node, for those that say so, whether it is one of the network's own routers.
     """
 
     names: tuple[str, ...]
     links: tuple[Link, ...] = field(repr=False)
     places: Mapping[int, Place] = field(default_factory=dict, repr=False)
     aliases: Mapping[str, int] = field(default_factory=dict, repr=False)
+    positions: Mapping[int, Place] = field(default_factory=dict, repr=False)
+    internal: Mapping[int, bool] = field(default_factory=dict, repr=False, compare=False)
+    reading: Reading = field(default_factory=Reading, repr=False, compare=False)
 
     @cached_property
     def _numbers(self) -> dict[str, int]:
@@ -53,18 +70,64 @@ class Graph:
     def describe(self, link: Link) -> str:
         return f"the link from {self.names[link.one]!r} to {self.names[link.other]!r}"
 
-    def to_table(self) -> dict[str, Any]:
+    def subgraph(self, nodes: Sequence[int]) -> "Graph":
+        """These nodes, numbered anew, and the links between them."""
+        new = {node: index for index, node in enumerate(nodes)}
+
+        def renumbered(by_node: Mapping[int, Any]) -> dict[int, Any]:
+            return {new[node]: value for node, value in by_node.items() if node in new}
+
+        return Graph(
+            names=tuple(self.names[node] for node in nodes),
+            links=tuple(
+                Link(new[one], new[other], attributes)
+                for one, other, attributes in self.links
+                if one in new and other in new
+            ),
+            places=renumbered(self.places),
+            aliases={alias: new[node] for alias, node in self.aliases.items() if node in new},
+            positions=renumbered(self.positions),
+            internal=renumbered(self.internal),
+            reading=self.reading,
+        )
+
+    def drawn_places(self) -> Mapping[int, Place]:
+        """`places`, or else `positions` scaled into one degree, where the globe is flat."""
+        if self.places or not self.positions:
+            return self.places
+        scale = max(abs(value) for point in self.positions.values() for value in point) or 1.0
+        return {node: (x / scale, y / scale) for node, (x, y) in self.positions.items()}
+
+    def to_table(self, with_internal: bool = False) -> dict[str, Any]:
         """The graph as a scenario file may hold it, so that what is saved needs no other file."""
         nodes: list[dict[str, Any]] = [{"name": name} for name in self.names]
         for alias, node in self.aliases.items():
             nodes[node]["id"] = alias
         for node, (longitude, latitude) in self.places.items():
             nodes[node] |= {"longitude": longitude, "latitude": latitude}
+        for node, (x, y) in self.positions.items():
+            nodes[node] |= {"x": x, "y": y}
+        for node, internal in self.internal.items() if with_internal else ():
+            nodes[node]["internal"] = internal
         links = [
             [self.names[one], self.names[other], *([dict(attributes)] if attributes else [])]
             for one, other, attributes in self.links
         ]
         return {"nodes": nodes, "links": links}
+
+
+def parts(nodes: Iterable[Node], links: Iterable[tuple[Node, Node]]) -> list[list[Node]]:
+    """The connected components, in the order of `nodes` within and among them."""
+    part_of = {node: [node] for node in nodes}
+    for one, other in links:
+        if part_of[one] is not part_of[other]:
+            small, large = sorted((part_of[one], part_of[other]), key=len)
+            large += small
+            part_of.update(dict.fromkeys(small, large))
+    ordered: dict[int, list[Node]] = {}
+    for node, part in part_of.items():
+        ordered.setdefault(id(part), []).append(node)
+    return list(ordered.values())
 
 
 def listed(names: Sequence[str], most: int = 5) -> str:

@@ -9,6 +9,7 @@ from defusedxml.ElementTree import XMLParser  # type: ignore[import-untyped]
 
 from ..errors import InputError
 from .building import MAX_DEPTH, MAX_NAME, check_size, from_networkx
+from .formats import FORMATS
 from .graph import Graph
 
 NS = "{http://graphml.graphdrawing.org/xmlns}"
@@ -20,7 +21,7 @@ _LONG_NAMESPACE = re.compile(r"""xmlns(:[^\s=:]*+)?\s*+=\s*+("[^"]{200}|'[^']{20
 def read_graphml(text: str) -> Graph:
     root = _parse(text)
     if root.tag != f"{NS}graphml":
-        raise InputError(f"this is XML, but not GraphML: it starts with <{_local(root.tag):.40}>")
+        raise InputError(f"this is <{_local(root.tag):.40}>, not GraphML; save it as {FORMATS}")
     if len(graphs := root.findall(f"{NS}graph")) != 1:
         raise InputError(f"expected one <graph>, and found {len(graphs)}")
     if len(keys := root.findall(f"{NS}key")) > MAX_KEYS:

@@ -11,9 +11,9 @@ from ..errors import InputError, unknown
 from ..helpers.settings import with_known_keys
 from .building import Edge, build, check_size
 from .graph import Graph
-from .values import LATITUDES, LONGITUDES, as_name, as_number
+from .values import LATITUDES, LONGITUDES, as_name, as_number, as_point
 
-NODE_KEYS = ("name", "id", *LATITUDES, *LONGITUDES)
+NODE_KEYS = ("name", "id", *LATITUDES, *LONGITUDES, "x", "y", "internal")
 
 
 def is_list(value: object) -> bool:
@@ -38,7 +38,9 @@ def from_table(table: Mapping[Any, Any]) -> Graph:
     nodes, aliases = _nodes(table.get("nodes", ()))
     known = Graph(tuple(nodes), (), aliases=aliases)
     edges = [_edge(link, at, known) for at, link in enumerate(table.get("links", ()), start=1)]
-    return replace(build(nodes, edges), aliases=aliases)
+    points = enumerate(as_point([node.get("x"), node.get("y")]) for node in nodes.values())
+    positions = {node: point for node, point in points if point}
+    return replace(build(nodes, edges), aliases=aliases, positions=positions)
 
 
 def _checked_keys(table: Mapping[Any, Any], known: tuple[str, ...], what: str) -> dict[str, Any]:

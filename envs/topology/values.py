@@ -64,6 +64,26 @@ def place_of(attributes: Mapping[str, Any]) -> Place | None:
     return None if east is None or north is None else (east, north)
 
 
+def is_internal(attributes: Mapping[str, Any]) -> bool | None:
+    """From `lowered` attributes, or None if they do not say.
+
+    The Topology Zoo marks a node of another network `Internal 0`, and a junction `hyperedge 1`.
+    """
+    internal, junction = (_flag(attributes.get(key)) for key in ("internal", "hyperedge"))
+    return False if junction else internal
+
+
+def _flag(value: object) -> bool | None:
+    flags = {"0": False, "0.0": False, "false": False, "1": True, "1.0": True, "true": True}
+    return flags.get(str(value).strip().lower())
+
+
+def as_point(value: object) -> Place | None:
+    """Two finite numbers, or None."""
+    x, y = map(as_number, value) if isinstance(value, list) and len(value) == 2 else (None, None)
+    return None if x is None or y is None else (x, y)
+
+
 def _degrees(attributes: Mapping[str, Any], keys: tuple[str, ...], most: float) -> float | None:
     for value in (attributes[key] for key in keys if key in attributes):
         # No coordinate has thousands, so a comma is a decimal mark.

@@ -98,7 +98,7 @@ def test_an_edge_list_is_read_however_it_was_typed(read, form):
         ('"Washington, DC" Oslo\n"#1" Oslo', ("Washington, DC", "Oslo", "#1")),
         ("source target\nsource x", ("source", "target", "x")),
         ("left right\n0 1\n1 2", ("0", "1", "2")),
-        ("<b>x</b>,007\n007,7", ("<b>x</b>", "007", "7")),
+        ("<b>x</b>,007\n007,8", ("<b>x</b>", "007", "8")),
         ("Zu\u0308rich,a\nZürich,b", ("Zürich", "a", "b")),
     ],
 )
@@ -222,7 +222,8 @@ BAD_FILES = {
     "line 1: a quote": 'a,"b',
     "line 1: a { is never": "a b {'weight': " + "[" * 5000,
     "longer than 200": "a " + "b" * 201,
-    "not GraphML.*<html>": "<html></html>",
+    "a web page": "<html></html>",
+    "<svg>, not GraphML": "<svg><graphml/></svg>",
     "cut off.*line 1": graphml(AB)[:-20],
     "target 'c'": graphml(AB + '<edge source="a" target="c"/>'),
     "two nodes have the id 'a'": graphml(AB + '<node id="a"/>'),

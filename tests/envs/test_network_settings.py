@@ -235,3 +235,72 @@ def test_a_trace_runs_on_a_network():
     assert scenario.network.capacity == {"*": "1%", "a": 1}
     stream = scenario.workload.stream_at(scenario.network.routes.names, 0)
     assert stream.block(0)[0].tolist() == [0, 2]
+
+
+APART = [["x", "y"], *LINE]
+
+
+def test_the_largest_part_is_named_as_the_remedy_and_equals_that_part_alone():
+    with pytest.raises(InputError, match=r"network.largest_part = true .* 3 of the 5 nodes"):
+        network(graph=APART)
+    keys = {"leaves": ["St. Louis", "a"], "capacity": [3, 2, 1], "origin": "a"}
+    part, alone = network(graph=APART, largest_part=True, **keys), network(graph=LINE, **keys)
+    assert capacities(part) == capacities(alone) == capacities(load_scenario(part.to_dict()))
+    assert (part.network.routes.cost == alone.network.routes.cost).all()
+    assert part.network.doubts == []
+
+
+def test_a_dropped_node_needs_no_coordinates():
+    graph = {"nodes": ["stray", *PLACED["nodes"]], "links": PLACED["links"]}
+    routes = network(graph=graph, largest_part=True, link_cost="distance").network.routes
+    assert routes.places == {0: (0, 90), 1: (0, 0)}
+
+
+@pytest.mark.parametrize("keys", [{"origin": "x"}, {"leaves": ["a", "x"]}, {"capacity": {"X": 1}}])
+def test_a_setting_cannot_name_a_dropped_node(keys):
+    with pytest.raises(InputError, match=f"network.{next(iter(keys))} names 'x', which .* drops"):
+        network(graph=APART, largest_part=True, **keys)
+
+
+def test_of_equal_parts_the_origins_is_kept():
+    with pytest.warns(InputWarning, match="only 2 of the 4 nodes"):
+        scenario = network(graph=[["a", "b"], ["x", "y"]], largest_part=True, origin="y")
+    assert scenario.network.routes.names == ("x", "y")
+
+
+def marked():
+    graph = networkx.path_graph(["a", "junction", "b", "peer"])
+    graph.nodes["junction"].update(Internal=1, hyperedge=1)
+    graph.nodes["peer"]["Internal"] = "0"
+    return graph
+
+
+def test_other_networks_and_junctions_get_a_warning_and_change_nothing_saved():
+    with pytest.warns(InputWarning, match="2 of the 4 nodes .* network.internal_only"):
+        scenario = network(graph=marked())
+    plain = network(graph=networkx.path_graph(list(marked())), largest_part=False)
+    assert scenario.to_dict() == plain.to_dict()
+    assert not {"largest_part", "internal_only"} & plain.to_dict()["network"].keys()
+    assert capacities(load_scenario(scenario, ["network.internal_only=true"]))["peer"] == 0
+    with pytest.warns(InputWarning, match="needs the graph's file again"):
+        load_scenario(scenario.to_dict(), ["network.internal_only=true"])
+
+
+@pytest.mark.filterwarnings("error")
+def test_other_networks_and_junctions_can_be_left_to_carry_traffic():
+    scenario = network(graph=marked(), internal_only=True, origin="peer", capacity=5)
+    for each in scenario, load_scenario(json.loads(json.dumps(scenario.to_dict()))):
+        routes = each.network.routes
+        assert capacities(each) == {"a": 5, "b": 5, "junction": 0, "peer": 0}
+        assert routes.names[: routes.leaves] == ("a", "b") and routes.cost[0, routes.top] == 3
+    assert capacities(load_scenario(scenario, ["network.capacity.peer=2"]))["peer"] == 2
+    assert len(set(capacities(network(graph=marked(), internal_only=False)).values())) == 1
+    assert not network(graph=marked(), leaves=["a"], capacity={"b": 1}).network.doubts
+
+
+def test_garr_has_13_nodes_that_are_not_its_own(shared):
+    path = shared / "topologies/Garr201201.graphml"
+    with pytest.warns(InputWarning, match="13 of the 61"):
+        assert load_scenario(path).network.cache_count == 61
+    own = load_scenario(path, ["network.internal_only=true"]).network
+    assert (own.routes.nodes, own.routes.leaves, own.cache_count) == (61, 48, 48)

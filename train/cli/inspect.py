@@ -1,4 +1,4 @@
-"""`leafcache inspect`: what a trace holds."""
+"""`leafcache inspect`: what a trace or a network holds."""
 
 import json
 from typing import Any
@@ -8,25 +8,60 @@ import click
 from .options import json_option, set_option
 
 SHOWN_FILES = 5
+SHOWN_NAMES = 10
 
 
 @click.command()
-@click.argument("traces", nargs=-1, required=True, metavar="TRACE...")
+@click.argument("sources", nargs=-1, required=True, metavar="SOURCE...")
 @set_option
 @json_option
-def inspect(traces: tuple[str, ...], overrides: tuple[str, ...], as_json: bool) -> None:
-    """Show how a trace is read, and how much caches could save on it.
+def inspect(sources: tuple[str, ...], overrides: tuple[str, ...], as_json: bool) -> None:
+    """Show how a trace or a graph is read, and how much caches could save on a trace.
 
-    Several files, a folder or an archive make one trace. A scenario file stands for the trace
-    that it names.
+    Several files, a folder or an archive make one trace. A scenario stands for its trace, its
+    network, or both.
     """
-    from leafcache.envs.traces import inspect_trace
+    from leafcache.envs.scenarios.inspection import inspect_scenario
 
-    facts = inspect_trace(list(traces), overrides)
+    facts = inspect_scenario(list(sources), overrides)
     click.echo(json.dumps(facts, indent=2) if as_json else _table(facts))
 
 
 def _table(facts: dict[str, Any]) -> str:
+    parts = [
+        rows(facts) for key, rows in (("sources", _trace), ("nodes", _network)) if key in facts
+    ]
+    return "\n\n".join("\n".join(f"{name:<18}{fact}" for name, fact in rows) for rows in parts)
+
+
+def _network(facts: dict[str, Any]) -> list[tuple[str, str]]:
+    graph, repeated = facts["graph"], facts["repeated_links"]
+    rows = [
+        ("graph", graph["source"]),
+        ("format", "; ".join([graph["format"], *graph["notes"]])),
+        ("nodes", _counted(facts["node_names"])),
+        ("dropped nodes", _counted(facts["dropped_nodes"])),
+        ("external nodes", _counted(facts["external_nodes"])),
+        ("coordinates", f"{facts['nodes_with_coordinates']:,} nodes have them"),
+        ("links", f"{facts['links']:,}" + f", not counting {repeated:,} repeats" * bool(repeated)),
+        ("link attributes", ", ".join(facts["link_attributes"]) or "none"),
+        ("link cost", str(facts["link_cost"])),
+        ("origin", f"linked to {facts['origin']}"),
+        ("caches", f"{facts['caches']:,}"),
+        ("leaves", f"{facts['leaves']:,}"),
+    ]
+    return [(name, fact) for name, fact in rows if fact]
+
+
+def _counted(names: list[str]) -> str:
+    return f"{len(names):,} ({_some(names)})" if names else ""
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:SHOWN_NAMES]) + (", ..." if names[SHOWN_NAMES:] else "")
+
+
+def _trace(facts: dict[str, Any]) -> list[tuple[str, str]]:
     columns = facts["sources"][0]["columns"]
     rows = [row for source in facts["sources"][:SHOWN_FILES] for row in _source_rows(source)]
     if (more := len(facts["sources"]) - SHOWN_FILES) > 0:
@@ -48,7 +83,7 @@ def _table(facts: dict[str, Any]) -> str:
         ("requested once", f"{facts['requested_once']:.1%} of the items"),
         ("unlimited caches", f"save {facts['unlimited_savings']:.4f}: no policy saves more"),
     ]
-    return "\n".join(f"{name:<18}{fact}" for name, fact in rows)
+    return rows
 
 
 def _source_rows(source: dict[str, Any]) -> list[tuple[str, str]]:
@@ -76,7 +111,7 @@ def _bytes(facts: dict[str, Any]) -> str:
 
 def _routing(facts: dict[str, Any]) -> str:
     if names := facts["leaf_names"]:
-        return f"named by the trace ({', '.join(names[:10])}{', ...' if len(names) > 10 else ''})"
+        return f"named by the trace ({_some(names)})"
     return "chosen by a hash of the client" if facts["clients"] else "chosen by a seeded draw"
 
 

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from leafcache.envs import InputError, load_scenario
+from leafcache.envs import InputError, InputWarning, load_scenario
+from leafcache.envs.scenarios.inspection import inspect_scenario
 from leafcache.envs.traces import inspect_trace
 
 
@@ -39,3 +40,18 @@ def test_unlimited_savings_follow_the_accounting(parent):
 def test_a_generated_workload_is_not_a_trace():
     with pytest.raises(InputError, match="paper is not a trace"):
         inspect_trace("paper")
+
+
+def test_a_network_is_described_with_or_without_a_trace(tmp_path):
+    tree = inspect_scenario({"network": {"tree": [2, 2], "capacity": [0, 1, 1]}})
+    assert [tree[key] for key in ("nodes", "links", "caches", "leaves")] == [7, 6, 6, 4]
+    assert tree["doubts"] == [] and "requests" not in tree
+
+    (tmp_path / "g.edges").write_text("Oslo Bern\nBern Oslo\nBern oslo")
+    (tmp_path / "t.csv").write_bytes("item\né\nb\né\n".encode("cp1252"))
+    with pytest.warns(InputWarning):
+        alone = inspect_trace(tmp_path / "t.csv")
+        both = inspect_scenario(tmp_path / "t.csv", {"network.graph": tmp_path / "g.edges"})
+    assert alone.keys() | tree.keys() == both.keys()
+    assert [both[key] for key in ("requests", "nodes", "links", "repeated_links")] == [3, 3, 2, 1]
+    assert both["doubts"][:-1] == alone["doubts"] != [] and "'oslo'" in both["doubts"][-1]
