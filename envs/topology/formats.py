@@ -49,7 +49,7 @@ _SIGNATURES = {
 _WEAK_SIGNATURES = {
     "a web page": r"\s*+(?i:<!DOCTYPE html|<html\b)",
     "XML that is not GraphML": _XML,
-    NODE_LINK: r'\s*+(\{\s*+["}]|\[\s*+[\[{"])',
+    NODE_LINK: rf'{_COMMENTS}(```\w*+\s++)?(\{{\s*+["}}]|\[\s*+[\[{{"])',
     "the Trivial Graph Format": r"(\d++ ++[^\d\s].*+\n)++#\n\d++ \d",
 }
 

@@ -48,7 +48,9 @@ def _starts_table(cells: list[str]) -> bool:
 
 
 def _is_units(cells: list[str], ends: tuple[int, int]) -> bool:
-    return not any(cell if at in ends else as_number(cell) for at, cell in enumerate(cells))
+    return not any(
+        cell.strip("-") if at in ends else as_number(cell) for at, cell in enumerate(cells)
+    )
 
 
 def _is_header(rows: list[Row], titles: list[Row]) -> bool:
@@ -103,30 +105,49 @@ def find_ends(names: list[str], rows: list[Row], reading: Reading) -> tuple[int,
     without_ids = [at for at in possible if not _ID.fullmatch(_folded(names[at]))]
     if without_ids[1:] and without_ids[:2] != [0, 1] and _overlap(rows, *without_ids[:2]):
         return without_ids[0], without_ids[1]
-    if len(rows) < 2 or min(len(row.cells) for row in rows) < 3 or (names and 2 not in possible):
+    has_third = all(row.cells[2:] for row in rows) and (2 in possible or not names)
+    if not (rows[1:] and has_third and _may_start_with_id(rows)):
         return 0, 1
-    first, second, third = ([row.cells[at] for row in rows] for at in range(3))
-    is_counter = _is_range(first) and first == sorted({*first}, key=int)
-    if not (is_counter or {*first}.isdisjoint(second)) or not _overlap(rows, 1, 2):
-        return 0, 1
-    has_names = not any(map(is_weight, {*third}))
-    if not _is_network(second, third) or not (has_names or len({*first}) == len(rows) > 2):
-        return 0, 1
+    first, second, third = _columns(rows)
     remedy = "name the columns in a header, such as id,source,target or source,target,weight"
-    if has_names or not _is_network(first, second):
+    is_too_wide = not names and rows[0].cells[3:]
+    if is_too_wide or _are_names(third) or not _is_network(first, second):
         if not names:
             reading.doubts.append(f"the first column was taken for an id, and no node; {remedy}")
         return 1, 2
-    is_chain = first[1:] == second[:-1] or first[:-1] == second[1:]
-    if is_counter and (not is_chain and _is_range([*second, *third])):
+    is_chain = first[1:] == second[:-1] or first[:-1] == second[1:]  # a path or a ring, in order
+    if _is_counter(first) and not is_chain and _is_range([*second, *third]):
         reading.doubts.append(
             f"the first column was taken for a node, but it counts the rows like an id; {remedy}"
         )
     return 0, 1
 
 
+def _may_start_with_id(rows: list[Row]) -> bool:
+    """Whether the first column is unlike one of nodes, and the next two make a network."""
+    first, second, third = _columns(rows)
+    if _is_counter(first):
+        fits = _is_range([*second, *third]) or (len(rows) > 2 and _overlap(rows, 1, 2))
+    else:
+        is_label = _are_names(third) or len({*first}) == len(rows) > 2
+        fits = is_label and {*first}.isdisjoint(second) and _overlap(rows, 1, 2)
+    return fits and _is_network(second, third)
+
+
+def _columns(rows: list[Row]) -> list[list[str]]:
+    return [[row.cells[at] for row in rows] for at in range(3)]
+
+
+def _are_names(cells: list[str]) -> bool:
+    return not any(map(is_weight, {*cells}))
+
+
+def _is_counter(cells: list[str]) -> bool:
+    return _is_range(cells) and cells == sorted({*cells}, key=int)
+
+
 def _overlap(rows: list[Row], one: int, other: int) -> bool:
-    """Whether two columns may both hold nodes: they share a value, or the first has one hub."""
+    """Whether two columns may both hold nodes: they share a value, or they form a star."""
     ones, others = (
         {cell for row in rows for cell in row.cells[at : at + 1]} for at in (one, other)
     )

@@ -4,11 +4,12 @@ Each check corrects what the file shows to be wrong, and records a doubt about t
 """
 
 import re
+import unicodedata
 from collections import defaultdict
 from decimal import Decimal
 
 from ..errors import InputError
-from .cells import Row, is_weight
+from .cells import GAPS, Row, is_weight
 from .graph import Reading, listed
 from .values import as_number
 
@@ -16,7 +17,7 @@ Ends = tuple[int, int]
 Edge = tuple[str, str, dict[str, str]]
 
 _COUNTED = re.compile(
-    r"(?i)(n|num(ber)?|total)?[ _]?(of.)?(nodes|vertices|routers|links|edges|arcs|total) ?[:=]?"
+    r"(?i)(n|num(ber)?|total)?[ _]?(of.)?(nodes|vertices|links|edges|arcs|total) ?[:=]?"
 )
 _NUMERAL = re.compile(r"[-+]?[0-9]{1,40}(\.[0-9]{0,40})?([eE][-+]?[0-9]{1,2})?")
 
@@ -30,8 +31,13 @@ def refuse_matrix(rows: list[Row]) -> None:
         square = [[*map(as_number, row.cells[beside:])] for row in rows[above:]]
         diagonal = {square[at][at] for at in range(size)}
         is_symmetric = square == [[*column] for column in zip(*square, strict=True)]
-        is_labelled = beside and rows[0].cells[-size:] == [row.cells[0] for row in rows[1:]]
-        if is_labelled or diagonal == {0} or (is_symmetric and len(diagonal - {None}) == 1):
+        if beside:
+            corner = rows[0].cells[:-size]
+            is_labelled = rows[0].cells[-size:] == [row.cells[0] for row in rows[1:]]
+            is_matrix = is_labelled and not any(cell.isdecimal() for cell in corner)
+        else:
+            is_matrix = diagonal == {0} or (is_symmetric and len(diagonal - {None}) == 1)
+        if is_matrix:
             raise InputError("this looks like an adjacency matrix")
 
 
@@ -42,20 +48,17 @@ def _nodes(rows: list[Row], ends: Ends = (0, 1)) -> set[str]:
 def without_counts(rows: list[Row], ends: Ends, reading: Reading) -> list[Row]:
     """Without lines such as `4`, `nodes 4` or `4 5`, which count the nodes or the links."""
     for row in rows[:2] + rows[2:][-1:]:
-        *words, count = row.cells
-        if words:
-            is_count = _COUNTED.fullmatch(" ".join(words)) and _is_alone(words[0], rows)
+        word, *numbers = row.cells
+        if numbers:
+            is_count = _COUNTED.fullmatch(word) and all(map(is_weight, numbers))
+            is_count = is_count and sum(word in other.cells for other in rows) == 1
         else:
             links = [other for other in rows if other.cells[1:]]
-            is_count = count in (str(len(links)), str(len(_nodes(links, ends))))
-        if is_count and count.isdecimal():
-            reading.notes.append(f"line {row.line} is a count")
+            is_count = word in (str(len(links)), str(len(_nodes(links, ends))))
+        if is_count:
+            reading.notes.append(f"line {row.line} is a count or a total")
             rows = [other for other in rows if other is not row]
     return rows[1:] if rows[2:] and _counts_both(rows[0], rows[1:], ends, reading) else rows
-
-
-def _is_alone(word: str, rows: list[Row]) -> bool:
-    return sum(word in row.cells for row in rows) == 1
 
 
 def _counts_both(first: Row, rest: list[Row], ends: Ends, reading: Reading) -> bool:
@@ -65,7 +68,14 @@ def _counts_both(first: Row, rest: list[Row], ends: Ends, reading: Reading) -> b
     if attributes is not None or len(cells) not in (2, 3) or not is_whole:
         return False
     one, other = map(int, cells[-2:] if cells[0] == cells[1] else cells[:2])
-    if min(one, other) > 1 and one + other == len(rest) and _lists_nodes(rest[:one]):
+    if min(one, other) < 2:  # so most first links need no further look
+        return False
+    if (
+        one + other == len(rest)
+        and other >= one - 1 > 1
+        and not cells[2:]
+        and _lists_nodes(rest[:one])
+    ):
         raise InputError("this looks like a list of nodes and then one of links, as Inet writes")
     nodes, is_unlike = _nodes(rest, ends), all(len(row.cells) != len(cells) for row in rest)
     links = len(rest), len({frozenset(_nodes([row], ends)) for row in rest})  # or each pair once
@@ -83,12 +93,15 @@ def _counts_both(first: Row, rest: list[Row], ends: Ends, reading: Reading) -> b
 
 
 def _lists_nodes(rows: list[Row]) -> bool:
-    firsts = [row.cells[0] for row in rows]
+    """Whether the rows are `id x y`, with ids that count up."""
+    firsts = [row.cells[0] for row in rows if row.cells[2:]]
     return any(firsts == [str(at + start) for at in range(len(rows))] for start in (0, 1))
 
 
 def with_commented_links(rows: list[Row], comments: list[Row], reading: Reading) -> list[Row]:
     """With the lines that only look like comments, as their first node has a name such as `#4`."""
+    if not comments:
+        return rows
     nodes, widths = _nodes(rows), {len(row.cells) for row in rows}
     marks = {mark for mark in ("#", "%", "//") if any(mark in node for node in nodes)}
     links, taken, left = [], [], []
@@ -120,8 +133,8 @@ def with_commented_links(rows: list[Row], comments: list[Row], reading: Reading)
 
 def meaning(name: str) -> Decimal | str:
     """What all spellings of a name share. Short names, such as a and A, often differ on purpose."""
-    if _NUMERAL.fullmatch(name):
-        return Decimal(name)
+    if _NUMERAL.fullmatch(numeral := unicodedata.normalize("NFKC", name)):
+        return Decimal(numeral)
     return name.casefold() if len(name) > 2 else name
 
 
@@ -132,6 +145,12 @@ def with_one_spelling(edges: list[Edge], reading: Reading) -> list[Edge]:
         spellings[meaning(name)].append(name)
     groups = {key: names for key, names in spellings.items() if names[1:]}
     numbers = {key: names for key, names in spellings.items() if isinstance(key, Decimal)}
+    words = [names[0] for key, names in spellings.items() if key not in numbers]
+    if numbers and words and all(word.lower() in GAPS for word in words):
+        reading.doubts.append(
+            f"{words[0]!r} was taken for a node, but looks like a missing value; complete or "
+            "delete its lines"
+        )
     twice = [names for key, names in groups.items() if key in numbers]
     if twice and all(key == int(key) for key in numbers):
         plain = {name: str(int(key)) for key, names in numbers.items() for name in names}

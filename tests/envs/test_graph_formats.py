@@ -118,6 +118,13 @@ def test_a_format_is_recognised_by_content_and_can_be_saved(saved, content, form
     assert load_scenario(scenario.to_dict()).network.graph == scenario.network.graph
 
 
+def test_inspect_shows_how_a_graph_was_read(saved):
+    path = saved("id,from,to,km\n1,a,b,5\n2,b,a,5\n3,b,c,2\n4,x,y,1", "g.edges")
+    table = CliRunner().invoke(main, ["inspect", str(path), "--set", "network.largest_part=true"])
+    for fact in "from 'from' to 'to'", "3 (a, b, c)", "2 (x, y)", "2, not counting 1", "id, km":
+        assert fact in table.stdout
+
+
 def test_rocketfuel_has_a_weight_and_commas_in_its_names(saved):
     graph = as_graph(saved("a,b1 c,d2 3\nc,d2 a,b1 3", "weights.intra"))
     assert links(graph)["a,b1", "c,d2"] == {"weight": 3}
@@ -250,14 +257,13 @@ def test_another_format_is_refused_with_those_that_are_read(saved, cause, text):
         '[{"url": "/a", "nodes": ["x"]}]',
         '{"result": [{"url": "/a", "nodes": ["x"]}]}',
         "source,target,size\na,b,1\nb,c,2\n",
-        "router\nswitch\nlink\n".replace("router", "item\nrouter"),
+        "item\nrouter\nswitch\nlink\n",
         "1|2|300\n2|3|400\n",
     ],
 )
 def test_a_trace_stays_a_trace(saved, text):
-    from leafcache.envs.scenarios.loading import _tables
-
-    assert _tables(saved(text))[1]["workload"]["kind"] == "trace"
+    scenario = load_scenario(saved(text), ["network.tree=[2]"])  # a network reads no trace yet
+    assert scenario.workload.kind == "trace"
 
 
 @pytest.mark.parametrize("content", [ROCKETFUEL, NDNSIM, SNDLIB, NODE_LINK, "from,to\na,b\nb,c"])

@@ -68,6 +68,7 @@ def expected(text):
         "4,5\nsource,target\n" + lines("{a},{b}"),
         "nodes 4\nedges: 5\n" + lines("{a} {b}"),
         lines("{a},{b}") + "Total,5",
+        "id,from,to\n-,-,-\n" + lines("{i},{a},{b}") + "Total,9,16",
         lines("{a} {b}.0"),
         lines("{a} {b}") + "#1 4\n# 1 9\n#Nodes 4\n#source target\n",
     ],
@@ -99,6 +100,7 @@ def test_a_likely_reading_comes_with_a_doubt(read, text, doubt):
     [
         ("4 9\n" + lines("{a} {b}"), 6, "line 1, '4 9', was taken for a link"),
         ("1 0 1\n2 0 2\n3 1 2\n4 2 3", 4, "counts the rows like an id"),
+        ("1 2\n2 NaN", 2, "'NaN' was taken for a node"),
         ("007 7\n7 8", 2, "'007' and '7' were taken for different nodes"),
         ("1.1 1.2\n1.2 1.10", 2, "'1.1' and '1.10' were taken for different"),
         ("Oslo Bern\nBern oslo", 2, "'Oslo' and 'oslo' were taken for different"),
