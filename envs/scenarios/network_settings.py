@@ -207,8 +207,9 @@ class NetworkSettings(Settings):
             return graph.subgraph(largest)
         apart = [graph.names[node] for part in found if part is not largest for node in part]
         hints = graph.reading.doubts
-        if graph.reading.format == EDGE_LIST and found[0] == [0, 1]:
-            hints = [*hints, f"If {listed(graph.names[:2])} are a header, write source and target"]
+        if graph.reading.format == EDGE_LIST and found[0] in ([0], [0, 1]):
+            first = listed(graph.names[: len(found[0])])
+            hints = [*hints, f"If the line with {first} is a header, call them source and target"]
         problem = (
             f"network.graph is not connected: {some_of(apart)} no path to "
             f"{graph.names[largest[0]]!r}; set network.largest_part = true to keep only the "

@@ -34,7 +34,8 @@ def refuse_matrix(rows: list[Row]) -> None:
         if beside:
             corner = rows[0].cells[:-size]
             is_labelled = rows[0].cells[-size:] == [row.cells[0] for row in rows[1:]]
-            is_matrix = is_labelled and not any(cell.isdecimal() for cell in corner)
+            has_numbers = any(value is not None for row in square for value in row)
+            is_matrix = is_labelled and has_numbers and not any(map(str.isdecimal, corner))
         else:
             is_matrix = diagonal == {0} or (is_symmetric and len(diagonal - {None}) == 1)
         if is_matrix:

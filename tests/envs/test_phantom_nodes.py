@@ -139,5 +139,5 @@ def test_an_id_may_be_a_node(read):
 
 def test_a_header_that_nothing_shows_is_named_in_the_refusal(tmp_path):
     (tmp_path / "g.edges").write_text("von nach\n" + lines("{A} {B}"))
-    with pytest.raises(InputError, match="If 'von' and 'nach' are a header, write source"):
+    with pytest.raises(InputError, match="line with 'von' and 'nach' is a header, call them"):
         load_scenario(tmp_path / "g.edges")
