@@ -3,12 +3,13 @@
 import os
 import re
 import tomllib
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
-from ..errors import InputError, unknown
+from ..errors import InputError, InputWarning, unknown
 from ..helpers.files import check_version
 from ..helpers.settings import known_spelling, with_known_keys
 from ..helpers.text import Decoder
@@ -16,6 +17,7 @@ from ..helpers.toml_files import read_toml
 from ..topology.files import located
 from ..topology.formats import HEAD, certain_format
 from ..topology.reading import is_networkx
+from ..traces.public import catalogue, is_public, own_folder
 from ..traces.sources import is_paths, is_table
 from ..traces.trace import Trace
 from ..workloads import KINDS, TraceWorkload, Workload
@@ -27,6 +29,7 @@ PRESETS = Path(__file__).with_name("presets")
 TASKS = Path(__file__).with_name("tasks")  # the scenarios of the suites, which never change
 CHANGED = " (changed)"  # follows the name of a task whose settings are not the frozen ones
 SECTIONS = ("cluster", "network", "workload")
+OUTPUTS = {"results.json", "settings.json", "solution.json"}  # mark a folder that --out made
 SHAPES = {"tree", "graph"}  # of a network; an override of one replaces the other
 
 
@@ -193,7 +196,10 @@ def _tables(source: ScenarioLike) -> tuple[str, dict[str, Any], Path]:
 
     files = (path for folder in (PRESETS, TASKS) for path in sorted(folder.glob("*.toml")))
     presets = {path.stem: path for path in files}
-    path = presets[source] if isinstance(source, str) and source in presets else Path(source)
+    is_preset = isinstance(source, str) and source in presets and not _is_users_trace(source)
+    path = presets[str(source)] if is_preset else Path(source)
+    if is_public(str(path)):
+        return str(path), _trace(path=str(path)), here
     if not os.path.exists(path) and re.fullmatch(r"[^./\\*?\[]*", os.fspath(source)):
         if (preset := known_spelling(os.fspath(source), presets)) not in presets:
             raise unknown("scenario", preset, presets)
@@ -203,6 +209,17 @@ def _tables(source: ScenarioLike) -> tuple[str, dict[str, Any], Path]:
     if _is_graph_file(path):
         return path.stem, _graph(source), here
     return path.name, _trace(path=str(path)), here
+
+
+def _is_users_trace(name: str) -> bool:
+    """Whether a file or a folder of logs has a public trace's name. It then comes first."""
+    if name not in catalogue() or not os.path.exists(name) or own_folder() == Path.cwd().resolve():
+        return False
+    if os.path.isdir(name) and (not (files := {*os.listdir(name)}) or files & OUTPUTS):
+        return False
+    message = f"./{name} is read, and not the preset; for that, rename it or work in another folder"
+    warnings.warn(message, InputWarning, stacklevel=1)
+    return True
 
 
 def _graph(graph: Any) -> dict[str, Any]:

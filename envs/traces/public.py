@@ -40,6 +40,12 @@ def is_public(path: str) -> bool:
     return path.startswith(PREFIX) and not os.path.exists(path)
 
 
+def own_folder() -> Path | None:
+    """The folder in which the user keeps the public traces."""
+    setting = os.environ.get("LEAFCACHE_DATA")
+    return Path(setting).expanduser().resolve() if setting else None
+
+
 def public_files(path: str) -> list[Path]:
     """The files of a trace such as "public:cran", each with the right hash."""
     import pooch  # slow to import
@@ -60,8 +66,7 @@ def public_files(path: str) -> list[Path]:
 
 def _on_disk(trace: PublicTrace, file: str, store: Path) -> Path | None:
     """A damaged file in the cache is downloaded again. One of the user's is left as it is."""
-    if own := os.environ.get("LEAFCACHE_DATA"):
-        folder = Path(own).expanduser().absolute()
+    if folder := own_folder():
         for path in filter(os.path.exists, (folder / file, folder / f"{file}.gz")):
             if _sha256(path, file) != trace.files[file]:
                 raise InputError(
@@ -82,7 +87,7 @@ def _sha256(path: Path, file: str) -> str | None:
 
 
 def _announce(name: str, trace: PublicTrace, store: Path) -> None:
-    own = os.environ.get("LEAFCACHE_DATA")
+    own = own_folder()
     print(
         f"Downloading {name}" + (f", as LEAFCACHE_DATA ({own}) lacks some of it" if own else ""),
         f"  data    {trace.about}",

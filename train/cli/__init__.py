@@ -66,5 +66,5 @@ def _explained(error: Exception) -> tuple[str | None, int]:
 def main() -> None:
     """Train cooperative caching agents, and hold them against Local-Greedy and the LP optimum.
 
-    A SCENARIO is a preset's or a task's name, a TOML file or a trace file.
+    A SCENARIO is a preset's or a task's name, a TOML file, a trace or a graph's file.
     """

@@ -87,6 +87,7 @@ def compare(
     scenario = load_scenario(scenario, overrides)
     workload = scenario.workload
     reading = _reading(workload.trace, progress) if isinstance(workload, TraceWorkload) else []
+    reading += scenario.network.doubts if scenario.network else []
     test_seeds = _test_seeds(seeds, scenario)
     for seed in {min(test_seeds), max(test_seeds)}:
         scenario.episode(seed)

@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 
-from leafcache.envs import InputError, load_scenario
-from leafcache.envs.traces import inspect_trace, public, read_trace
+from leafcache.envs import InputError, InputWarning, load_scenario
+from leafcache.envs.traces import inspect_trace, public
 from leafcache.train.cli import main
 
 FILES = {
@@ -145,9 +145,23 @@ def test_the_users_folder_comes_first_and_is_never_changed(server, tmp_path, mon
     assert (own / "B.csv").read_bytes() == cut and len(list(own.iterdir())) == 2
 
 
+def test_a_users_trace_keeps_its_name_but_other_folders_do_not(server, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (folder := tmp_path / "iqiyi").mkdir()
+    assert items() == ITEMS
+    (folder / "A.csv").write_bytes(FILES["A.csv"])
+    with pytest.warns(InputWarning, match="./iqiyi is read, and not the preset"):
+        assert items() == [0, 1, 0]
+    with monkeypatch.context() as changed:
+        changed.setenv("LEAFCACHE_DATA", ".")
+        assert items() == ITEMS
+    (folder / "results.json").write_text("{}")
+    assert items() == ITEMS
+
+
 def test_an_unknown_public_trace_is_refused():
     with pytest.raises(InputError, match="unknown public trace 'iqyi'; did you mean 'iqiyi'"):
-        read_trace("public:iqyi")
+        load_scenario("public:iqyi")
 
 
 @pytest.mark.parametrize(
