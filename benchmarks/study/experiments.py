@@ -11,6 +11,8 @@ from leafcache.baselines.registry import BASELINES
 from leafcache.envs import load_scenario
 from leafcache.train import available, train
 
+from .one_line import one_line_rule
+
 TRACES = {
     "MovieTweetings": "movietweetings-100k.dat.gz",
     "NASA": "nasa-19950801.tsv.gz",
@@ -110,8 +112,7 @@ def experiments(traces: Path, topologies: Path) -> Iterator[Experiment]:
     yield from _on_networks(topologies)
     for name, view in product(PUBLIC, ("cluster", "own")):
         trained = {"seeds": FEW_SEEDS, "retrain": True, "hyperparameters": {"view": view}}
-        bound = ["clairvoyant-bound"] * (view == "cluster")
-        yield Experiment("public", f"{name} {view}", name, [*ON_PUBLIC, *bound], trained)
+        yield Experiment("public", f"{name} {view}", name, partial(_on_public, name, view), trained)
     generated = (name for name in available()["scenarios"] if name not in PUBLIC)
     scenarios = {name: name for name in generated if load_scenario(name).cluster}
     scenarios |= {name: str(traces / file) for name, file in TRACES.items()}
@@ -137,6 +138,12 @@ def experiments(traces: Path, topologies: Path) -> Iterator[Experiment]:
         yield Experiment("transfer", name, scenario, SHIPPED, few | {"overrides": overrides})
     for name, file in (TRACES | {"CloudPhysics": BLOCK_TRACE}).items():
         yield Experiment("online", name, str(traces / file), ["online", *SHIPPED], few)
+
+
+def _on_public(preset: str, view: str) -> dict[str, Any]:
+    bound = ["clairvoyant-bound"] * (view == "cluster")
+    policies = {name: name for name in (*ON_PUBLIC, *bound)}
+    return policies | {"one-line": one_line_rule(preset, view)}
 
 
 def _on_networks(topologies: Path) -> Iterator[Experiment]:
