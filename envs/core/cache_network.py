@@ -39,6 +39,8 @@ class CacheNetwork(Record):
     A subclass finds who serves: `Routed` in any network, and `Star` by the paper's closed forms.
     """
 
+    fetches_ahead = False  # whether any cache may come to hold any item
+
     leaves: int
     caches: int
     parent: int  # the number of a `Star`'s parent; elsewhere that of no cache
@@ -47,6 +49,8 @@ class CacheNetwork(Record):
     leaf_cost: np.ndarray  # [requester] -> its cost from the top
     link_cost: np.ndarray  # [requester, cache]
     write_cost: float
+    by_requests: bool  # the objective: whether a transfer weighs 1, and not its size
+    weight_unit: float  # of `saved`, `charges` and the costs: `unit`, or one request
     one_peer_cost: bool
     peer_cost: float  # that one cost
     alike: bool  # whether there is one peer cost and one leaf cost
@@ -77,10 +81,11 @@ class CacheNetwork(Record):
     served: np.ndarray  # requests by LOCAL, PEER, PARENT and ROOT
     flows: np.ndarray  # [requester, 1 + server] -> what was sent
     relayed: float  # the bytes in `flows` twice, as they went by way of a cache
-    charges: np.ndarray  # [cache] -> what its writes cost, and the misses that it relayed
+    fetched: np.ndarray  # like `flows`, ahead of demand; empty where nothing is
+    charges: np.ndarray  # [cache] -> what its writes and fetches cost, and the misses it relayed
     written: float
     admissions: float
-    saved: float  # net of writes
+    saved: float  # net of writes and fetches
     uncached_cost: float
 
     def __init__(self, episode: Episode, batched: bool = False) -> None:
@@ -91,8 +96,11 @@ class CacheNetwork(Record):
         self.unit, sizes, self.capacity = _whole_units(episode.sizes, network.capacity)
         self.pairs = episode.pairs if batched else episode.pairs.quickest()
         self.sent, self.share = episode.sent, 1.0
+        self.by_requests = network.objective == "requests"
+        self.weight_unit = 1.0 if self.by_requests else self.unit
         require_size(episode, 16 * items + 4 * self.pairs.count + 48 * usual_copies(episode))
-        self.slots = 1 + min(most_items(sizes, self.capacity.max()), self.pairs.most_in_a_cache)
+        reachable = items if self.fetches_ahead else self.pairs.most_in_a_cache
+        self.slots = 1 + min(most_items(sizes, self.capacity.max()), reachable)
         self.sparse = caches * self.slots > 4 * usual_copies(episode)
 
         self.one_size, self.large = sizes.min() == sizes.max(), caches * self.slots > 20_000
@@ -101,7 +109,7 @@ class CacheNetwork(Record):
         marks, numbers = zeros(caches, ITEM), np.arange(caches)
         marks["holders"], marks["few_holders"] = numbers, 1 << numbers % FEW
         self.marks = packed(marks["word"])
-        self.slot_of = self.pairs.table(np.int32)
+        self.slot_of = self.pairs.table(np.int32, needed=not self.fetches_ahead)
         self.item_in, self.spare = self.slot_table(np.int32), self.slot_table(np.int32)
         self.room = packed(self.capacity)
         self.held, self.top_slot = (zeros(caches) for _ in range(2))
@@ -109,6 +117,7 @@ class CacheNetwork(Record):
         self.notes_moves = False
         self.now, self.server, self.served = 0, NOBODY, zeros(4)
         self.flows, self.charges = zeros((caches, 1 + caches), FLOW), zeros(caches, float)
+        self.fetched = zeros((caches * self.fetches_ahead, 1 + caches), FLOW)
         self._reset_totals()
 
     def _reset_totals(self) -> None:
@@ -121,7 +130,7 @@ class CacheNetwork(Record):
 
     def earnings(self) -> np.ndarray:
         """The part of `saved` that is due to each cache's hits, less its `charges`."""
-        sent = self.flows["bytes"][: len(self.leaf_cost), 1:]
+        sent = self.flows["requests" if self.by_requests else "bytes"][: len(self.leaf_cost), 1:]
         worths = (self.root_cost + self.leaf_cost)[:, None] - np.where(sent, self.link_cost, 0)
         return (sent * worths).sum(axis=0) - self.charges
 
@@ -130,7 +139,8 @@ class CacheNetwork(Record):
         """One of the `earnings`."""
         earned = -self.charges[cache]
         for requester in range(len(self.leaf_cost)):
-            sent = self.flows[requester, 1 + cache].bytes
+            flow = self.flows[requester, 1 + cache]
+            sent = flow.requests if self.counts_requests() else flow.bytes
             miss_cost = self.root_cost + self.leaf_cost[requester]
             earned += sent * (miss_cost - self.link_cost[requester, cache]) if sent else 0.0
         return earned
@@ -193,6 +203,19 @@ class CacheNetwork(Record):
         """A cache other than a parent has admitted or evicted the item."""
 
     @kernel
+    def counts_requests(self) -> bool:
+        return self.by_requests
+
+    @kernel
+    def weight(self, size: float) -> float:
+        """What the objective counts for a transfer or a write of this size."""
+        return 1.0 if self.counts_requests() else size
+
+    @kernel
+    def weight_per_byte(self, item: int) -> float:
+        return 1 / self.items[item].size if self.counts_requests() else 1.0
+
+    @kernel
     def carry(self, server: int, requester: int, size: float) -> None:
         flow = self.flows[requester, 1 + server]
         flow.bytes += size
@@ -200,12 +223,22 @@ class CacheNetwork(Record):
 
     @kernel
     def account(self, leaf: int, source: int, server: int, size: float, cost: float) -> None:
-        """Count a request that was sent `size` bytes, at `cost` per byte."""
+        """Count a request that was sent `size` bytes, at `cost` for each unit of weight."""
         miss_cost = self.root_cost + self.leaf_cost[leaf]
         self.now, self.server = self.now + 1, server
         self.served[source] += 1
-        self.saved += size * (miss_cost - cost)
-        self.uncached_cost += size * miss_cost
+        self.saved += self.weight(size) * (miss_cost - cost)
+        self.uncached_cost += self.weight(size) * miss_cost
+
+    @kernel
+    def account_fetch(self, cache: int, item: int, server: int, cost: float) -> float:
+        """Count a fetch ahead of demand, at `cost` for each unit of weight. Returns its charge."""
+        flow, size = self.fetched[cache, 1 + server], float(self.items[item].size)
+        flow.bytes += size
+        flow.requests += 1
+        self.saved -= self.weight(size) * cost
+        self.charges[cache] += self.weight(size) * cost
+        return self.weight(size) * cost
 
     @kernel
     def _send(self, item: int) -> float:
@@ -217,7 +250,9 @@ class CacheNetwork(Record):
 
     @kernel
     def share_of(self, request: int, item: int) -> float:
-        """How much of its item a request gets, where some get only a part."""
+        """How much of a whole reply a request counts for, where some get only a part."""
+        if self.counts_requests():
+            return 1.0
         return max(LEAST_SHARE, self.sent[request] / (self.unit * self.items[item].size))
 
     @kernel
@@ -267,10 +302,15 @@ class CacheNetwork(Record):
             slot = self.spare[cache, spares - 1]
         else:
             slot = self.top_slot[cache] = self.top_slot[cache] + 1
-        self.item_in[cache, slot], self.slot_of[self.pairs.row(item, cache)] = item, slot
+        self.item_in[cache, slot] = item
+        self.note_slot(cache, item, slot)
         self._count(cache, item, 1)
         self._write(cache, self.items[item].size)
         return slot
+
+    @kernel
+    def note_slot(self, cache: int, item: int, slot: int) -> None:
+        self.slot_of[self.pairs.row(item, cache)] = slot
 
     @kernel
     def writes_cost(self) -> bool:
@@ -280,14 +320,15 @@ class CacheNetwork(Record):
     def _write(self, cache: int, size: int) -> None:
         self.written, self.admissions = self.written + size, self.admissions + 1
         if self.writes_cost():
-            self.saved -= size * self.write_cost
-            self.charges[cache] += size * self.write_cost
+            self.saved -= self.weight(float(size)) * self.write_cost
+            self.charges[cache] += self.weight(float(size)) * self.write_cost
 
     @kernel
     def evict(self, cache: int, slot: int) -> None:
         item = self.item_in[cache, slot]
         self.spare[cache, self.top_slot[cache] - self.held[cache]] = slot
-        self.item_in[cache, slot], self.slot_of[self.pairs.row(item, cache)] = NOBODY, 0
+        self.item_in[cache, slot] = NOBODY
+        self.note_slot(cache, item, 0)
         self._count(cache, item, -1)
 
     @kernel

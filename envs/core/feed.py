@@ -43,7 +43,7 @@ class RequestFeed:
             readings = [*readings, self._reading()]
         table = np.array(readings)
         requests, local, peer, parent, root = map(int, table[-1, :5] - table[0, :5])
-        saved, cost = np.diff(table[:, 5:], axis=0).T * self.network.unit
+        saved, cost = np.diff(table[:, 5:], axis=0).T * self.network.weight_unit
         ends, placement = table[1:, 0].astype(int), self.network.placement()
         now = Counters.of(self.network)
         traffic = Traffic(self.episode.network, self.network.unit, self.at_warmup or now, now)

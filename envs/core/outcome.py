@@ -10,7 +10,7 @@ from .traffic import Traffic
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """What happened after the warm-up. Amounts are in size x cost."""
+    """What happened after the warm-up. Amounts are in weight x cost: a weight is a size, or 1."""
 
     requests: int
     local_hits: int
@@ -26,6 +26,6 @@ class Outcome:
 
     @property
     def savings(self) -> float:
-        """The share of the no-cache cost that was saved, net of writes."""
+        """The share of the no-cache cost that was saved, net of writes and fetches."""
         cost = self.block_cost.sum()
         return float(self.block_saved.sum() / cost) if cost else 0.0

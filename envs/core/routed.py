@@ -82,7 +82,7 @@ class Routed(CacheNetwork):
             source, cost = ROOT, cost + self.root_cost + self.leaf_cost[home]
             self.carry(NOBODY, home, size)
             self.relayed += size
-            self.charges[home] += size * (self.root_cost + self.leaf_cost[home])
+            self.charges[home] += self.weight(size) * (self.root_cost + self.leaf_cost[home])
             self.way[0], self.way_length = home, 1
         self.account(leaf, source, home, size, cost)
         return source

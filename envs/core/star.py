@@ -126,7 +126,11 @@ class Star(CacheNetwork):
 
 
 class PlainStar(Star):
-    """The usual case, of free writes and few leaves, is faster when compiled in."""
+    """The usual case, of bytes, free writes and few leaves, is faster when compiled in."""
+
+    @kernel
+    def counts_requests(self) -> bool:
+        return False
 
     @kernel
     def writes_cost(self) -> bool:
@@ -145,5 +149,6 @@ class PlainStar(Star):
 
 
 def star_for(episode: Episode, batched: bool) -> Star:
-    unusual = episode.network.leaves > FEW or episode.network.write_cost
+    network = episode.network
+    unusual = network.leaves > FEW or network.write_cost or network.objective != "bytes"
     return (Star if batched or unusual else PlainStar)(episode, batched)

@@ -16,6 +16,7 @@ class Counters(NamedTuple):
     """A copy of some fields of a `CacheNetwork`."""
 
     flows: np.ndarray
+    fetched: np.ndarray
     earned: np.ndarray
     relayed: float
     admissions: float
@@ -25,8 +26,8 @@ class Counters(NamedTuple):
 
     @classmethod
     def of(cls, network: CacheNetwork) -> Self:
-        counts = (getattr(network, name) for name in cls._fields[2:])
-        return cls(network.flows.copy(), network.earnings(), *counts)
+        counts = (getattr(network, name) for name in cls._fields[3:])
+        return cls(network.flows.copy(), network.fetched.copy(), network.earnings(), *counts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,11 @@ class Traffic:
         return (self.after.written - self.before.written) * self.unit
 
     @property
+    def fetches(self) -> int:
+        """Those ahead of demand."""
+        return int(self.after.fetched["requests"].sum() - self.before.fetched["requests"].sum())
+
+    @property
     def bytes_requested(self) -> float:
         relayed = (self.after.relayed - self.before.relayed) * self.unit
         return float(self._bytes.sum() - relayed)
@@ -57,12 +63,13 @@ class Traffic:
     @property
     def origin_load(self) -> float:
         """The bytes on the link from the origin."""
-        return float(self._bytes[:, 0].sum())
+        return float(self._carried[:, 0].sum())
 
     @property
     def byte_hit_ratio(self) -> float:
         """The share of the bytes that some cache served."""
-        return 1 - self.origin_load / self.bytes_requested if self.bytes_requested else 0.0
+        missed = float(self._bytes[:, 0].sum())
+        return 1 - missed / self.bytes_requested if self.bytes_requested else 0.0
 
     @property
     def mean_hops(self) -> float:
@@ -76,7 +83,7 @@ class Traffic:
 
     @property
     def cache_savings(self) -> np.ndarray:
-        """What each cache saved by serving, less its writes. They sum to the savings."""
+        """What each cache saved by serving, less its writes and fetches. They sum to the savings."""
         cost = self.after.uncached_cost - self.before.uncached_cost
         return (self.after.earned - self.before.earned) / (cost or 1)
 
@@ -84,8 +91,9 @@ class Traffic:
     def link_loads(self) -> np.ndarray:
         """The bytes on each of `routes.links`, both ways together."""
         routes = self.network.routes
-        requesters, servers = np.nonzero(self._bytes)
-        sent, nodes = self._bytes[requesters, servers], np.where(servers, servers - 1, routes.top)
+        requesters, servers = np.nonzero(self._carried)
+        sent = self._carried[requesters, servers]
+        nodes = np.where(servers, servers - 1, routes.top)
         loads = np.zeros((routes.nodes, routes.nodes))
         while (going := nodes != requesters).any():
             requesters, sent, nodes = requesters[going], sent[going], nodes[going]
@@ -95,6 +103,12 @@ class Traffic:
     @cached_property
     def _bytes(self) -> np.ndarray:
         return (self.after.flows["bytes"] - self.before.flows["bytes"]) * self.unit
+
+    @cached_property
+    def _carried(self) -> np.ndarray:
+        """`_bytes`, and what was fetched ahead."""
+        fetched = (self.after.fetched["bytes"] - self.before.fetched["bytes"]) * self.unit
+        return self._bytes + fetched if len(fetched) else self._bytes
 
     def _for_each_request(self, between: np.ndarray, from_origin: float) -> float:
         requests = self.after.flows["requests"] - self.before.flows["requests"]

@@ -59,7 +59,7 @@ class Meter:
             return elsewhere + self._settled + sum(int(one.sum()) for one in self._served.values())
 
     def metered(self, scenario: Scenario) -> Scenario:
-        tables = scenario.cluster, scenario.workload, scenario.network
+        tables = scenario.cluster, scenario.workload, scenario.network, scenario.slots
         return MeteredScenario(scenario.name, *tables, self.folder, self.process)
 
     def follow(self, network: CacheNetwork) -> None:

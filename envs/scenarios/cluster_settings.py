@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..helpers.limits import MAX_LEAVES
 from ..helpers.settings import Count, Number, PerLeaf, Settings, each, number_or_inf, per_leaf
 from .capacities import capacity, in_size_units
-from .network import Network, ParentPolicy, Start
+from .network import Network, Objective, ParentPolicy, Start
 
 
 def _peer_cost(value: Any) -> Any:
@@ -40,6 +40,7 @@ class ClusterSettings(Settings):
     parent_time_constant: Annotated[Any, PlainValidator(_time_constant)] = None
     start: Start = "empty"
     write_cost: Number = 0.0
+    objective: Objective = "bytes"
 
     section: ClassVar[str] = "cluster"
     capacity_key: ClassVar[str] = "leaf_capacity"
@@ -70,4 +71,5 @@ class ClusterSettings(Settings):
             parent_policy=self.parent_policy,
             parent_time_constant=self.parent_time_constant or (math.inf if static else turnover),
             write_cost=self.write_cost,
+            objective=self.objective,
         )

@@ -12,6 +12,7 @@ from ..helpers.limits import MAX_ITEMS, MAX_REQUESTS, require_memory
 from ..workloads.base import Demand, Requests, Stream
 from .network import Network
 from .pairs import Pairs
+from .slot_settings import Slots
 
 KEPT_REQUESTS = 2_000_000  # up to here, `kept` trades memory for not drawing requests again
 FEW_PAIRS = 500_000  # of items and caches; up to here, each gets a row whether it needs one or not
@@ -31,6 +32,7 @@ class Episode:
     seed: int = 0
     start: tuple[np.ndarray, ...] = ()
     _kept: dict[int, Requests] | None = field(default=None, repr=False)
+    slots: Slots | None = None
 
     def __post_init__(self) -> None:
         if not 0 <= self.warmup < self.requests <= min(self.stream.requests, MAX_REQUESTS):
@@ -61,7 +63,9 @@ class Episode:
         return sent
 
     def billed(self, items: np.ndarray, start: int = 0) -> np.ndarray:
-        """The bytes sent for `items`, which are those of the requests from number `start` on."""
+        """The weights of the requests from number `start` on, for `items`: the bytes sent, or 1."""
+        if self.network.objective == "requests":
+            return np.ones(len(items))
         return self.sent[start : start + len(items)] if len(self.sent) else self.sizes[items]
 
     @cached_property

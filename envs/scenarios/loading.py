@@ -24,11 +24,12 @@ from ..workloads import KINDS, TraceWorkload, Workload
 from .cluster_settings import ClusterSettings
 from .network_settings import OTHERS, NetworkSettings
 from .scenario import FORMAT_VERSION, ONE_TABLE, Scenario
+from .slot_settings import SlotSettings
 
 PRESETS = Path(__file__).with_name("presets")
 TASKS = Path(__file__).with_name("tasks")  # the scenarios of the suites, which never change
 CHANGED = " (changed)"  # follows the name of a task whose settings are not the frozen ones
-SECTIONS = ("cluster", "network", "workload")
+SECTIONS = ("cluster", "network", "workload", "slots")
 OUTPUTS = {"results.json", "settings.json", "solution.json"}  # mark a folder that --out made
 SHAPES = {"tree", "graph"}  # of a network; an override of one replaces the other
 
@@ -95,6 +96,7 @@ def _with_overrides(source: ScenarioLike, overrides: Overrides) -> Scenario:
         elif keys == ["path"]:
             folder = Path.cwd()
 
+    slots = SlotSettings.parse(tables["slots"], "slots") if "slots" in tables else None
     workload_type = workload_type or _workload_type(tables["workload"])
     workload = workload_type.parse(tables["workload"], "workload")
     if isinstance(workload, TraceWorkload) and isinstance(given, TraceWorkload):
@@ -104,11 +106,11 @@ def _with_overrides(source: ScenarioLike, overrides: Overrides) -> Scenario:
         table = workload.network_defaults() | tables["network"]
         if node_capacities:
             table["capacity"] = _capacity_table(table) | node_capacities
-        return Scenario(name, None, workload, NetworkSettings.parse(table, "network"))
+        return Scenario(name, None, workload, NetworkSettings.parse(table, "network"), slots)
     table = tables.get("cluster", {})
     ClusterSettings.parse(table, "cluster")  # fail before a long trace is read
     cluster = ClusterSettings.parse(workload.cluster_defaults() | table, "cluster")
-    return Scenario(name, cluster, workload)
+    return Scenario(name, cluster, workload, slots=slots)
 
 
 def parse_overrides(overrides: Overrides) -> dict[str, Any]:
@@ -175,7 +177,10 @@ def _tables(source: ScenarioLike) -> tuple[str, dict[str, Any], Path]:
         caches = source.caches.model_dump(exclude_unset=True)
         if network := source.network:  # a dump would lose how its graph was read
             caches = {key: getattr(network, key) for key in network.model_fields_set}
-        return source.name, {source.caches.section: caches, "workload": source.workload}, here
+        tables = {source.caches.section: caches, "workload": source.workload}
+        if source.slots:
+            tables["slots"] = source.slots.model_dump()
+        return source.name, tables, here
     if isinstance(source, Workload):
         return source.kind, {"workload": source}, here
     if is_networkx(source):
@@ -236,7 +241,7 @@ def _is_scenario_file(path: Path) -> bool:
         if not os.path.exists(path):
             raise InputError(f"no such file: {path}")
         return True
-    return bool(re.search(r"(?im)^ *\[(cluster|network|workload)\] *(#.*)?$", _head(path)))
+    return bool(re.search(r"(?im)^ *\[(cluster|network|workload|slots)\] *(#.*)?$", _head(path)))
 
 
 def _is_graph_file(path: Path) -> bool:
@@ -309,6 +314,8 @@ def _keys_of(section: str) -> list[str]:
         return list(ClusterSettings.model_fields)
     if section == "network":
         return list(NetworkSettings.model_fields)
+    if section == "slots":
+        return list(SlotSettings.model_fields)
     return sorted({key for kind in KINDS.values() for key in kind.model_fields})
 
 

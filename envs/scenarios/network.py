@@ -10,6 +10,7 @@ import numpy as np
 from ..topology.routes import Routes, star_routes
 
 ParentPolicy = Literal["local-greedy-gen", "hit-rate-greedy", "lru", "agent"]
+Objective = Literal["bytes", "requests"]
 Start = Literal["empty", "full-replication", "no-replication", "random"]
 
 
@@ -28,6 +29,7 @@ class Network:
     parent_time_constant: float = math.inf
     write_cost: float = 0.0
     graph: Routes | None = None  # those of a `[network]`; None for a cluster
+    objective: Objective = "bytes"  # a request weighs its size, or 1
 
     @property
     def leaves(self) -> int:

@@ -28,7 +28,7 @@ from ..topology.reading import as_graph
 from ..topology.routes import Routes, distances, find_routes
 from ..topology.tables import is_list, node_name
 from .capacities import capacity, in_size_units
-from .network import Network
+from .network import Network, Objective
 
 OTHERS = "*"  # in a table of capacities, the nodes that it does not name
 
@@ -111,6 +111,7 @@ class NetworkSettings(Settings):
     root_cost: Number = 2.0
     routing: Literal["on-path", "nearest"] = "on-path"
     write_cost: Number = 0.0
+    objective: Objective = "bytes"
 
     section: ClassVar[str] = "network"
     capacity_key: ClassVar[str] = "capacity"
@@ -157,6 +158,7 @@ class NetworkSettings(Settings):
             peer_cost=routes.cost[:leaves, :leaves],
             write_cost=self.write_cost,
             graph=routes,
+            objective=self.objective,
         )
 
     @cached_property

@@ -15,6 +15,7 @@ from .episode import Episode, checked_sizes
 from .network import Start
 from .network_settings import NetworkSettings
 from .placements import Placement, scheme
+from .slot_settings import SlotSettings
 from .withholding import WITHHOLDING, withheld
 
 FORMAT_VERSION = 1
@@ -34,12 +35,14 @@ class Scenario:
         cluster: the `[cluster]` table: leaves, capacities and costs. None if there is a network.
         workload: the `[workload]` table: where requests come from.
         network: the `[network]` table: a tree or a graph of caches. None if there is a cluster.
+        slots: the `[slots]` table, if caches choose their contents in time slots.
     """
 
     name: str
     cluster: ClusterSettings | None
     workload: Workload
     network: NetworkSettings | None = None
+    slots: SlotSettings | None = None
 
     def __post_init__(self) -> None:
         if (self.cluster is None) == (self.network is None):
@@ -90,8 +93,9 @@ class Scenario:
             requests, warmup = warmup, warmup // 2
         if workload.chunks > 1:
             stream = ChunkedStream(stream, workload.chunks)
+        slots = self.slots.resolve(workload, requests) if self.slots else None
         episode = Episode(
-            network, stream, requests * workload.chunks, warmup * workload.chunks, seed
+            network, stream, requests * workload.chunks, warmup * workload.chunks, seed, slots=slots
         )
         self._warn_of_capacities(episode)
         if self.cluster and self.cluster.start != "empty":
@@ -103,10 +107,14 @@ class Scenario:
         caches = self.caches.model_dump(exclude_none=True)
         if self.cluster and not self.cluster.write_cost:
             del caches["write_cost"]  # so that saved runs and sweeps without the key still match
+        if self.caches.objective == "bytes":
+            del caches["objective"]  # likewise
         tables = {
             self.caches.section: caches,
             "workload": self.workload.model_dump(exclude_none=True),
         }
+        if self.slots:
+            tables["slots"] = self.slots.model_dump()
         return {"format_version": FORMAT_VERSION} | plain(tables)
 
     def _start(self, episode: Episode, start: Start) -> Placement:
@@ -123,6 +131,8 @@ class Scenario:
         }
         if self.network:
             groups = {"network.capacity": capacity[capacity > 0]}
+        elif self.slots and capacity[:-1].any():  # a leaf of capacity 0 stands for users
+            groups["cluster.leaf_capacity"] = capacity[:-1][capacity[:-1] > 0]
         for key, capacities in groups.items():
             if (capacities < sizes.min()).any():
                 message = f"{key} is below the smallest size, so a cache holds no item"

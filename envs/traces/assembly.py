@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..helpers.limits import MAX_ITEMS, MAX_REQUESTS, memory_limit, require_memory
 from ..jit.compiling import compiled
-from .clock import in_one_unit, unix_ticks
+from .clock import in_one_unit, unix_ticks, whole_seconds
 from .growing import GrowingArray
 from .keys import Numbering, in_sample
 from .labels import Leaves
@@ -74,7 +74,7 @@ class TraceBuilder:
 
     def finish(self, dated: bool) -> Trace:
         """The trace. `dated` says that the times are nanoseconds."""
-        rows, span, ticks, reordered = None, None, None, False
+        rows, span, ticks, reordered, seconds = None, None, None, False, None
         if (times := self._pop("time")) is not None:
             if not (times[:-1] <= times[1:]).all() or unix_ticks(times[0]) != unix_ticks(times[-1]):
                 times = in_one_unit(times)
@@ -84,6 +84,7 @@ class TraceBuilder:
             first, last = times[: self._limit][[0, -1]] if rows is None else times[rows[[0, -1]]]
             ticks = 10**9 if dated else unix_ticks(first)
             span = (last.item() - first.item()) / (ticks or 1)
+            seconds = whole_seconds(times[: self._limit] if rows is None else times[rows], ticks)
             del times
         if rows is None and self._limit and self.requests > self._limit:
             rows = np.arange(self._limit, dtype=np.int32)
@@ -93,6 +94,7 @@ class TraceBuilder:
             time_span=span,
             time_unit="seconds" if ticks else None,
             reordered=reordered,
+            seconds=seconds,
         )
 
     def _in_file_order(self, counted: np.ndarray | slice) -> Trace:

@@ -37,6 +37,8 @@ class Trace:
         sent: the bytes that each request was sent, if some got only a part of their item.
         dense_leaves: whether a cluster needs no more leaves than there are names, even if those
             are numbers with gaps. It is so once all but the busiest leaves are dropped.
+        seconds: the time of each request, in whole seconds since the first. Times of an unknown
+            unit count as seconds.
     """
 
     item: np.ndarray
@@ -54,6 +56,7 @@ class Trace:
     sources: tuple[dict[str, Any], ...] = ()
     sent: np.ndarray | None = None
     dense_leaves: bool = False
+    seconds: np.ndarray | None = None
 
     def __repr__(self) -> str:
         return f"Trace({self.requests:,} requests for {self.items:,} items)"
@@ -148,6 +151,8 @@ class Trace:
         trace = replace(self, item=item, sizes=self.sizes[items], item_keys=self.item_keys[items])
         if self.sent is not None:
             trace = replace(trace, sent=self.sent[rows])
+        if self.seconds is not None:
+            trace = replace(trace, seconds=self.seconds[rows])
         if self.client is not None and self.client_keys is not None:
             client, clients = _renumbered(self.client, rows)
             trace = replace(trace, client=client, client_keys=self.client_keys[clients])
