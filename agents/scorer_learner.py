@@ -12,7 +12,8 @@ from leafcache.envs import InputError, Scenario, gym_env, require_memory
 from .learner import Learner, acts_by_scores
 from .networks import Scorer
 from .policies.module_policy import ModulePolicy
-from .policies.policy import MAX_HIDDEN, Policy
+from .policies.policy import MAX_HIDDEN, Policy, about_objective
+from .policies.scoring import SIZE, SIZE_SLOPES
 from .policies.tensors import arrays_of
 
 
@@ -75,7 +76,9 @@ class ScorerLearner(Learner):
         self._env_rng = self.rng.spawn(1)[0]  # so that no result depends on the environments made
         torch.default_generator.manual_seed(self.next_seed())
         networks = len(self.agents) if self.network_for_each_cache else 1
-        return Scorer(self.settings.hidden, networks, self.observation_space.shape[1])
+        scorer = Scorer(self.settings.hidden, networks, self.observation_space.shape[1])
+        scorer.slope[:, SIZE] = SIZE_SLOPES[self.scenario.caches.objective]
+        return scorer
 
     def scores(self, rows: Tensor, mask: Tensor) -> Tensor:
         """Each of `rows` is scored on its own, so the `mask` is not needed."""
@@ -120,5 +123,6 @@ def policy_of(learner: Learner) -> Policy:
     settings = {key: value for key, value in vars(learner.settings).items() if key != "device"}
     options = {key: value for key, value in learner.env_options.items() if key != "columns"}
     if uses_builtin_network(learner):
-        return Policy(learner.model.export(), options)  # type: ignore[operator]
+        about = about_objective(learner.scenario)
+        return Policy(learner.model.export(), options, about)  # type: ignore[operator]
     return ModulePolicy(arrays_of(learner.model), options, learner=type(learner), settings=settings)

@@ -130,3 +130,7 @@ class DropOldest(Greedy):
     @kernel
     def less_write_penalty(self, item: int, key: float) -> float:
         return key  # the key is no utility, so a write cost cannot be subtracted
+
+    @kernel
+    def per_byte(self, item: int, key: float) -> float:
+        return key

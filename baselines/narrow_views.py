@@ -201,8 +201,14 @@ def local_greedy(episode: Episode, view: str, time_constant: float = math.inf) -
     return NarrowGreedy(episode, view, time_constant, weights=copy_weights(episode.network))
 
 
+class NarrowDropOldest(NarrowGreedy):
+    @kernel
+    def per_byte(self, item: int, key: float) -> float:
+        return key
+
+
 local_greedy_gen = NarrowGreedy
 own_greedy = partial(NarrowGreedy, view="own", reach=0.0, served_weight=1.0)
 age_greedy = partial(NarrowGreedy, beta=0.5, prior=1.0)
 # With so large a prior the counts have no effect, and only the age decides.
-drop_oldest = partial(NarrowGreedy, beta=1.0, prior=2.0**100, weights=(1.0, SOLE))
+drop_oldest = partial(NarrowDropOldest, beta=1.0, prior=2.0**100, weights=(1.0, SOLE))

@@ -54,6 +54,7 @@ class NetworkState(Record):
     sizes: np.ndarray
     capacity: np.ndarray
     write_cost: float
+    by_requests: bool
     now: int
 
     _network: CacheNetwork
@@ -68,6 +69,7 @@ class NetworkState(Record):
         self._network, self._rng = network, Rng(episode.seed + 1)
         self.caches, self.leaves, self.slots = network.caches, network.leaves, network.slots
         self.items, self.write_cost, self.now = len(network.items), network.write_cost, 0
+        self.by_requests = network.by_requests
         self._item_of = np.arange(self.items, dtype=np.int32)
         np.random.default_rng([episode.seed, self.items]).shuffle(self._item_of)
         self._label_of = zeros(self.items, np.int32)

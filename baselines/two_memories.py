@@ -29,6 +29,7 @@ OWN_WORTH, PEER_WORTH, SERVED_WORTH, LEAVES, AGE, LOCAL_AGE = map(
     OWN_COLUMNS.index,
     ("own_worth", "peer_worth", "served_worth", "leaves", "since_first", "local_since_first"),
 )
+SIZE = OWN_COLUMNS.index("size")
 TUNING_OPTIONS = {"candidates": 12}  # fewer replay faster, and favour nearly the same settings
 NEUTRAL_LOG_AGE = 8.0  # at this age the discount is 1, whatever `beta` is
 PRIOR_REACH = 0.2  # the weight of the other leaves in the prior
@@ -93,7 +94,7 @@ class TwoMemories(CompiledActor):
             setattr(self, name, settings[name])
         for name in ("local_weight", "served_weight", "write_penalty"):
             setattr(self, name, settings.get(name, 0.0))
-        used = [LOCAL_COUNTS, OWN_WORTH, *[AGE] * bool(self.beta)]
+        used = [LOCAL_COUNTS, OWN_WORTH, *[AGE] * bool(self.beta or simulation.game.network.by_requests)]
         used += {"cluster": [CLUSTER_COUNTS], "local": [], "own": [SERVED_COUNTS]}[view]
         self.blocks = sum(1 << column // BLOCK for column in used)
 
@@ -128,6 +129,8 @@ class TwoMemories(CompiledActor):
             log_ages = eight_floats(rows[index], AGE)  # eight at once are faster than one alone
             scores[index] *= exp((NEUTRAL_LOG_AGE - log_ages) * self.beta)[age - AGE]
         scores[0] -= self.write_penalty
+        for index in range(count if self.game.network.counts_requests() else 0):
+            scores[index] *= np.exp(-rows[index, SIZE])
 
 
 def two_memories(

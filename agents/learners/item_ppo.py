@@ -34,7 +34,7 @@ COUNT, IS_REQUEST = COLUMNS.index("cluster_count_4000"), COLUMNS.index("is_reque
 class PairBatch(NamedTuple):
     """The axes are the pair, and then its dropped and its kept row.
 
-    Outcomes are for each byte, and savings are in units of a miss's cost.
+    Savings are in units of the cost of a miss of the item, and occupancy is in copies.
     """
 
     rows: Tensor
@@ -42,7 +42,7 @@ class PairBatch(NamedTuple):
     context: Tensor  # the critic's other inputs, which no action changes
     ceiling: Tensor  # the most that the item could have saved
     outcome: Tensor  # G and R: what it saved, and the mean number of its copies
-    weight: Tensor
+    weight: Tensor  # of G and of R
     log_odds: Tensor  # [pair]: of dropping the first row, as it was played
     cache: Tensor  # [pair]: who decided
 
@@ -160,7 +160,8 @@ class ItemPpo(ScorerLearner):
         times, caches = rollout.times[used, None], rollout.caches[used, None]
         whole = rows if rollout.critic_rows is None else rollout.critic_rows[used]
         log_odds = (sharpness * np.diff(rollout.scores[used])).astype(np.float32)
-        miss = sizes * rollout.miss_costs.mean()
+        weights = sizes if self.scenario.caches.objective == "bytes" else np.ones_like(sizes)
+        miss = weights * rollout.miss_costs.mean()
 
         priced = ledger
         if cache_prices := self.actor_critic.rents:
@@ -180,8 +181,8 @@ class ItemPpo(ScorerLearner):
             ceiling = later.cost / miss
 
         # A pair of large or popular items is noisier, so its weight is divided by its spread.
-        noise = sizes.mean(axis=1) * np.exp(whole[..., COUNT].mean(axis=1))
-        weight = sizes / np.sqrt(noise)[:, None]
+        noise = ((weights + sizes) / 2).mean(axis=1) * np.exp(whole[..., COUNT].mean(axis=1))
+        weight = np.stack([weights, sizes], axis=-1) / np.sqrt(noise)[:, None, None]
         saved, held = later.saved, later.held
         if settings.reward == "individual":
             saved = ledger.earnings(times, items, horizon, caches)
@@ -190,8 +191,8 @@ class ItemPpo(ScorerLearner):
             # The decision's own write precedes what the ledger counts. Adding what every request
             # could lose by a write changes no difference, and keeps the critic's targets above 0.
             written = whole[..., IS_REQUEST] * [0, 1]
-            most = ledger.write_cost * sizes * (1 + later.requests * settings.critic_sees_demand)
-            saved = saved + most - ledger.write_cost * sizes * written
+            most = ledger.write_cost * weights * (1 + later.requests * settings.critic_sees_demand)
+            saved = saved + most - ledger.write_cost * weights * written
             ceiling = ceiling + most / miss
         outcome = np.stack([saved / miss, held / sizes], axis=-1)
         parts = rows, whole[..., :0] if whole is rows else whole, context, ceiling, outcome, weight
@@ -215,7 +216,7 @@ class ItemPpo(ScorerLearner):
             residual = batch.outcome - expected
             loss = (residual.square() / (1 + expected.detach())).sum(-1).mean()
             losses.append(loss.item())
-            residual = residual.detach() * batch.weight[..., None]
+            residual = residual.detach() * batch.weight
             difference = residual[:, 1] - residual[:, 0]
             model.evidence += difference.sum(0)
             if model.rents:
@@ -234,7 +235,7 @@ class ItemPpo(ScorerLearner):
         """PPO's clipped objective, with old probability 1/2. -log_odds is the entropy gradient."""
         clip = self.settings.clip_range
         advantage = advantage / (advantage.std() + 1e-12) - self.settings.ent_coef * batch.log_odds
-        scores = self.scores(batch.rows, torch.ones_like(batch.weight, dtype=torch.bool))
+        scores = self.scores(batch.rows, torch.ones_like(batch.ceiling, dtype=torch.bool))
         log_odds = self.actor_critic.log_sharpness.exp() * (scores[:, 1] - scores[:, 0])
         ratio = 2 * (log_odds - batch.log_odds).sigmoid()
         return torch.minimum(ratio * advantage, ratio.clamp(1 - clip, 1 + clip) * advantage).mean()

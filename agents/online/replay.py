@@ -17,6 +17,7 @@ from leafcache.envs.scenarios.episode import Episode
 from ..learners.predict import poisson_loss
 from ..networks import Scorer, standardise
 from ..policies.loading import load_policy
+from ..policies.policy import for_objective
 from ..policies.scorer_network import ScorerNetwork
 from ..policies.scoring import CEILING
 from .reuse_times import ROWS_KEPT, RecordingActor
@@ -55,7 +56,8 @@ def replay_online(scenario: Scenario, episode: Episode) -> Outcome:
     """Play the episode, and at regular intervals fit the network to the requests so far."""
     simulation, offered = Simulation(scenario, **OPTIONS), ROWS_KEPT * episode.offers
     simulation.start(episode.kept())
-    network = SiteNetwork(load_policy("pretrained").weights, len(simulation.agents))
+    pretrained = for_objective(load_policy("pretrained"), scenario)
+    network = SiteNetwork(pretrained.weights, len(simulation.agents))
     optimizer = torch.optim.Adam(network.parameters(), LEARNING_RATE, fused=True)
     actor = RecordingActor(simulation, network.export(), min(MAX_ROWS, offered), MAX_ROWS / offered)
     actor.play()  # no requests are loaded yet, so this only compiles

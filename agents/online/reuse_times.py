@@ -99,7 +99,7 @@ class RecordingActor(CompiledActor):
     def _shares(self, times: np.ndarray) -> np.ndarray | float:
         """The fraction of each sampled item that was sent at `times`; inf means no request."""
         episode = self.simulation.episode
-        if not len(episode.sent):
+        if not len(episode.sent) or episode.network.objective == "requests":
             return 1.0
         requests = np.minimum(times, self.game.network.now).astype(int) - 1
         return episode.sent[requests] / episode.sizes[self.samples["item"][: self.count], None]

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,7 @@ from leafcache.envs.scenarios.loading import ScenarioLike, load_scenario
 from ..learner import ENV_OPTIONS
 from .rollout import Collector, Keep, Rollout, Sampling
 from .scorer_network import ScorerNetwork
-from .scoring import CEILING, FLOOR, LAYERS, LEAVES, OWN_WORTH, PEER_WORTH, shapes
+from .scoring import CEILING, FLOOR, LAYERS, LEAVES, OWN_WORTH, PEER_WORTH, SIZE, SIZE_SLOPES, shapes
 
 FORMAT_VERSION = 1
 ENVIRONMENT = f"leafcache_v{VERSION}"
@@ -196,6 +196,25 @@ class Policy:
     def _description(self) -> dict[str, Any]:
         description = {"format_version": FORMAT_VERSION, "environment": ENVIRONMENT}
         return description | {"env_options": dict(self.env_options), "about": dict(self.about)}
+
+
+def about_objective(scenario: Scenario) -> dict[str, str]:
+    """What a policy's `about` says of the objective. For "bytes" that is nothing."""
+    return {} if (objective := scenario.caches.objective) == "bytes" else {"objective": objective}
+
+
+def for_objective(policy: Policy, scenario: Scenario) -> Policy:
+    """The built-in formula ranks by the scenario's objective, whichever it was trained on."""
+    if type(policy) is not Policy:
+        return policy
+    about = policy.about if isinstance(policy.about, Mapping) else {}
+    trained_on = "requests" if about.get("objective") == "requests" else "bytes"
+    if (objective := scenario.caches.objective) == trained_on:
+        return policy
+    slope = policy.weights["slope"].copy()
+    slope[:, SIZE] += SIZE_SLOPES[objective] - SIZE_SLOPES[trained_on]
+    weights = {**policy.weights, "slope": slope}
+    return replace(policy, weights=weights, about={**about, "objective": objective})
 
 
 def check_environment(description: Mapping[str, Any], what: str) -> None:

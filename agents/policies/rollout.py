@@ -38,7 +38,7 @@ class Rollout:
         critic_rows: the same rows in the cluster's view; None without the option `critic_view`.
         indices: each row's index in the observation, or -1 for a masked row.
         items: each row's label in the ledger.
-        sizes: each row's item's size, in the reward's unit.
+        sizes: each row's item's size, in the unit of the ledger's `move_sizes`.
         scores: each row's score.
         hindsight: with the marginal reward, three sums over the item's later requests, discounted
             by `horizon`: those at this cache; those at the other leaves; and what the copy saves
@@ -54,7 +54,7 @@ class Rollout:
         requests: the number of requests in the episode.
         savings: the episode's savings.
         horizon: the environment's option or, if that is None, the default for this episode.
-        miss_costs: for each leaf, what a miss costs for each unit of size.
+        miss_costs: for each leaf, what a miss costs for each unit of weight.
     """
 
     rows: np.ndarray
@@ -140,7 +140,7 @@ class Collector(CompiledActor):
         if self.awaits_reward:
             decisions["reward"][-1] = simulation.last_reward()
             decisions["duration"][-1] = simulation.duration
-        sizes = episode.sizes[kept["item"]] / simulation.scenario.workload.size_unit
+        sizes = episode.sizes[kept["item"]] / simulation.size_unit
         return Rollout(
             rows=rows.take(picked, axis=2) if len(picked) else rows,
             critic_rows=self.critic_rows[used] if self.critic_rows.shape[2] else None,

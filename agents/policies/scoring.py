@@ -7,6 +7,7 @@ A neural network with two hidden layers reads one row at a time and gives two nu
 
 and the policy drops the row of the lowest score; dropping the request declines it. If the two
 numbers are log demands and the slope is zero, the score is the log of Local-Greedy-Gen's utility.
+Under the objective "requests", a slope of -1 on the column `size` makes that a utility per byte.
 """
 
 from leafcache.envs import COLUMNS
@@ -16,7 +17,8 @@ FLOOR = 1e-12  # keeps the score of a worthless copy finite
 CEILING = 30.0  # on `own` and `others`, so that their exponentials stay finite
 
 OWN_WORTH, PEER_WORTH, LEAVES = map(COLUMNS.index, ("own_worth", "peer_worth", "leaves"))
-IS_REQUEST = COLUMNS.index("is_request")
+IS_REQUEST, SIZE = COLUMNS.index("is_request"), COLUMNS.index("size")
+SIZE_SLOPES = {"bytes": 0.0, "requests": -1.0}  # by objective
 FREES = COLUMNS.index("frees")  # above 0 exactly in the rows that hold an item
 
 

@@ -20,7 +20,8 @@ def belady_bound(intervals: ReuseIntervals, network: Network) -> float:
         as_if_whole = _belady(
             since, np.argsort(since), intervals.time[chosen], intervals.size[chosen], capacity
         )
-        return min(as_if_whole, intervals.sent[chosen].sum())
+        per_byte = network.per_byte(np.ones(1), intervals.size[chosen].min(initial=np.inf))
+        return min(as_if_whole * per_byte.item(), intervals.sent[chosen].sum())
 
     remote = best_remote_savings(network)
     everything = np.arange(len(intervals.time))

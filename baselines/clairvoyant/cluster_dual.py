@@ -30,6 +30,7 @@ def dual_bound(intervals: ReuseIntervals, network: Network) -> float:
     # A first guess: part of a miss's cost for each time that the cluster's content could turn over.
     turnover = max(network.capacity.sum() / intervals.size.mean(), 1)
     price = np.full((len(capacity), 1), 0.3 * network.miss_cost.mean() / turnover)
+    price = network.per_byte(price, np.median(intervals.size))
     lowest, shift = np.inf, duration.bit_length()
     for periods, rounds, step in SCHEDULE:
         coarse, shift = shift, (duration // periods).bit_length()

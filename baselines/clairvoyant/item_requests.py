@@ -17,14 +17,15 @@ class ItemRequests(NamedTuple):
     time: np.ndarray
     leaf: np.ndarray
     size: np.ndarray
-    share: np.ndarray  # the fraction of the item that is sent
+    weight: np.ndarray  # of the whole item: its size, or 1
+    share: np.ndarray  # the fraction of that which the request counts for
     band: np.ndarray  # 0 for an item's last request; else higher, the sooner the next one comes
 
 
 def item_requests(episode: Episode, bands: int) -> ItemRequests:
     require_memory(200 * episode.requests, "clairvoyant-bound", "lower workload.requests")
     leaf, item = episode.all_requests()
-    share = episode.billed(item) / episode.sizes[item]
+    share = episode.billed(item) / episode.network.weights(episode.sizes[item])
     time = np.maximum(np.arange(episode.requests) - episode.warmup, WARM_UP)
 
     held = np.concatenate([[], *episode.start]).astype(np.int64)
@@ -38,4 +39,5 @@ def item_requests(episode: Episode, bands: int) -> ItemRequests:
     if len(gaps := time[followed + 1] - time[followed]):
         edges = np.quantile(gaps, np.arange(1, bands - 1) / (bands - 1))
         band[followed] = bands - 1 - np.searchsorted(edges, gaps)
-    return ItemRequests(item, time, leaf, episode.sizes[item], share, band)
+    size = episode.sizes[item]
+    return ItemRequests(item, time, leaf, size, episode.network.weights(size), share, band)

@@ -32,7 +32,7 @@ def network_dual_bound(episode: Episode) -> float:
     reach = reach_of(network)
     bands = int(np.clip(duration // (4 * len(reach.cache) + 1), 2, MAX_BANDS))
     requests = item_requests(episode, bands)
-    miss_costs = requests.size * requests.share * network.miss_cost[requests.leaf]
+    miss_costs = requests.weight * requests.share * network.miss_cost[requests.leaf]
     if (cost := miss_costs[requests.time >= 0].sum()) == 0:
         return 0.0
     capacity, size = np.minimum(network.capacity, episode.sizes.sum()) * SLACK, requests.size.mean()
@@ -46,6 +46,7 @@ def network_dual_bound(episode: Episode) -> float:
 
     shift, mean_cost = duration.bit_length(), network.miss_cost.mean() * requests.share.mean()
     price = np.full((len(capacity), 1), 0.15 * mean_cost / max(capacity.sum() / size, 1))
+    price, weight = network.per_byte(price, np.median(requests.size)), requests.weight.mean()
     mu, momentum = np.zeros((2, bands, len(reach.cache)))
     lowest, _ = bound_at(0 * price, shift, AccessPrices.at(mu))
     mu_steps = iter(np.linspace(MU_STEP * mean_cost, 0, sum(stage[1] for stage in SCHEDULE)))
@@ -58,7 +59,7 @@ def network_dual_bound(episode: Episode) -> float:
             lowest = min(lowest, bound)
             search.move(excess)
             subgradient = (access.paying - access.collecting) / (
-                access.paying + access.collecting + 2 * size
+                access.paying + access.collecting + 2 * weight
             )
             momentum = (momentum + subgradient) / 2
             mu = np.maximum(mu + next(mu_steps) * momentum, 0)

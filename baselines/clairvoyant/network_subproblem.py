@@ -17,7 +17,7 @@ from .reach import NONE, Reach
 
 
 class AccessPrices(NamedTuple):
-    """For each band (row) and pair of `Reach`: μ, and the bytes that collect and pay it."""
+    """For each band (row) and pair of `Reach`: μ, and the weights that collect and pay it."""
 
     price: np.ndarray
     collecting: np.ndarray
@@ -54,12 +54,14 @@ def network_profit(
             continue
 
         band, share = np.uint64(requests.band[request]), requests.share[request]
+        weight = requests.weight[request]
+        bytes_per_weight = size / weight
         period = np.uint64((time + 1) >> prices.shift)
         into = float((time + 1) & ((1 << prices.shift) - 1))
         best, server, since = on_miss[band, leaf], NONE, NONE
         for pair in range(first, end):  # unsigned indices need no test for wrapping
             cache = caches[pair]
-            cost = cost_before[period, cache] + price[period, cache] * into
+            cost = bytes_per_weight * (cost_before[period, cache] + price[period, cache] * into)
             cheapest, started = entry[cache], origin[cache]
             value = share * savings[pair] + on_hit[band, pair] - cost - cheapest
             if value > best and size <= capacity[cache]:
@@ -68,15 +70,15 @@ def network_profit(
             is_cheaper = mu[band, pair] - cost <= cheapest
             origin[cache] = started + is_cheaper * ((request << 32 | np.int64(pair)) - started)
 
-        profit += size * best
+        profit += weight * best
         if server == NONE:
-            misses[band, leaf] += size
+            misses[band, leaf] += weight
             continue
-        hits[band, server] += size
+        hits[band, server] += weight
         start = 0
         if since != NONE:
             start = requests.time[since >> 32] + 1
-            access.paying[requests.band[since >> 32], since & 0xFFFFFFFF] += size
+            access.paying[requests.band[since >> 32], since & 0xFFFFFFFF] += weight
         occupy(prices, caches[server], start, time, size)
     _record_collected(reach, access, hits, misses, missed_by)
     return profit

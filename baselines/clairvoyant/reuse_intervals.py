@@ -23,7 +23,7 @@ class ReuseIntervals(NamedTuple):
     leaf: np.ndarray
     item: np.ndarray
     size: np.ndarray
-    sent: np.ndarray  # the part of `size` that the request gets
+    sent: np.ndarray  # the request's weight: the part of `size` that it gets, or 1
     cluster_since: np.ndarray  # in any of the caches; NEVER if none can hold it
     leaf_since: np.ndarray  # in the requesting leaf; NEVER if that cannot hold it
     spanned: np.ndarray  # how many other requests for the item come from `leaf_since` to `time`
@@ -56,7 +56,7 @@ def reuse_intervals(episode: Episode) -> ReuseIntervals:
         leaf=cache[order],
         item=item[order],
         size=size,
-        sent=episode.sent[episode.warmup + time] if len(episode.sent) else size,
+        sent=episode.billed(item[-episode.requests :])[episode.warmup + time],
         cluster_since=since(item, capacity.max()),
         leaf_since=leaf_since,
         spanned=np.arange(len(time)) - np.searchsorted(stamp + time, stamp + leaf_since),

@@ -19,7 +19,8 @@ def problem_at(episode: Episode, time: int = 0) -> Problem:
     if demand is None:
         return Problem(network, episode.sizes, _counts(episode, np.arange(len(episode.sizes))))
     _require_size(episode, demand.rates.shape[1])
-    return Problem(network, episode.sizes[demand.window(time)], demand.rates)
+    sizes = episode.sizes[demand.window(time)]
+    return Problem(network, sizes, network.per_byte(demand.rates, sizes))
 
 
 def merged_problem(episode: Episode) -> tuple[Problem, np.ndarray]:
@@ -51,7 +52,7 @@ def _counts(episode: Episode, items: np.ndarray) -> np.ndarray:
 
 
 def _scored(episode: Episode) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Blocks of the scored requests' leaves and items, and the share of its item that each got."""
+    """Blocks of the scored requests' leaves and items, and each one's weight for a byte."""
     size = episode.stream.block_size
     for index in range(episode.warmup // size, episode.block_count):
         start = max(episode.warmup, index * size)

@@ -52,7 +52,7 @@ class ValueTerms(NamedTuple):
 class Problem:
     network: Network
     sizes: np.ndarray  # (items,)
-    rates: np.ndarray  # (leaves, items)
+    rates: np.ndarray  # (leaves, items); under the objective "requests", divided by the sizes
 
     @cached_property
     def no_cache_cost(self) -> float:
@@ -105,5 +105,5 @@ def expected_savings(
     shares = np.zeros((network.caches, len(sizes)))
     for cache, items in enumerate(placement):
         shares[cache, np.asarray(items, dtype=np.intp)] = 1
-    problem = Problem(network, sizes, rates)
+    problem = Problem(network, sizes, network.per_byte(rates, sizes))
     return problem.share(problem.objective(shares))

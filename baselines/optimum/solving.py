@@ -28,7 +28,7 @@ class Solution:
     """An optimal placement. Caches are in the order of `problem.network.names`, leaves first.
 
     Attributes:
-        objective: the sum of size x rate x saving.
+        objective: the sum of weight x rate x saving. The weight is the size, or 1.
         savings: the objective as a share of the no-cache cost.
         gap: (best bound - objective) / best bound; 0 for a proven optimum.
         method: the method that found it.

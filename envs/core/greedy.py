@@ -50,8 +50,18 @@ class Greedy(Rule):
 
     @kernel
     def key(self, cache: int, item: int) -> float:
-        """The logarithm of the utility, per byte, of a copy in this cache."""
+        """The logarithm of a copy's utility for each unit of weight."""
         return 0.0
+
+    @kernel
+    def per_byte(self, item: int, key: float) -> float:
+        if self.network.counts_requests():
+            return key - np.log(self.network.items[item].size)
+        return key
+
+    @kernel
+    def ranked_key(self, cache: int, item: int) -> float:
+        return self.per_byte(item, self.key(cache, item))
 
     @kernel
     def on_request(self, leaf: int, item: int, source: int) -> None:
@@ -70,7 +80,7 @@ class Greedy(Rule):
 
     @kernel
     def admitted(self, cache: int, slot: int) -> None:
-        self.ranking.enter(cache, slot, self.key(cache, self.network.item_in[cache, slot]))
+        self.ranking.enter(cache, slot, self.ranked_key(cache, self.network.item_in[cache, slot]))
 
     @kernel
     def on_placement_change(self, cache: int, item: int) -> None:
@@ -108,7 +118,9 @@ class Greedy(Rule):
     @kernel
     def admission_key(self, cache: int, item: int) -> float:
         key = self.key(cache, item)
-        return self.less_write_penalty(item, key) if self.network.writes_cost() else key
+        if self.network.writes_cost():
+            key = self.less_write_penalty(item, key)
+        return self.per_byte(item, key)
 
     @kernel
     def evict_for(self, cache: int, item: int, key: float) -> None:
@@ -158,7 +170,7 @@ class Greedy(Rule):
             if not known < bar:
                 return 0, bar
             item = self.network.item_in[cache, slot]
-            key = known if self.ranking.check(cache, rank, item) else self.key(cache, item)
+            key = known if self.ranking.check(cache, rank, item) else self.ranked_key(cache, item)
             if key != known:
                 self.ranking.enter(cache, slot, key)
             if key <= known:
@@ -170,7 +182,7 @@ class Greedy(Rule):
         for slot in range(1, self.network.top_slot[cache] + 1):
             item = self.network.item_in[cache, slot]
             if item != NOBODY:
-                self.ranking.rest.seed(cache, slot, self.key(cache, item))
+                self.ranking.rest.seed(cache, slot, self.ranked_key(cache, item))
         self.ranking.rest.replay_all(cache)
         self.ranking.length[cache] = 0
 

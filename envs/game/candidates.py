@@ -76,7 +76,12 @@ class Candidates(Record):
         """The logarithm of Local-Greedy's utility, at every time constant."""
         weight = self.weights[cache, 1 if self.seems_sole(cache, item) else 0]
         weight *= self.network.leaves if self.local_view else 1
-        return self.history.decay.key(self.counter(cache, item), weight)
+        key = self.history.decay.key(self.counter(cache, item), weight)
+        return key - self.log_size(item) if self.network.counts_requests() else key
+
+    @kernel
+    def log_size(self, item: int) -> float:
+        return np.log(self.network.items[item].size)
 
     @kernel
     def stamp(self, cache: int, item: int) -> int:

@@ -52,7 +52,7 @@ class Game(Record):
         episode: Episode,
         rule: AgentRule,
         horizon: float | None,
-        size_unit: float,
+        weight_unit: float,
         individual: bool = False,
     ) -> None:
         """A `horizon` selects the marginal reward."""
@@ -66,7 +66,8 @@ class Game(Record):
         self.runs = zeros((2, min(episode.requests, episode.stream.block_size)), np.int32)
         self.provisional = zeros(len(rule.waiting), float)
         self.cursor, self.asked, self.marginal = 0, NOBODY, bool(horizon)
-        self.reward_scale, self.paid, self.last_marginal = self.network.unit / size_unit, 0.0, 0.0
+        self.reward_scale = self.network.weight_unit / weight_unit
+        self.paid = self.last_marginal = 0.0
         self.individual, self.actor = individual, NOBODY
         self.paid_each, self.salt = zeros(len(rule.waiting), float), packed(salts(episode.seed))
         self.differential, self.fixed_rate, self.earlier_saved = False, np.nan, 0.0
@@ -154,8 +155,10 @@ class Game(Record):
         if self.marginal and slot:
             item, victim = self.rule.waiting[cache], self.network.item_in[cache, slot]
             traded = min(self.network.items[item].size, self.network.items[victim].size)
-            gain = self.hindsight.value(cache, item) - self.hindsight.value(cache, victim)
-            gain -= self.network.write_cost
+            per_byte = self.network.weight_per_byte(item), self.network.weight_per_byte(victim)
+            gain = per_byte[0] * self.hindsight.value(cache, item)
+            gain -= per_byte[1] * self.hindsight.value(cache, victim)
+            gain -= per_byte[0] * self.network.write_cost
             reward = gain * traded * self.reward_scale
         self.rule.act(cache, action)
         if self.marginal:

@@ -21,10 +21,12 @@ def greedy_action(candidates: Candidates, cache: int, item: int, lane: int, caut
     if network.writes_cost():
         penalty = np.log(caution * network.write_cost * _leaves_counted(candidates))
         lowest = log_difference(lowest, penalty + _offset(candidates, cache, item, lane))
+    lowest = _per_byte(candidates, item, lowest)
     for index in range(candidates.length[cache]):
         slot = candidates.slots[cache, index]
         held = network.item_in[cache, slot]
         key = _key(candidates, cache, held, candidates.seems_sole(cache, held), lane)
+        key = _per_byte(candidates, held, key)
         if key < lowest or (key == lowest and slot < lowest_slot):
             action, lowest, lowest_slot = index + 1, key, slot
     return action
@@ -39,6 +41,11 @@ def _key(candidates: Candidates, cache: int, item: int, sole: bool, lane: int) -
     leaves = _leaves_counted(candidates)
     utility = weight * (leaves * counter.count[lane]) / leaves
     return np.log(utility) + _offset(candidates, cache, item, lane)
+
+
+@kernel
+def _per_byte(candidates: Candidates, item: int, key: float) -> float:
+    return key - candidates.log_size(item) if candidates.network.counts_requests() else key
 
 
 @kernel

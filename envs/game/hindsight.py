@@ -88,7 +88,7 @@ class Hindsight(Record):
 
     @kernel
     def value(self, cache: int, item: int) -> float:
-        """What a copy in the cache will save per byte, if the other copies stay where they are."""
+        """What a copy in the cache will save for each unit of weight, if the others stay."""
         return self.value_besides(NOBODY, cache, item)
 
     @kernel

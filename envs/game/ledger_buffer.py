@@ -41,7 +41,8 @@ class LedgerBuffer(Record):
     def on_request(self, leaf: int, item: int) -> None:
         network, entry = self.network, self.entries[self.network.now - 1]
         entry.leaf, entry.item, entry.server = leaf, item, network.server
-        entry.saved = network.saved + network.write_cost * network.written
+        written = network.admissions if network.counts_requests() else network.written
+        entry.saved = network.saved + network.write_cost * written
 
     @kernel
     def on_placement_change(self, cache: int, item: int) -> None:

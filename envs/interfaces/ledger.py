@@ -42,9 +42,10 @@ class Ledger:
         move_times: for each admission and eviction, its time; 0 for what was held at the start.
         move_caches: its cache. The leaves are numbered first.
         move_items: its item.
-        move_sizes: the item's size in the reward's unit, and below 0 for an eviction.
+        move_sizes: the item's size in the reward's unit, and below 0 for an eviction. Under the
+            objective "requests", the unit is the mean size.
         servers: for each request, the cache that served it, or -1 for the origin.
-        write_cost: what an admission costs for each unit of its size.
+        write_cost: what an admission costs for each unit of its weight.
     """
 
     leaves: np.ndarray
@@ -60,6 +61,7 @@ class Ledger:
     servers: np.ndarray
     write_cost: float
     _writes: np.ndarray = field(repr=False)  # for each move, the request that paid for it, or -1
+    _by_requests: bool = field(default=False, repr=False)  # the objective
 
     def returns(
         self, times: ArrayLike, items: ArrayLike, horizon: float, caches: ArrayLike | None = None
@@ -117,7 +119,8 @@ class Ledger:
             caches: the caches whose savings, less their write costs, are summed.
         """
         written = self._writes >= 0
-        paid = self.write_cost * self.move_sizes[written]
+        weights = np.ones(written.sum()) if self._by_requests else self.move_sizes[written]
+        paid = self.write_cost * weights
         served = self.saved + np.bincount(self._writes[written], paid, len(self.saved))
         origin = 1 + max(int(np.max(part, initial=0)) for part in (caches, self.servers))
         by_server = replace(self, leaves=np.where(self.servers < 0, origin, self.servers))

@@ -20,6 +20,7 @@ class Records:
 
     buffer: LedgerBuffer
     episode: Episode
+    weight_unit: float
     size_unit: float
 
     @cached_property
@@ -51,14 +52,15 @@ class Records:
         named, rising, places = self.catalogue
         entries = buffer.entries[start : network.now]
         moves = self._moves_after(start) if start else buffer.moves[: buffer.move_count]
-        scale = network.unit / self.size_unit
-        sizes, leaves = network.items["size"][moves["item"]] * scale, entries["leaf"].copy()
+        scale, leaves = network.weight_unit / self.weight_unit, entries["leaf"].copy()
+        sizes = network.items["size"][moves["item"]] * (network.unit / self.size_unit)
+        weights = self.episode.network.weights(sizes)
         saved = np.diff(
             entries["saved"], prepend=buffer.entries["saved"][start - 1] if start else 0
         )
         written = (moves["request"] >= 0) & bool(network.write_cost)
-        writes = np.bincount(moves["request"][written], sizes[written], len(entries))
-        billed = self.episode.billed(entries["item"], start) / self.size_unit
+        writes = np.bincount(moves["request"][written], weights[written], len(entries))
+        billed = self.episode.billed(entries["item"], start) / self.weight_unit
         return Ledger(
             leaves=leaves,
             items=named[entries["item"]],
@@ -73,6 +75,7 @@ class Records:
             servers=entries["server"].copy(),
             write_cost=network.write_cost,
             _writes=moves["request"].copy(),
+            _by_requests=bool(network.by_requests),
         )
 
     def _moves_after(self, start: int) -> np.ndarray:

@@ -128,13 +128,13 @@ class Simulation:
         with_victims = options.listing == "greedy" and options.candidates != "all"
         rule = AgentRule(episode, self.choices - 1, options.view, with_victims, options.keep_ledger)
         self.episode = episode.kept() if self.runs_python else episode
-        size_unit, individual = self.scenario.workload.size_unit, options.reward == "individual"
-        game = Game(episode, rule, horizon, size_unit, individual)
+        weight_unit, self.size_unit = self.scenario._units(episode)
+        game = Game(episode, rule, horizon, weight_unit, options.reward == "individual")
         if options.reward == "differential":
             game.pay_differential(options.reward_rate, getattr(self, "game", None))
         self.game: Game = game
         count_requests(self.scenario, episode, game.network)
-        self._records = Records(rule.ledger_buffer, episode, size_unit)
+        self._records = Records(rule.ledger_buffer, episode, weight_unit, self.size_unit)
         self.paid_each = np.zeros(len(self.agents))
         self.feed = RequestFeed(self.episode, self.game.network)
         self.served = np.zeros(4, dtype=np.int64)

@@ -59,6 +59,14 @@ class Network:
             return np.flatnonzero(self.capacity > 0)
         return np.arange(self.leaves + (self.has_parent and self.parent_policy == "agent"))
 
+    def weights(self, sizes: np.ndarray) -> np.ndarray:
+        """What the objective counts for a transfer of each of these sizes."""
+        return sizes if self.objective == "bytes" else np.ones(np.shape(sizes))
+
+    def per_byte(self, rates: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """The weight that requests at these `rates` bring to each byte of their items."""
+        return rates if self.objective == "bytes" else rates / sizes
+
     @property
     def miss_cost(self) -> np.ndarray:
         """What each leaf pays for a byte from the root."""

@@ -11,7 +11,7 @@ def scheme(
     name: Start, network: Network, sizes: np.ndarray, rates: np.ndarray, seed: int = 0
 ) -> Placement:
     """Fill the leaves by the named scheme, and the parent with the best that no leaf holds."""
-    ranking = np.argsort(-rates.sum(axis=0), kind="stable")
+    ranking = np.argsort(-network.per_byte(rates.sum(axis=0), sizes), kind="stable")
     capacities = network.capacity[:-1]
     if name == "full-replication":
         leaves = [fill(ranking, sizes, capacity) for capacity in capacities]

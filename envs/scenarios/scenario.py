@@ -102,6 +102,12 @@ class Scenario:
             return replace(episode, start=self._start(episode, self.cluster.start))
         return episode
 
+    def _units(self, episode: Episode) -> tuple[float, float]:
+        """The weight and the size that count as 1 in a reward."""
+        if self.caches.objective == "requests":
+            return 1.0, float(episode.sizes.mean())
+        return self.workload.size_unit, self.workload.size_unit
+
     def to_dict(self) -> dict[str, Any]:
         """Every setting, in the layout of a scenario file and fit for JSON."""
         caches = self.caches.model_dump(exclude_none=True)

@@ -14,7 +14,7 @@ from leafcache.agents.finding import learner_class
 from leafcache.agents.learner import ENV_OPTIONS, acts_by_scores
 from leafcache.agents.policies.loading import load_policy
 from leafcache.agents.policies.module_policy import ModulePolicy
-from leafcache.agents.policies.policy import Policy
+from leafcache.agents.policies.policy import Policy, for_objective
 from leafcache.agents.policies.tensors import one_torch_thread
 from leafcache.baselines.optimum.fixed_placement import replay_solution
 from leafcache.baselines.preparing import check
@@ -156,7 +156,7 @@ class TrainedSpec(PolicySpec):
         return replace(self, view=self.value.view)
 
     def prepare(self, rules: Rules, seeds: Sequence[int]) -> PreparedPolicy:
-        policy, about = self.value, self.value.about
+        policy, about = for_objective(self.value, rules.scenario), self.value.about
         return PreparedPolicy(
             partial(policy.replay, rules.scenario),
             is_foreign=not (isinstance(about, Mapping) and "algo" in about),

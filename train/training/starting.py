@@ -6,7 +6,7 @@ from typing import Any
 from leafcache.agents.learner import Learner
 from leafcache.agents.policies.loading import load_policy
 from leafcache.agents.policies.module_policy import ModulePolicy
-from leafcache.agents.policies.policy import Policy
+from leafcache.agents.policies.policy import Policy, for_objective
 from leafcache.agents.policies.tensors import load_arrays
 from leafcache.agents.registry import LEARNERS
 from leafcache.envs import InputError
@@ -48,4 +48,4 @@ def start_from(start: Policy, learner: Learner) -> None:
     if start.networks > 1 and not getattr(learner, "network_for_each_cache", False):
         raise InputError("a policy with a network for each cache can start only ippo")
     start.simulation(learner.scenario)
-    learner.model.restore(start.weights)
+    learner.model.restore(for_objective(start, learner.scenario).weights)

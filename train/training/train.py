@@ -11,7 +11,7 @@ from typing import Any
 
 from leafcache.agents.finding import learner_class
 from leafcache.agents.learner import Learner
-from leafcache.agents.policies.policy import Policy
+from leafcache.agents.policies.policy import Policy, about_objective
 from leafcache.agents.policies.tensors import one_torch_thread, restore, state_of
 from leafcache.baselines.preparing import prepare
 from leafcache.baselines.registry import OPPONENTS
@@ -177,6 +177,7 @@ def _train(
         opponents = (prepare(name, scenario, progress)(validation).savings for name in OPPONENTS)
         reference["local_greedy"] = max(opponents)
     about = {"algo": plan.algo, "scenario": scenario.name, "seed": plan.seed, "traces": traces}
+    about |= about_objective(scenario)
     first = dataclasses.replace(policy_of(learner), about=about)
 
     def validate(losses: dict[str, float]) -> None:
