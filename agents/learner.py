@@ -14,8 +14,11 @@ import numpy as np
 
 from leafcache.envs import InputError, InputWarning, Scenario
 from leafcache.envs.interfaces.actor import NOT_A_NUMBER
+from leafcache.envs.interfaces.base_env import BaseEnv
 from leafcache.envs.interfaces.custom import Column
-from leafcache.envs.interfaces.simulation import Simulation
+from leafcache.envs.interfaces.placement import BasePlacementEnv
+from leafcache.envs.interfaces.placement_simulation import PlacementSimulation, require_slots
+from leafcache.envs.interfaces.simulation import Simulation, refuse_slots
 
 from .devices import find_device
 from .naming import name_of
@@ -25,6 +28,7 @@ if TYPE_CHECKING:
 
 Env = TypeVar("Env")
 ENV_OPTIONS = ("view", "candidates", "listing")  # those that change what a policy sees
+SLOT_OPTIONS = ("view", "candidates", "action")  # the same in time slots
 FOR_TRAINING = {"split": "train", "pay_filling": False, "final_observation": "last"}
 
 
@@ -38,6 +42,7 @@ class Learner(ABC):
     Args:
         scenario: what to train on, or to be scored on.
         settings: `defaults` with any changes, and `view`, `candidates`, `listing` and `device`.
+            In time slots, `action` takes the place of `listing`.
         seed: the seed of `rng`.
         steps: the requests simulated so far, where a run is resumed.
 
@@ -49,6 +54,8 @@ class Learner(ABC):
         observation_space: each agent's observation space.
         action_space: each agent's action space.
         state_space: the space of the environments' `state()`.
+        held_rows: in time slots, the rows for what a cache holds.
+        adjacency: in time slots, which agents are neighbours.
     """
 
     defaults: ClassVar[Mapping[str, Any]] = {}
@@ -59,6 +66,8 @@ class Learner(ABC):
     """The observation's columns, if not the view's."""
     in_rounds: ClassVar[bool] = False
     """Whether the policy plays in the rounds of `parallel_env`, and not in turns."""
+    in_slots: ClassVar[bool | None] = None
+    """True if it needs a scenario with `[slots]`, and False if it cannot play one."""
     step_unit: ClassVar[Literal["requests", "decisions"]] = "requests"
     """What `--steps` counts. With "decisions", `learn` must add them to `steps` itself."""
     default_steps: ClassVar[int] = 1_000_000
@@ -78,7 +87,10 @@ class Learner(ABC):
 
         self.scenario, self.settings, self.steps = scenario, SimpleNamespace(**settings), steps
         self.rng = self._env_rng = np.random.default_rng([seed, steps])
-        simulation = Simulation(scenario, **self.env_options)  # only for its shapes
+        check_game(type(self), scenario)
+        simulation = simulation_of(scenario, self.env_options)  # only for its shapes
+        if isinstance(simulation, PlacementSimulation):
+            self.held_rows, self.adjacency = simulation.held_rows, simulation.adjacency
         self.agents, self.state_space = simulation.agents, simulation.state_space()
         self.observation_space = simulation.observation_space()
         self.action_space = simulation.action_space()
@@ -125,6 +137,7 @@ class Learner(ABC):
 
         The legal row with the lowest score is dropped. This method must keep no state and draw no
         random numbers. The policy is then validated and scored without torch, and can be exported.
+        In time slots a cache holds the rows with the highest scores, and `mask` marks those in use.
 
         Args:
             rows: the observations, as [decision, row, column].
@@ -132,26 +145,32 @@ class Learner(ABC):
         """
         raise NotImplementedError(f"{name_of(self)} does not define scores")
 
-    def act(self, rows: Tensor, mask: Tensor, agent: int, memory: Any) -> tuple[int, Any]:
+    def act(self, rows: Tensor, mask: Tensor, agent: int, memory: Any) -> tuple[Any, Any]:
         """Return an action and the cache's next memory.
 
         By default it picks the lowest of `scores`. Without `scores`, it picks `model`'s top logit.
 
+        In time slots the action is a score for each row, by default `model`'s output; or a swap.
+
         Args:
             rows: the observation.
-            mask: which actions are legal.
+            mask: which actions are legal; or, where the action is scores, which rows are in use.
             agent: the number of the cache that must decide.
             memory: what this returned for the same cache last time; None at first.
         """
-        if _defines_scores(type(self)):
+        if self.scenario.slots and self.settings.action == "scores":
+            by_scores = _defines_scores(type(self))
+            scores = checked_scores(self, rows[None], mask[None]) if by_scores else self.model(rows)
+            return scores.flatten(), None
+        if _defines_scores(type(self)) and not self.scenario.slots:
             scores = checked_scores(self, rows[None], mask[None])[0].masked_fill(~mask, np.inf)
             if scores.isnan().any():
                 raise InputError(NOT_A_NUMBER)
             return int(scores.argmin()), None
         return int(self.model(rows).flatten().masked_fill(~mask, -np.inf).argmax()), None
 
-    def act_in_round(self, rows: Tensor, masks: Tensor, memory: Any) -> tuple[Sequence[int], Any]:
-        """`act` for a whole round. By default it asks each cache that must decide.
+    def act_in_round(self, rows: Tensor, masks: Tensor, memory: Any) -> tuple[Any, Any]:
+        """`act` for a whole round, or a time slot. By default it asks each cache that must decide.
 
         Override it to batch them, or to show a recurrent network the idle rounds too. A cache's
         action must still follow from its own rows alone.
@@ -162,7 +181,8 @@ class Learner(ABC):
             memory: what this returned last time; None at first.
         """
         actions, memory = [0] * len(rows), memory or [None] * len(rows)
-        for agent in masks[:, 1].nonzero().flatten().tolist():
+        acting = masks[:, 1].nonzero().flatten().tolist() if not self.scenario.slots else None
+        for agent in range(len(rows)) if acting is None else acting:
             actions[agent], memory[agent] = self.act(
                 rows[agent], masks[agent], agent, memory[agent]
             )
@@ -171,23 +191,40 @@ class Learner(ABC):
     @property
     def env_options(self) -> dict[str, Any]:
         """The options of the environment in which the policy is scored."""
-        options = {name: getattr(self.settings, name) for name in ENV_OPTIONS}
+        names = SLOT_OPTIONS if self.scenario.slots else ENV_OPTIONS
+        options = {name: getattr(self.settings, name) for name in names}
         return options if self.columns is None else options | {"columns": self.columns}
 
     def make_env(self, interface: Callable[..., Env], **options: Any) -> Env:
         """An environment on the training split, with the observations that scoring will use.
 
         Args:
-            interface: `env`, `parallel_env`, `gym_env` or `vector_env`.
+            interface: `env`, `parallel_env`, `gym_env` or `vector_env`; in time slots,
+                `placement_env` or `placement_vector_env`.
             options: any others, such as `reward`, `keep_ledger` or `num_envs`. The defaults here
                 are `pay_filling=False` and `final_observation="last"`. You may pass a wider
                 `view`, as for a teacher; scoring still uses the learner's view.
         """
-        made: Any = interface(self.scenario, **self.env_options | FOR_TRAINING | options)
+        if isinstance(interface, type) and issubclass(interface, BaseEnv):
+            refuse_slots(self.scenario, f"the {interface.__name__} of {name_of(self)}")
+        elif isinstance(interface, type) and issubclass(interface, BasePlacementEnv):
+            require_slots(self.scenario, f"the {interface.__name__} of {name_of(self)}")
+        for_training = {"split": "train"} if self.scenario.slots else FOR_TRAINING
+        made: Any = interface(self.scenario, **self.env_options | for_training | options)
         for simulation in getattr(made, "simulations", None) or [made.simulation]:
             simulation.monitor = None  # a run keeps its own record of what it has seen
             simulation.seeds = np.random.default_rng(self._env_rng.integers(2**63))
         return made
+
+
+def simulation_of(scenario: Scenario, options: Mapping[str, Any]) -> Any:
+    """In the scenario's game."""
+    return (PlacementSimulation if scenario.slots else Simulation)(scenario, **options)
+
+
+def check_game(kind: type[Learner], scenario: Scenario) -> None:
+    if kind.in_slots is not None:
+        (require_slots if kind.in_slots else refuse_slots)(scenario, name_of(kind))
 
 
 def is_learner(thing: object) -> TypeGuard[type[Learner]]:

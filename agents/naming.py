@@ -9,7 +9,7 @@ from typing import Any
 
 from leafcache.envs import InputError
 
-from .registry import FRAMEWORKS
+from .registry import FRAMEWORKS, LEARNERS, OWN_NETWORK
 
 
 def import_object(name: str) -> Any:
@@ -18,6 +18,8 @@ def import_object(name: str) -> Any:
         if not find_spec("benchmarl"):
             raise InputError(f"{name} needs BenchMARL; docs/frameworks.md says how to install it")
         name = FRAMEWORKS[name][0]
+    elif name in OWN_NETWORK:
+        name = LEARNERS[name][0]
     elif os.getcwd() not in sys.path:
         sys.path.insert(0, os.getcwd())
     module, _, path = name.partition(":")
@@ -39,4 +41,5 @@ def name_of(thing: Any) -> str:
         return thing
     named = thing if hasattr(thing, "__qualname__") else type(thing)
     name = f"{named.__module__}:{named.__qualname__}"
-    return next((short for short, (path, _) in FRAMEWORKS.items() if path == name), name)
+    known = FRAMEWORKS | {short: LEARNERS[short] for short in OWN_NETWORK}
+    return next((short for short, (path, _) in known.items() if path == name), name)

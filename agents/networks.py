@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from leafcache.envs import COLUMNS, OWN_COLUMNS
+from leafcache.envs import COLUMNS, OWN_COLUMNS, OWN_PLACEMENT_COLUMNS, PLACEMENT_COLUMNS
 
 from .policies.scoring import CEILING, FLOOR, FREES, LAYERS, LEAVES, OWN_WORTH, PEER_WORTH
 
@@ -27,17 +27,22 @@ def _centre_and_spread(column: str) -> tuple[float, float]:
     return {"held": (5.0, 1.5), "leaves": (2.3, 1.0), "size": (0.0, 1.5)}.get(column, (0.5, 0.5))
 
 
-CENTRE, SPREAD = torch.tensor([_centre_and_spread(column) for column in OWN_COLUMNS]).T.contiguous()
+(CENTRE, SPREAD), (SLOT_CENTRE, SLOT_SPREAD) = (
+    torch.tensor([*map(_centre_and_spread, columns)]).T.contiguous()
+    for columns in (OWN_COLUMNS, OWN_PLACEMENT_COLUMNS)
+)
 
 
 def standardise(rows: Tensor) -> Tensor:
     """Bring every column to about mean 0 and spread 1, by constants that suit most scenarios.
 
     Args:
-        rows: one observation or a batch, with all of a view's columns.
+        rows: one observation or a batch, with all of a view's columns, in either game.
     """
     columns = int(rows.shape[-1])  # a trace then takes it for a constant
-    centre, spread = CENTRE[:columns], SPREAD[:columns]
+    in_slots = columns in (len(PLACEMENT_COLUMNS), len(OWN_PLACEMENT_COLUMNS))
+    centre, spread = (SLOT_CENTRE, SLOT_SPREAD) if in_slots else (CENTRE, SPREAD)
+    centre, spread = centre[:columns], spread[:columns]
     if not rows.is_cpu:
         centre, spread = centre.to(rows.device), spread.to(rows.device)
     return (rows - centre).div_(spread)

@@ -14,7 +14,9 @@ LEARNERS = {
     ),
     "item-ppo": (_OURS + "item_ppo:ItemPpo", "PPO on the realised shared reward, split by item"),
     "es": (_OURS + "es:Es", "Evolution strategies on the episode's shared return"),
+    "slot-q": (_OURS + "slot_q:SlotQ", "In time slots: learns each item's difference reward"),
 }
+OWN_NETWORK = ("slot-q",)  # those that are no `ScorerLearner`
 
 _BENCHMARL = "leafcache.agents.benchmarl.learners:"
 

@@ -14,6 +14,7 @@ from .networks import Scorer
 from .policies.module_policy import ModulePolicy
 from .policies.policy import MAX_HIDDEN, Policy, about_objective
 from .policies.scoring import SIZE, SIZE_SLOPES
+from .policies.slot_policy import SlotPolicy
 from .policies.tensors import arrays_of
 
 
@@ -47,6 +48,7 @@ class ScorerLearner(Learner):
     network_for_each_cache: ClassVar[bool] = False
     """Whether each cache has its own weights. `model` then takes the agents after the rows."""
     step_unit = "decisions"
+    in_slots = False
     _takes_scorers = True
 
     model: Any
@@ -125,4 +127,5 @@ def policy_of(learner: Learner) -> Policy:
     if uses_builtin_network(learner):
         about = about_objective(learner.scenario)
         return Policy(learner.model.export(), options, about)  # type: ignore[operator]
-    return ModulePolicy(arrays_of(learner.model), options, learner=type(learner), settings=settings)
+    kind = SlotPolicy if learner.scenario.slots else ModulePolicy
+    return kind(arrays_of(learner.model), options, learner=type(learner), settings=settings)

@@ -18,6 +18,8 @@ from leafcache.envs.core.cache_network import usual_copies
 from leafcache.envs.core.prefix import FILLINGS, prefix_of
 from leafcache.envs.core.replay import Replay
 from leafcache.envs.helpers.progress import Progress, progress_bar
+from leafcache.envs.interfaces.simulation import refuse_slots
+from leafcache.envs.placement.rule import SlotReplay, SlotRule
 from leafcache.envs.scenarios.episode import KEPT_REQUESTS, Episode
 
 from .own_rules import OwnRule
@@ -55,6 +57,8 @@ def play(build: Callable[..., Any], episode: Episode, **settings: float) -> Any:
     built = build(episode, **settings)
     if caution is not None:
         built.caution = caution
+    if isinstance(built, SlotRule):
+        return SlotReplay(episode, built).run()
     return Replay(episode, built).run() if isinstance(built, core.Rule) else built
 
 
@@ -66,6 +70,7 @@ def is_rule(policy: object) -> TypeGuard[type[Rule]]:
 def check(rule: str | type[Rule], scenario: Scenario) -> None:
     """Refuse a rule that cannot run on the scenario. A user's rule is compiled for this."""
     if not isinstance(rule, str):
+        refuse_slots(scenario, rule.__name__)
         OwnRule(rule).check(scenario.episode())
     elif BASELINES[rule].settings == "oracle" and scenario.episode().demand is None:
         kind = scenario.workload.kind
@@ -75,8 +80,12 @@ def check(rule: str | type[Rule], scenario: Scenario) -> None:
 
 
 def misfit(name: str, scenario: Scenario) -> str | None:
-    """The reason why a baseline does not apply to the scenario's topology, or None."""
+    """The reason why a baseline does not apply to the scenario, or None."""
     needs, network = BASELINES[name].needs, scenario.network
+    if BASELINES[name].in_slots and not scenario.slots:
+        return "places items in time slots, so it needs a [slots] table; try --set slots.length=500"
+    if BASELINES[name].in_slots is False and scenario.slots:
+        return "is no bound where caches may fetch ahead, as in [slots]; list lp-optimal instead"
     if needs == "cluster" and network:
         return "is a scheme for the leaves of a [cluster], and makes no sense on a [network]"
     if needs == "tree" and network and not network.routes.is_tree:
@@ -116,10 +125,14 @@ def prepare(
     is_long = part is not None or episodes[0].requests > KEPT_REQUESTS
     if baseline and "traffic" in inspect.signature(build).parameters:
         build = partial(build, traffic=_traffic(episodes[0]))
-    if baseline and "time_constant" in search:  # the greedy rules
+    is_slow, in_slots = bool(baseline and baseline.slow), bool(baseline and baseline.in_slots)
+    if baseline and "time_constant" in search and not in_slots:  # the greedy rules
         search |= _greedy_axes(search["time_constant"], episodes[0], test, is_long)
-    is_slow = baseline is not None and baseline.slow
-    if test.network.has_parent and test.network.parent_policy == "agent" and not is_slow:
+    if (
+        test.network.has_parent
+        and test.network.parent_policy == "agent"
+        and not (is_slow or in_slots)
+    ):
         # A learner controls this parent, so the baseline's parent must be tuned too. A slow rule
         # plays the environment, and so decides for the parent itself.
         search["parent_time_constant"] = Axis(TIME_CONSTANT.values, [16_000, 1_000, math.inf])

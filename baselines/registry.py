@@ -18,6 +18,8 @@ class Baseline:
         search: the name of the target module's table of settings.
         needs: the topology that it requires, if any: "cluster"; "tree", a cluster or a
             network without cycles; or "nearest", a network with that routing.
+        in_slots: True if it needs a `[slots]` table, and False if it must not have one. A rule that
+            admits on a miss runs with or without, but is no strongest rule in time slots.
         on_clusters: whether it can be a cluster's strongest rule. A rule that would replace the
             rule of the scenario's parent cannot.
         slow: whether it replays so slowly that it is tuned by a coordinate search. The target
@@ -34,9 +36,11 @@ class Baseline:
     on_clusters: bool = True
     slow: bool = False
     revision: int = 0
+    in_slots: bool | None = None
 
 
 OPPONENTS = ("local-greedy", "local-greedy-gen")  # tuned Local-Greedy is the better of these
+BEST_FIXED = "best-fixed"
 
 _GREEDY, _NARROW, _TWO = ".local_greedy:", ".narrow_views:", ".two_memories:two_memories"
 
@@ -67,7 +71,12 @@ BASELINES = {
     "lcd": Baseline(".rules.lcd:Lcd", "LRU that leaves a copy one cache below the server", knows="own", on_clusters=False),
     "prob-cache": Baseline(".rules.prob_cache:ProbCache", "LRU that admits at random, more often near the leaf, tuned", "tuned", "own", on_clusters=False, revision=1),
     "qlru-delta": Baseline(".rules.qlru_delta:QlruDelta", "LRU that admits and refreshes by marginal gain, tuned", "tuned", "cluster"),
-    "clairvoyant-bound": Baseline(".clairvoyant:clairvoyant_bound", "No policy can save more on these requests"),
+    "clairvoyant-bound": Baseline(".clairvoyant:clairvoyant_bound", "No policy can save more on these requests", in_slots=False),
+    BEST_FIXED: Baseline(".optimum:best_fixed", "The best fixed placement in hindsight, for the regret"),
+    "top-n": Baseline(".slots.top_n:TopN", "In time slots: each cache holds what it is asked for most, tuned", "tuned", "alone", in_slots=True),
+    "hashed-top-n": Baseline(".slots.top_n:hashed_top_n", "In time slots: top-n with bonuses for home, young and held items, tuned", "tuned", "alone", "HASHED_SEARCH", in_slots=True),
+    "slot-greedy": Baseline(".slots.slot_greedy:SlotGreedy", "In time slots: Local-Greedy-Gen run to rest, net of fetches, tuned", "tuned", "cluster", in_slots=True),
+    "oga": Baseline(".slots.oga:Oga", "In time slots: online gradient ascent with rounding, tuned", "tuned", "cluster", in_slots=True),
     # The function of each of these gets the view after the "@" as an argument.
     "local-greedy@local": Baseline(_NARROW + "local_greedy", "On its own requests and the directory", "tuned", "local", "COUNTING"),
     "local-greedy-gen@local": Baseline(_NARROW + "local_greedy_gen", "On its own requests and the directory", "tuned", "local", "COUNTING"),

@@ -60,6 +60,7 @@ class Rules:
             and name.partition("@")[0] not in self.excluded
             and not (has_demand and baseline.settings == "known")
             and (baseline.on_clusters or self.scenario.network)
+            and bool(baseline.in_slots) == bool(self.scenario.slots)
             and not misfit(name, self.scenario)
         ]
 

@@ -5,6 +5,7 @@ rule scores the rows of the environment, so it knows exactly what a learner with
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -94,7 +95,11 @@ class TwoMemories(CompiledActor):
             setattr(self, name, settings[name])
         for name in ("local_weight", "served_weight", "write_penalty"):
             setattr(self, name, settings.get(name, 0.0))
-        used = [LOCAL_COUNTS, OWN_WORTH, *[AGE] * bool(self.beta or simulation.game.network.by_requests)]
+        used = [
+            LOCAL_COUNTS,
+            OWN_WORTH,
+            *[AGE] * bool(self.beta or simulation.game.network.by_requests),
+        ]
         used += {"cluster": [CLUSTER_COUNTS], "local": [], "own": [SERVED_COUNTS]}[view]
         self.blocks = sum(1 << column // BLOCK for column in used)
 
@@ -145,6 +150,6 @@ def two_memories(
     if episode.network.write_cost:
         search = search | WITH_WRITE_COST
     defaults = {name: axis.coarse[0] for name, axis in search.items()}
-    simulation = Simulation(scenario, view=view, candidates=candidates)
+    simulation = Simulation(replace(scenario, slots=None), view=view, candidates=candidates)
     simulation.start(episode)
     return TwoMemories(simulation, defaults | settings).run()

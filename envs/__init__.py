@@ -9,8 +9,11 @@ from .interfaces.custom import Decision, Step
 from .interfaces.gym import gym_env
 from .interfaces.ledger import Ledger, Returns
 from .interfaces.parallel import parallel_env
+from .interfaces.placement import placement_env
+from .interfaces.placement_vector import placement_vector_env
 from .interfaces.registration import register
 from .interfaces.vector import vector_env
+from .placement.features import OWN_PLACEMENT_COLUMNS, PLACEMENT_COLUMNS
 from .scenarios.loading import load_scenario
 from .scenarios.scenario import Scenario
 from .workloads import ArrayStream, Stream, Workload
@@ -18,6 +21,8 @@ from .workloads import ArrayStream, Stream, Workload
 __all__ = [
     "COLUMNS",
     "OWN_COLUMNS",
+    "OWN_PLACEMENT_COLUMNS",
+    "PLACEMENT_COLUMNS",
     "TIME_CONSTANTS",
     "ArrayStream",
     "Decision",
@@ -33,6 +38,8 @@ __all__ = [
     "gym_env",
     "load_scenario",
     "parallel_env",
+    "placement_env",
+    "placement_vector_env",
     "require_memory",
     "vector_env",
 ]

@@ -5,6 +5,17 @@ from leafcache.baselines.registry import OPPONENTS
 LEARNER = "ppo"
 TRAINING_SEED = 0
 POLICIES = ("lru", *OPPONENTS, "lp-optimal", LEARNER)
+SLOT_LEARNER = "slot-q"
+SLOT_POLICIES = (
+    "top-n",
+    "hashed-top-n",
+    "slot-greedy",
+    "oga",
+    *OPPONENTS,
+    "lp-optimal",
+    SLOT_LEARNER,
+)
 SEEDS = 5  # test seeds, for a generated workload
 SUITE = "v1"
 BENCH_POLICIES = ("item-ppo", "predict", "lru")
+SLOT_BENCH_POLICIES = (SLOT_LEARNER, "top-n")

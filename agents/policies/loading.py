@@ -8,9 +8,10 @@ from leafcache.envs.helpers.files import read_json
 
 from ..learner import Learner, is_learner
 from ..naming import import_object, name_of
-from ..registry import FRAMEWORKS
+from ..registry import FRAMEWORKS, OWN_NETWORK
 from .module_policy import ModulePolicy
 from .policy import FORMAT_VERSION, SHIPPED, Policy, check_environment, read_tensors
+from .slot_policy import SlotPolicy
 
 
 def load_policy(
@@ -31,7 +32,7 @@ def load_policy(
             raise InputError(f"{folder} is an ONNX file, which holds no weights for a learner")
         return load_onnx(path)
     description = read_json(path / "policy.json", FORMAT_VERSION)
-    check_environment(description, f"the policy in {folder}")
+    in_slots = check_environment(description, f"the policy in {folder}")
     weights = read_tensors(path / "policy.safetensors")
     fields = weights, description.get("env_options", {}), description.get("about", {})
     try:
@@ -42,7 +43,8 @@ def load_policy(
         if not isinstance(settings := description.get("settings"), dict):
             raise InputError("its settings are damaged")
         kind = _named(learner, str(description["learner"]), folder)
-        return ModulePolicy(*fields, learner=kind, settings=settings | dict(fields[1]))
+        policy = SlotPolicy if in_slots else ModulePolicy
+        return policy(*fields, learner=kind, settings=settings | dict(fields[1]))
     except InputError as error:
         raise InputError(f"{folder}: {error}") from None
 
@@ -57,7 +59,7 @@ def is_saved(path: Path) -> bool:
 
 
 def _named(given: type[Learner] | str | None, stored: str, folder: object) -> type[Learner]:
-    if given is None and stored not in FRAMEWORKS:
+    if given is None and stored not in (*FRAMEWORKS, *OWN_NETWORK):
         raise InputError(
             f"it was trained by {stored!r:.80}, and a file may not choose code to run. Name the "
             f"class yourself: MODULE:CLASS@{folder}, or load_policy(folder, learner)"

@@ -15,14 +15,16 @@ from leafcache.envs import InputError, InputWarning, Scenario
 from leafcache.envs.core.outcome import Outcome
 from leafcache.envs.game.features import columns_of
 from leafcache.envs.interfaces.actor import Scores
-from leafcache.envs.interfaces.simulation import Simulation
+from leafcache.envs.interfaces.placement_simulation import require_slots
+from leafcache.envs.interfaces.simulation import Simulation, refuse_slots
 from leafcache.envs.jit.record import Record
+from leafcache.envs.placement.features import placement_columns_of
 from leafcache.envs.scenarios.episode import Episode
 from leafcache.envs.scenarios.loading import ScenarioLike, load_scenario
 from leafcache.envs.scenarios.withholding import withholding
 
 from ..devices import device_of, generators_restored, seed_generators
-from ..learner import Learner, acts_by_scores, checked_scores
+from ..learner import Learner, acts_by_scores, checked_scores, simulation_of
 from ..naming import name_of
 from .playing import network_of, outcome_of, play_by_scores, play_in_rounds, play_in_turns
 from .policy import Policy
@@ -57,6 +59,7 @@ class ModulePolicy(Policy):
 
     def actor(self, scenario: Scenario, seed: int = 0) -> Learner:
         """A fresh instance of the learner for `scenario`, whose `model` has these weights."""
+        (require_slots if self._in_slots else refuse_slots)(scenario, "this policy")
         settings = {**self.learner.defaults, **self.settings, "device": "cpu"}
         with TORCH, generators_restored(), withholding():
             actor = self.learner(scenario, settings, seed)
@@ -65,7 +68,7 @@ class ModulePolicy(Policy):
         return actor
 
     def simulation(self, scenario: Scenario) -> Simulation:
-        return Simulation(scenario, **self.actor(scenario).env_options)
+        return simulation_of(scenario, self.actor(scenario).env_options)
 
     def warn_if_slow(self, scenario: Scenario) -> None:
         """Give a replay's warning in advance, because a worker's warnings are not shown."""
@@ -80,17 +83,17 @@ class ModulePolicy(Policy):
         memories, device = dict[int | None, Any](), device_of(actor.model)
 
         def act(rows: np.ndarray, mask: np.ndarray, agent: int) -> int:
-            shown = _tensors(rows, mask, device)
+            shown = as_tensors(rows, mask, device)
             action, memories[agent] = actor.act(*shown, agent, memories.get(agent))
             return action
 
         def act_in_round(rows: np.ndarray, masks: np.ndarray) -> Any:
-            shown = _tensors(rows, masks, device)
+            shown = as_tensors(rows, masks, device)
             actions, memories[None] = actor.act_in_round(*shown, memories.get(None))
             return actions
 
         start, stage = time.perf_counter(), (scenario, actor.env_options, episode)
-        with _acting(actor):
+        with acting(actor):
             if actor.in_rounds:
                 return outcome_of(play_in_rounds(act_in_round, *stage), start)
             return outcome_of(play_in_turns(act, *stage), start)
@@ -100,16 +103,17 @@ class ModulePolicy(Policy):
         if actor.action_space.n != simulation.choices:
             raise InputError("the environment lists another number of candidates than the policy")
         graph = self._graph(actor)
-        return network_of(graph, simulation) if graph else _in_torch(actor)
+        return network_of(graph, simulation) if graph else in_torch(actor)
 
     def compile(self, scenario: ScenarioLike) -> Scores:
         actor = self._scoring_actor(load_scenario(scenario))
         graph = self._graph(actor)
-        return graph.fastest_scores(*actor.observation_space.shape) if graph else _in_torch(actor)
+        return graph.fastest_scores(*actor.observation_space.shape) if graph else in_torch(actor)
 
     def _as_onnx(self, scenario: Scenario) -> tuple[Any, dict[str, Any]]:
         actor = self._scoring_actor(scenario)
-        options = {"columns": columns_of(self.view)} | actor.env_options
+        options = {"columns": (placement_columns_of if self._in_slots else columns_of)(self.view)}
+        options |= actor.env_options
         if any(map(callable, options["columns"])):
             raise InputError(
                 f"{name_of(self.learner)} has functions as columns, and a file has no code"
@@ -135,9 +139,10 @@ class ModulePolicy(Policy):
         from ..inference.tracing import NotExportable, Scoring, trace
 
         scoring = Scoring(actor.model, partial(checked_scores, actor))
-        device, any_choices = device_of(actor.model), self.env_options.get("candidates") == "all"
+        device = device_of(actor.model)
+        any_choices = self._in_slots or self.env_options.get("candidates") == "all"
         try:
-            with _acting(actor):
+            with acting(actor):
                 return trace(scoring, actor.observation_space.shape, device, any_choices)
         except NotExportable as error:
             return f"the scores() of {name_of(self.learner)} cannot be exported: {error}"
@@ -148,7 +153,7 @@ class ModulePolicy(Policy):
 
 
 @contextlib.contextmanager
-def _acting(actor: Learner) -> Iterator[None]:
+def acting(actor: Learner) -> Iterator[None]:
     """Give the actor the same random numbers each time, and leave those of training unchanged."""
     import torch
 
@@ -157,20 +162,20 @@ def _acting(actor: Learner) -> Iterator[None]:
         yield
 
 
-def _in_torch(actor: Learner) -> Scores:
+def in_torch(actor: Learner) -> Scores:
     import torch
 
     device = device_of(actor.model)
 
     @torch.no_grad()
     def scores(rows: np.ndarray, masks: np.ndarray, agents: Any = 0) -> np.ndarray:
-        shown = _tensors(np.array(rows, np.float32), np.array(masks, bool), device)
+        shown = as_tensors(np.array(rows, np.float32), np.array(masks, bool), device)
         return checked_scores(actor, *shown).float().cpu().numpy()
 
     return scores
 
 
-def _tensors(rows: np.ndarray, masks: np.ndarray, device: Any) -> tuple[Any, Any]:
+def as_tensors(rows: np.ndarray, masks: np.ndarray, device: Any) -> tuple[Any, Any]:
     import torch
 
     shown = torch.from_numpy(rows), torch.from_numpy(masks.view(bool))

@@ -12,15 +12,17 @@ from leafcache.envs.core.outcome import Outcome
 from leafcache.envs.game.features import columns_of
 from leafcache.envs.interfaces.actor import Scores, lowest_legal
 from leafcache.envs.interfaces.options import Options
+from leafcache.envs.interfaces.placement_options import PlacementOptions
+from leafcache.envs.interfaces.placement_simulation import PlacementSimulation
 from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.envs.jit.record import Record
 from leafcache.envs.scenarios.episode import Episode
 from leafcache.envs.scenarios.loading import ScenarioLike, load_scenario
 
 from ..inference.graph import Graph, probes
-from ..learner import ENV_OPTIONS
+from ..learner import ENV_OPTIONS, SLOT_OPTIONS
 from .onnx_files import read_onnx
-from .playing import network_of, play_by_scores
+from .playing import network_of, play_by_scores, play_slots_by_scores
 from .policy import Policy, check_environment
 from .scorer_graph import scorer_weights
 
@@ -33,10 +35,10 @@ class OnnxPolicy(Policy):
     in_rounds: bool
 
     def _check_weights(self) -> None:
-        Options(**self._options)
+        (PlacementOptions if self._in_slots else Options)(**self._options)
         if not set(self._graph.inputs) <= {"rows", "mask", "agent"}:
             raise InputError(f"it takes {', '.join(self._graph.inputs)}, and not rows and mask")
-        if (candidates := self.env_options["candidates"]) != "all":
+        if (candidates := self.env_options["candidates"]) != "all" and not self._in_slots:
             self._check_fit(1 + candidates)
 
     def _check_fit(self, choices: int) -> None:
@@ -95,6 +97,26 @@ class OnnxPolicy(Policy):
         return read_onnx(self.weights["onnx"].tobytes())
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SlotOnnxPolicy(OnnxPolicy):
+    _in_slots = True
+
+    def __call__(self, observation: np.ndarray, action_mask: np.ndarray, agent: int = 0) -> Any:
+        raise InputError("this policy is for time slots; compile(scenario) gives its scores")
+
+    def simulation(self, scenario: Scenario) -> Any:
+        simulation = PlacementSimulation(scenario, **self._options)
+        self._check_fit(simulation.shape[1])
+        return simulation
+
+    def replay(self, scenario: Scenario, episode: Episode) -> Outcome:
+        return play_slots_by_scores(self._graph.scores, self.simulation(scenario), episode)
+
+    def compile(self, scenario: ScenarioLike) -> Scores:
+        self.simulation(load_scenario(scenario))
+        return self._graph.scores
+
+
 def load_onnx(path: Path) -> Policy:
     """A file of leafcache's own network gives back the same `Policy` that was exported."""
     try:
@@ -103,15 +125,18 @@ def load_onnx(path: Path) -> Policy:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     try:
         model, described = read_onnx(content)
-        check_environment(described, "it")
-        options = {name: described.get(name) for name in ENV_OPTIONS}
+        in_slots = check_environment(described, "it")
+        options = {
+            name: described.get(name) for name in (SLOT_OPTIONS if in_slots else ENV_OPTIONS)
+        }
         columns, in_rounds = described.get("columns"), described.get("in_rounds", False)
         if not isinstance(columns, list) or not isinstance(in_rounds, bool):
             raise InputError("its description is damaged")
         fields = options, about if isinstance(about := described.get("about"), dict) else {}
         is_usual = not in_rounds and tuple(columns) == columns_of(str(options["view"]))
         weights = {"onnx": np.frombuffer(content, np.uint8)}
-        policy = OnnxPolicy(weights, *fields, columns=tuple(columns), in_rounds=in_rounds)
+        kind = SlotOnnxPolicy if in_slots else OnnxPolicy
+        policy = kind(weights, *fields, columns=tuple(columns), in_rounds=in_rounds)
         return Policy(ours, *fields) if is_usual and (ours := scorer_weights(model)) else policy
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

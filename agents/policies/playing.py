@@ -1,4 +1,4 @@
-"""Playing an episode: with a policy in Python, in turns or in rounds; or by a graph's scores."""
+"""Playing an episode: in turns, rounds or time slots; by a policy in Python or a graph's scores."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import numpy as np
 from leafcache.envs import InputError, Scenario, parallel_env
 from leafcache.envs.core.outcome import Outcome
 from leafcache.envs.interfaces.actor import CompiledActor, Scores, lowest_legal
+from leafcache.envs.interfaces.placement_simulation import PlacementSimulation
 from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.envs.jit.record import Record
 from leafcache.envs.scenarios.episode import Episode
@@ -45,6 +46,30 @@ def play_in_rounds(
         actions = act(np.array(list(observations.values())), masks)
         observations, *_, infos = rounds.step(dict(zip(rounds.agents, actions, strict=True)))
     return rounds.simulation
+
+
+def play_in_slots(act: ActInRound, simulation: PlacementSimulation, episode: Episode) -> Outcome:
+    """The masks are of the legal swaps, or else of the rows in use."""
+    simulation.start(episode)
+    start, is_swap = time.perf_counter(), simulation.options.action == "swap"
+    while not simulation.over:
+        rows, masks = simulation.observed()
+        actions = act(rows, simulation.legal_swaps(masks) if is_swap else masks)
+        simulation.step(simulation.checked(actions, simulation.shape[:1]))
+    return simulation.outcome(time.perf_counter() - start)
+
+
+def play_slots_by_scores(
+    scores: Scores, simulation: PlacementSimulation, episode: Episode
+) -> Outcome:
+    """The score of a row that is not in use may be anything."""
+
+    def act(rows: np.ndarray, masks: np.ndarray) -> Any:
+        used = simulation.game.listing.items[simulation.caches] >= 0
+        found = np.where(used, scores(rows, used, np.arange(len(rows))), 0)
+        return simulation.best_swaps(found, used) if simulation.options.action == "swap" else found
+
+    return play_in_slots(act, simulation, episode)
 
 
 def play_by_scores(

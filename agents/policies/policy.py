@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import safetensors.numpy
@@ -15,18 +15,29 @@ from leafcache.envs.game.features import columns_of
 from leafcache.envs.helpers.files import output_folder, write_atomically, write_json
 from leafcache.envs.interfaces.actor import CompiledActor, Scores
 from leafcache.envs.interfaces.options import VERSION, Options
+from leafcache.envs.interfaces.placement_options import PlacementOptions
 from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.envs.jit.record import Record
 from leafcache.envs.scenarios.episode import Episode
 from leafcache.envs.scenarios.loading import ScenarioLike, load_scenario
 
-from ..learner import ENV_OPTIONS
+from ..learner import ENV_OPTIONS, SLOT_OPTIONS
 from .rollout import Collector, Keep, Rollout, Sampling
 from .scorer_network import ScorerNetwork
-from .scoring import CEILING, FLOOR, LAYERS, LEAVES, OWN_WORTH, PEER_WORTH, SIZE, SIZE_SLOPES, shapes
+from .scoring import (
+    CEILING,
+    FLOOR,
+    LAYERS,
+    LEAVES,
+    OWN_WORTH,
+    PEER_WORTH,
+    SIZE,
+    SIZE_SLOPES,
+    shapes,
+)
 
 FORMAT_VERSION = 1
-ENVIRONMENT = f"leafcache_v{VERSION}"
+ENVIRONMENT, SLOT_ENVIRONMENT = f"leafcache_v{VERSION}", f"leafcache_placement_v{VERSION}"
 SHIPPED = {
     "pretrained": Path(__file__).with_name("pretrained"),
     "pretrained-v1": Path(__file__).with_name("pretrained"),
@@ -49,10 +60,13 @@ class Policy:
     env_options: Mapping[str, Any] = field(default_factory=dict)
     about: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
+    _in_slots: ClassVar[bool] = False
+
     def __post_init__(self) -> None:
-        if not isinstance(self.env_options, Mapping) or set(self.env_options) - set(ENV_OPTIONS):
-            raise InputError(f"a policy's env_options may hold only {', '.join(ENV_OPTIONS)}")
-        Options(**self.env_options)
+        names = SLOT_OPTIONS if self._in_slots else ENV_OPTIONS
+        if not isinstance(self.env_options, Mapping) or set(self.env_options) - set(names):
+            raise InputError(f"a policy's env_options may hold only {', '.join(names)}")
+        (PlacementOptions if self._in_slots else Options)(**self.env_options)
         self._check_weights()
 
     def _check_weights(self) -> None:
@@ -148,6 +162,8 @@ class Policy:
             balance_request: reweight the request's row, so that the odds of declining are its odds
                 against the lowest candidate alone, however many candidates there are.
         """
+        if self._in_slots:
+            raise InputError("collect is for gym_env; in time slots, step placement_vector_env")
         how = Sampling(temperature, keep, limit, balance_request)
         if not isinstance(env, gym_env):
             raise InputError(f"collect takes a leafcache gym_env, not {env!r:.60}")
@@ -171,14 +187,21 @@ class Policy:
 
         Args:
             path: the file, whose name must end in ".onnx".
-            scenario: what a learner's own network is built for. By default "paper".
+            scenario: what a learner's own network is built for. By default "paper", or
+                "slots-aging" for a policy in time slots.
             overwrite: replace the file if it exists.
         """
         from .onnx_files import check_target, write_onnx  # onnx is slow to import
 
         target = check_target(path, overwrite)
-        model, described = self._as_onnx(load_scenario("paper" if scenario is None else scenario))
-        write_onnx(target, model, {"environment": ENVIRONMENT, "about": self.about} | described)
+        usual = "slots-aging" if self._in_slots else "paper"
+        model, described = self._as_onnx(load_scenario(usual if scenario is None else scenario))
+        described = {"environment": self._environment, "about": self.about} | described
+        write_onnx(target, model, described)
+
+    @property
+    def _environment(self) -> str:
+        return SLOT_ENVIRONMENT if self._in_slots else ENVIRONMENT
 
     def _as_onnx(self, scenario: Scenario) -> tuple[Any, dict[str, Any]]:
         """The model, and how it plays."""
@@ -194,7 +217,7 @@ class Policy:
         write_json(folder / "policy.json", self._description())
 
     def _description(self) -> dict[str, Any]:
-        description = {"format_version": FORMAT_VERSION, "environment": ENVIRONMENT}
+        description = {"format_version": FORMAT_VERSION, "environment": self._environment}
         return description | {"env_options": dict(self.env_options), "about": dict(self.about)}
 
 
@@ -217,9 +240,11 @@ def for_objective(policy: Policy, scenario: Scenario) -> Policy:
     return replace(policy, weights=weights, about={**about, "objective": objective})
 
 
-def check_environment(description: Mapping[str, Any], what: str) -> None:
-    if (environment := description.get("environment")) != ENVIRONMENT:
+def check_environment(description: Mapping[str, Any], what: str) -> bool:
+    """Returns whether the policy is for time slots."""
+    if (environment := description.get("environment")) not in (ENVIRONMENT, SLOT_ENVIRONMENT):
         raise InputError(f"{what} is for {environment}, and this is {ENVIRONMENT}")
+    return environment == SLOT_ENVIRONMENT
 
 
 def read_tensors(path: Path) -> dict[str, np.ndarray]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leafcache.envs.scenarios.episode import Episode
+from leafcache.envs.workloads.base import Demand
 
 from .from_episode import merged_problem, problem_at
 from .methods import METHODS, PRIMAL_DUAL, SMALL_LP, compact_variables, fitting_method
@@ -42,7 +43,19 @@ class ReferenceValue:
 
 def lp_optimal(episode: Episode) -> ReferenceValue:
     """The savings of the relaxed optimum on the scored part of `episode`, and what they mean."""
-    demand, weights = episode.demand, {episode.warmup: 1}
+    return _reference_value(episode, episode.demand)
+
+
+def best_fixed(episode: Episode) -> ReferenceValue:
+    """The relaxed optimum for the scored requests themselves, whatever the true demand."""
+    value = _reference_value(episode, None)
+    if (demand := episode.demand) is None:
+        return value
+    return replace(value, copies=value.copies[demand.window(episode.requests - 1)])
+
+
+def _reference_value(episode: Episode, demand: Demand | None) -> ReferenceValue:
+    weights = {episode.warmup: 1}
     if demand is None:
         note = "the best fixed placement in hindsight, which is no bound"
     elif demand.static:

@@ -231,14 +231,13 @@ class CacheNetwork(Record):
         self.uncached_cost += self.weight(size) * miss_cost
 
     @kernel
-    def account_fetch(self, cache: int, item: int, server: int, cost: float) -> float:
-        """Count a fetch ahead of demand, at `cost` for each unit of weight. Returns its charge."""
+    def account_fetch(self, cache: int, item: int, server: int, cost: float) -> None:
+        """Count a fetch ahead of demand, at `cost` for each unit of weight."""
         flow, size = self.fetched[cache, 1 + server], float(self.items[item].size)
         flow.bytes += size
         flow.requests += 1
         self.saved -= self.weight(size) * cost
         self.charges[cache] += self.weight(size) * cost
-        return self.weight(size) * cost
 
     @kernel
     def _send(self, item: int) -> float:

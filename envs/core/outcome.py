@@ -29,3 +29,8 @@ class Outcome:
         """The share of the no-cache cost that was saved, net of writes and fetches."""
         cost = self.block_cost.sum()
         return float(self.block_saved.sum() / cost) if cost else 0.0
+
+    def figures(self) -> dict[str, float]:
+        """Those in the `info` of an episode's last step."""
+        names = ("savings", "requests", "local_hits", "peer_hits", "parent_hits", "misses")
+        return {name: getattr(self, name) for name in names} | self.traffic.figures()

@@ -39,18 +39,98 @@ def columns_of(view: str) -> tuple[str, ...]:
     return OWN_COLUMNS if view == "own" else COLUMNS
 
 
-class Features(Record):
+class ItemFeatures(Record):
+    """The columns that the two games share."""
+
     network: CacheNetwork
-    rule: AgentRule
     history: History
     per_cost: float  # 1 / the highest cost of a miss
+
+    def __init__(self, network: CacheNetwork, history: History) -> None:
+        self.network, self.history = network, history
+        self.per_cost = 1 / (network.root_cost + network.leaf_cost[: network.leaves].max())
+
+    @kernel
+    def listed(self, cache: int, row: int) -> int:
+        """The item in a row of the cache's observation."""
+        raise NotImplementedError
+
+    @kernel
+    def write_history(
+        self,
+        cache: int,
+        count: int,
+        local_view: bool,
+        per_size: float,
+        rows: np.ndarray,
+        blocks: int,
+    ) -> None:
+        """Write the counts, the times, and the size times `per_size`.
+
+        The work is cut into short loops, whose iterations the processor can overlap.
+        """
+        if blocks & (CLUSTER_COUNTS | LOCAL_COUNTS):
+            self.write_counts(cache, count, local_view, rows, blocks)
+        if blocks & TIMES:
+            self.write_times(cache, count, local_view, per_size, rows)
+        for block in range(3):
+            for row in range(count * (blocks >> block & 1)):
+                store(rows[row], BLOCK * block, log(eight_floats(rows[row], BLOCK * block)))
+
+    @kernel
+    def write_counts(
+        self, cache: int, count: int, local_view: bool, rows: np.ndarray, blocks: int
+    ) -> None:
+        history, now = self.history, self.network.now
+        for row in range(count):
+            item, whole = self.listed(cache, row), floats((0, 0, 0, 0, 0, 0, 0, 0))
+            if blocks & CLUSTER_COUNTS and not local_view:
+                whole = history.decay.at(history.global_counters[item], now)
+            store(rows[row], 0, whole + 1)
+            if blocks & LOCAL_COUNTS:
+                local = history.decay.at(history.local_counter(cache, item), now)
+                store(rows[row], BLOCK, local + 1)
+
+    @kernel
+    def write_times(
+        self, cache: int, count: int, local_view: bool, per_size: float, rows: np.ndarray
+    ) -> None:
+        network, now, shown = self.network, self.network.now, 0.0 if local_view else 1.0
+        times_shown = floats((shown, shown, shown, shown, 1, 1, 1, 0))
+        ones = floats((1, 1, 1, 1, 1, 1, 1, 0))
+        for row in range(count):
+            item = self.listed(cache, row)
+            local = self.history.local_counter(cache, item)
+            whole = local if local_view else self.history.global_counters[item]
+            times = (whole.first, whole.last, whole.second_last, whole.third_last)
+            local_times = (local.first, local.last, local.second_last, local.third_last)
+            ages = multiply_add(to_floats(now - integers(times + local_times)), times_shown, ones)
+            size = network.items[item].size * per_size
+            store(rows[row], 2 * BLOCK, multiply_add(1 - ones, size, ages))
+
+    @kernel
+    def worth(self, cache: int, item: int) -> tuple[float, float]:
+        """What the copy saves on a request at this cache, and on one at an average other leaf."""
+        network, peer = self.network, 0.0
+        is_leaf = cache < network.leaves
+        own = network.gain(cache, cache, item) if is_leaf else 0.0
+        if is_leaf and network.alike:
+            peer = max(0.0, own - network.peer_cost)
+        elif not (is_leaf and network.one_peer_cost and network.copies_besides(cache, item) > 0):
+            for index in range(network.list_gains(cache, item)):
+                leaf, gain = network.listed_gain(index, cache, item)
+                if leaf != cache:
+                    peer += gain / (network.leaves - is_leaf)
+        return own * self.per_cost, peer * self.per_cost
+
+
+class Features(ItemFeatures):
+    rule: AgentRule
     usual_worths: np.ndarray  # [is a candidate, copies up to 2], among alike leaves with no parent
 
     def __init__(self, rule: AgentRule) -> None:
-        self.network, self.rule, self.history = rule.network, rule, rule.candidates.history
-        self.per_cost = 1 / (
-            self.network.root_cost + self.network.leaf_cost[: rule.network.leaves].max()
-        )
+        super().__init__(rule.network, rule.candidates.history)
+        self.rule = rule
         peer_cost = min(1.0, self.network.peer_cost * self.per_cost)
         self.usual_worths = zeros((2, 3), [("value", "f4", BLOCK)])
         for is_held, copies in np.ndindex(2, 3):
@@ -64,7 +144,6 @@ class Features(Record):
 
     @kernel
     def listed(self, cache: int, row: int) -> int:
-        """The item in one of those rows."""
         if row == 0:
             return self.rule.waiting[cache]
         return self.network.item_in[cache, self.rule.candidates.slots[cache, row - 1]]
@@ -97,18 +176,10 @@ class Features(Record):
     def describe(
         self, cache: int, count: int, whole_view: bool, rows: np.ndarray, blocks: int
     ) -> None:
-        """Write `count` rows in the cache's view, or with `whole_view` in the cluster view.
-
-        The work is cut into short loops, whose iterations the processor can overlap.
-        """
-        local_view = self.rule.candidates.local_view and not whole_view
-        if blocks & (CLUSTER_COUNTS | LOCAL_COUNTS):
-            self.write_counts(cache, count, local_view, rows, blocks)
-        if blocks & TIMES:
-            self.write_times(cache, count, local_view, rows)
-        for block in range(3):
-            for row in range(count * (blocks >> block & 1)):
-                store(rows[row], BLOCK * block, log(eight_floats(rows[row], BLOCK * block)))
+        """Write `count` rows in the cache's view, or with `whole_view` in the cluster view."""
+        network, local_view = self.network, self.rule.candidates.local_view and not whole_view
+        per_size = network.held[cache] / (network.capacity[cache] - network.room[cache])
+        self.write_history(cache, count, local_view, per_size, rows, blocks)
         if self.rule.candidates.own_view and not whole_view:
             self.write_beliefs(cache, count, rows, blocks)
         elif blocks & WORTHS:
@@ -116,36 +187,6 @@ class Features(Record):
         recent = load(self.history.recent[cache + 1 if local_view else 0].means)
         for row in range(count if blocks & RECENT else 0):
             store(rows[row], 4 * BLOCK, recent)
-
-    @kernel
-    def write_counts(
-        self, cache: int, count: int, local_view: bool, rows: np.ndarray, blocks: int
-    ) -> None:
-        history, now = self.history, self.network.now
-        for row in range(count):
-            item, whole = self.listed(cache, row), floats((0, 0, 0, 0, 0, 0, 0, 0))
-            if blocks & CLUSTER_COUNTS and not local_view:
-                whole = history.decay.at(history.global_counters[item], now)
-            store(rows[row], 0, whole + 1)
-            if blocks & LOCAL_COUNTS:
-                local = history.decay.at(history.local_counter(cache, item), now)
-                store(rows[row], BLOCK, local + 1)
-
-    @kernel
-    def write_times(self, cache: int, count: int, local_view: bool, rows: np.ndarray) -> None:
-        network, now, shown = self.network, self.network.now, 0.0 if local_view else 1.0
-        per_size = network.held[cache] / (network.capacity[cache] - network.room[cache])
-        times_shown = floats((shown, shown, shown, shown, 1, 1, 1, 0))
-        ones = floats((1, 1, 1, 1, 1, 1, 1, 0))
-        for row in range(count):
-            item = self.listed(cache, row)
-            local = self.history.local_counter(cache, item)
-            whole = local if local_view else self.history.global_counters[item]
-            times = (whole.first, whole.last, whole.second_last, whole.third_last)
-            local_times = (local.first, local.last, local.second_last, local.third_last)
-            ages = multiply_add(to_floats(now - integers(times + local_times)), times_shown, ones)
-            size = network.items[item].size * per_size
-            store(rows[row], 2 * BLOCK, multiply_add(1 - ones, size, ages))
 
     @kernel
     def write_worths(self, cache: int, count: int, rows: np.ndarray) -> None:
@@ -183,18 +224,3 @@ class Features(Record):
     def common_columns(self, cache: int) -> Any:
         network = self.network
         return log(floats((1, 1, 1, 1, 1, network.now + 1, network.held[cache], network.leaves)))
-
-    @kernel
-    def worth(self, cache: int, item: int) -> tuple[float, float]:
-        """What the copy saves on a request at this cache, and on one at an average other leaf."""
-        network, peer = self.network, 0.0
-        is_leaf = cache < network.leaves
-        own = network.gain(cache, cache, item) if is_leaf else 0.0
-        if is_leaf and network.alike:
-            peer = max(0.0, own - network.peer_cost)
-        elif not (is_leaf and network.one_peer_cost and network.copies_besides(cache, item) > 0):
-            for index in range(network.list_gains(cache, item)):
-                leaf, gain = network.listed_gain(index, cache, item)
-                if leaf != cache:
-                    peer += gain / (network.leaves - is_leaf)
-        return own * self.per_cost, peer * self.per_cost

@@ -86,11 +86,15 @@ class PeerHistory(Record):
     @kernel
     def describe(self, cache: int, item: int, per_cost: float, row: np.ndarray, at: int) -> None:
         """Write `PEER_COLUMNS` into the row, from column `at` on."""
-        entry, now = self.entry(cache, item), self.network.now
+        self.write(self.entry(cache, item), self.peer_worth(cache, NOBODY), per_cost, row, at)
+
+    @kernel
+    def write(self, entry: Any, centrality: float, per_cost: float, row: Any, at: int) -> None:
+        now = self.network.now
         store(row, at, log(self.decay.at(entry, now) + 1))
         times = (now - entry.last, now - entry.fetch, now - entry.near_fetch)
         counts = (entry.served, entry.root_fetches, entry.near_fetches)
-        worths = floats((0, 0, 0, 0, 0, 0, entry.worth, self.peer_worth(cache, NOBODY)))
+        worths = floats((0, 0, 0, 0, 0, 0, entry.worth, centrality))
         store(row, at + 8, log(floats((*times, *counts, 0, 0)) + 1) + worths * per_cost)
 
     @kernel

@@ -49,9 +49,7 @@ class UnbatchedEnv(BaseEnv):
         self.state_space = self.simulation.state_space()
 
     def _start(self, seed: int | None, options: dict[str, Any] | None) -> None:
-        if options:  # no error, as PettingZoo's own test passes some
-            names = ", ".join(map(repr, options))
-            warnings.warn(f"reset takes no options, and ignores {names}", InputWarning, 3)
+        warn_of_reset_options(options, stacklevel=4)
         self.simulation.reset(seed)
 
     def state(self) -> np.ndarray:
@@ -65,6 +63,12 @@ class UnbatchedEnv(BaseEnv):
     def render(self) -> Any:
         """The network as text or as an RGB array, as `render_mode` says."""
         return self.simulation.render()
+
+
+def warn_of_reset_options(options: dict[str, Any] | None, stacklevel: int) -> None:
+    if options:  # no error, as PettingZoo's own test passes some
+        names = ", ".join(map(repr, options))
+        warnings.warn(f"reset takes no options, and ignores {names}", InputWarning, stacklevel)
 
 
 class FirstInfo(dict[str, Any]):

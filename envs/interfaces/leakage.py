@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import InputWarning
 from ..scenarios.episode import Episode
 from .options import Options
+from .placement_options import PlacementOptions
 
 FINGERPRINT_REQUESTS = 2_000
 REPEATS = 3  # an evaluation may play one seed twice; more looks like training
@@ -16,7 +17,8 @@ REPEATS = 3  # an evaluation may play one seed twice; more looks like training
 
 def fingerprint(episode: Episode) -> bytes:
     """Identifies a sequence of requests by its first items, whatever scenario it came from."""
-    items = np.asarray(episode.stream.block(0)[1][:FINGERPRINT_REQUESTS], dtype=np.int64)
+    source = episode if episode.requests >= FINGERPRINT_REQUESTS else episode.stream
+    items = np.asarray(source.block(0)[1][:FINGERPRINT_REQUESTS], dtype=np.int64)
     return hashlib.sha256(items.tobytes()).digest()[:16]
 
 
@@ -48,7 +50,7 @@ def warn_of_training(sign: str) -> None:
 class LeakageMonitor:
     """Follows the episodes of one of a user's environments."""
 
-    def __init__(self, options: Options, in_rounds: bool) -> None:
+    def __init__(self, options: Options | PlacementOptions, in_rounds: bool) -> None:
         self.on_test, self.setting = options.split == "test", (options.view, in_rounds)
         self.fingerprint, self.warmup, self.position, self.repeats = b"", 0, 0, 0
         if self.on_test and options.reward == "marginal":

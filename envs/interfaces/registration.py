@@ -1,4 +1,4 @@
-"""The environment's id in the registries of Gymnasium and PettingZoo."""
+"""The environments' ids in the registries of Gymnasium and PettingZoo."""
 
 import gymnasium
 import pettingzoo
@@ -6,6 +6,7 @@ import pettingzoo
 from .options import VERSION
 
 ID = f"leafcache-v{VERSION}"
+PLACEMENT_ID = f"leafcache-placement-v{VERSION}"
 
 
 def register() -> None:
@@ -13,3 +14,4 @@ def register() -> None:
     if hasattr(pettingzoo, "register"):  # from 1.27 on
         pettingzoo.register("aec", ID, "leafcache.envs:env")
         pettingzoo.register("parallel", ID, "leafcache.envs:parallel_env")
+        pettingzoo.register("parallel", PLACEMENT_ID, "leafcache.envs:placement_env")

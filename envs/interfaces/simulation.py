@@ -21,9 +21,10 @@ from ..game.peer_history import PEER_RECORD
 from ..helpers.limits import require_memory
 from ..scenarios.episode import Episode
 from ..scenarios.loading import Overrides, ScenarioLike, load_scenario
+from ..scenarios.scenario import Scenario
 from ..workloads.base import Requests
 from .custom import Column, Decision, Step
-from .leakage import LeakageMonitor
+from .episodes import Episodes
 from .ledger import Ledger
 from .meter import count_requests
 from .options import Options
@@ -36,11 +37,13 @@ HORIZON_PER_ITEM = 4  # the default horizon, in requests for each item that the 
 HORIZON_PER_WRITE = 4  # it is multiplied by 1 + this * write_cost / the mean cost of a miss
 
 
-class Simulation:
-    """A scenario's episodes, one at a time, as the agents see them."""
+class Simulation(Episodes):
+    """The game of admit and evict, as the agents see it."""
 
     def __init__(self, scenario: ScenarioLike, overrides: Overrides = None, **options: Any) -> None:
-        self.scenario, self.options = load_scenario(scenario, overrides), Options(**options)
+        loaded, self.options = load_scenario(scenario, overrides), Options(**options)
+        super().__init__(loaded, self.options.split)
+        refuse_slots(loaded)
         self.column_names = tuple(map(_column_name, self.options.columns))
         built_in = columns_of(self.options.view)
         self.width, self.picks_columns = len(built_in), tuple(self.options.columns) != built_in
@@ -65,20 +68,8 @@ class Simulation:
             "the observations",
             "list fewer candidates",
         )
-        self.seeds: np.random.Generator | None = None  # not yet, or copies would share episodes
-        self.monitor: LeakageMonitor | None = None  # set for a user's environment
         self.interface = ""
         self.saw_cluster = False  # whether a user's column has looked beyond the local view
-        self.over = True
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if "game" in state:
-            count_requests(self.scenario, self.episode, self.game.network)
-
-    def _episode(self, seed: int) -> Episode:
-        """A learner may read a test episode's shapes, but `start` refuses to play one."""
-        return self.scenario._episode(seed, self.options.split)
 
     def observation_space(self) -> Box:
         """The space carries the options, so a library that saves it with a model saves them too."""
@@ -105,17 +96,6 @@ class Simulation:
         tables = item * len(episode.sizes) + pair * episode.pairs.count
         tables += 2 * FLOW.itemsize * episode.network.caches**2
         return tables + 400 * usual_copies(episode) + request * episode.requests
-
-    def reset(self, seed: int | None) -> None:
-        """Start the episode of `seed` or, with none, the next one that the last seed leads to."""
-        self.seeds = self.seeds or np.random.default_rng()
-        drawn = int(self.seeds.integers(2**63)) if seed is None else seed
-        episode = self._episode(drawn)
-        if seed is not None:
-            self.seeds = np.random.default_rng(seed)
-        if self.monitor:
-            self.monitor.on_reset(episode, seeded=seed is not None)
-        self.start(episode)
 
     def start(self, episode: Episode) -> None:
         options, horizon = self.options, None
@@ -218,10 +198,6 @@ class Simulation:
         except TypeError:
             pass
         raise InputError(f"action {action!r} is outside Discrete({self.choices})")
-
-    def require_reset(self) -> None:
-        if not hasattr(self, "game"):
-            raise RuntimeError("there has been no episode yet; call reset()")
 
     def idle(self) -> Observation:
         """What an agent with nothing to decide sees: no rows, and only the no-op."""
@@ -334,17 +310,22 @@ class Simulation:
 
     def summary(self) -> dict[str, float]:
         """The `info` of an episode's last step."""
-        outcome = self.outcome()
-        names = ("savings", "requests", "local_hits", "peer_hits", "parent_hits", "misses")
         saved = self.game.network.saved * self.game.reward_scale
-        figures = {name: getattr(outcome, name) for name in names}
-        return figures | outcome.traffic.figures() | {"saved": saved}
+        return self.outcome().figures() | {"saved": saved}
 
     def render(self) -> str | np.ndarray | None:
         if self.options.render_mode is None:
             return None
         self.require_reset()
         return render(self.game.network, self.episode.network, self.options.render_mode)
+
+
+def refuse_slots(scenario: Scenario, who: str = "this environment or policy") -> None:
+    if scenario.slots:
+        raise InputError(
+            f"{scenario.name} has a [slots] table, and {who} is for the game of admit and evict. "
+            "In time slots, use placement_env, a function that scores its rows, or the learner slot-q"
+        )
 
 
 def _column_name(column: str | Column) -> str:

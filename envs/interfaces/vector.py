@@ -19,6 +19,7 @@ from ..helpers.keywords import explained_fields
 from ..helpers.limits import require_memory
 from ..scenarios.loading import Overrides
 from .base_env import METADATA, BaseEnv
+from .copies import checked_autoreset_mode, chosen_copies, seeds_of_copies
 from .ledger import Ledger, Returns
 from .records import Records, returns_of_all
 
@@ -51,10 +52,7 @@ class vector_env(BaseEnv, VectorEnv):
         for name, count in (("num_envs", self.num_envs), ("threads", self.threads)):
             if type(count) is not int or count < 1:
                 raise InputError(f"{name} must be a whole number from 1 up, not {count!r}")
-        modes = [mode.value for mode in AutoresetMode]
-        if self.autoreset_mode not in (*modes, *AutoresetMode):
-            raise unknown("autoreset_mode", self.autoreset_mode, modes)
-        self.autoreset_mode = AutoresetMode(self.autoreset_mode)
+        self.autoreset_mode = checked_autoreset_mode(self.autoreset_mode)
         self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
         self.threads = min(self.threads, numba.config.NUMBA_NUM_THREADS)
 
@@ -97,19 +95,15 @@ class vector_env(BaseEnv, VectorEnv):
         options = options or {}
         for name in options.keys() - RESET_OPTIONS:
             raise unknown("reset option", name, RESET_OPTIONS)
-        chosen = self._chosen(options.get("reset_mask"))
-        if not isinstance(seed, Sequence | np.ndarray):
-            super().reset(seed=None if seed is None else int(seed))
-            seed = [None if seed is None else seed + index for index in range(self.num_envs)]
-        if len(seed) != self.num_envs:
-            raise InputError(f"got {len(seed)} seeds for {self.num_envs} environments")
+        chosen = chosen_copies(options.get("reset_mask"), self.num_envs, self._batch is not None)
+        seeds = seeds_of_copies(self, seed)
         self._batch = None  # frees the old games one by one, and stops a step if this fails
         self._rows = self._rows.copy() if self._keeps_rows else np.empty(self._shape, np.float32)
         for index in np.flatnonzero(~chosen & (not self._keeps_rows)).tolist():
             self._rows[index] = self.simulations[index].shown_again(self._asked.item(index))[0]
         for index in np.flatnonzero(chosen).tolist():
             simulation = self.simulations[index]
-            simulation.reset(seed[index])
+            simulation.reset(seeds[index])
             if time_constant := options.get("stagger"):
                 simulation.skip(simulation.episode.requests * index // self.num_envs, time_constant)
             self._asked[index], (self._rows[index], self._masks[index]) = simulation.first_turn()
@@ -120,18 +114,6 @@ class vector_env(BaseEnv, VectorEnv):
         info = self._info(batch, chosen)
         info["action_mask"][~chosen] = info["agent"][~chosen] = 0
         return self._rows.copy(), info
-
-    def _chosen(self, reset_mask: ArrayLike | None) -> np.ndarray:
-        if reset_mask is None:
-            return self._everyone
-        mask = np.array(reset_mask)
-        if mask.shape != (self.num_envs,) or mask.dtype != bool or not mask.any():
-            raise InputError(
-                f"reset_mask must be {self.num_envs} booleans, not all False; got {reset_mask!r}"
-            )
-        if self._batch is None and not mask.all():
-            raise RuntimeError("reset all environments once before you reset some with reset_mask")
-        return mask
 
     def step(
         self, actions: ArrayLike

@@ -35,7 +35,7 @@ def zeros(shape: int | tuple[int, ...], dtype: Any = np.int64, sparse: bool = Fa
         if not hasattr(_arena, "rest") or len(_arena.rest) < size:
             _arena.rest = _block(2 * HUGE_PAGE)
         block, _arena.rest = _arena.rest, _arena.rest[size + -size % CACHE_LINE :]
-    return block[:size].view(dtype).reshape(shape)
+    return np.ndarray(shape, dtype, block)
 
 
 def packed(array: np.ndarray) -> np.ndarray:

@@ -39,28 +39,36 @@ class Record(metaclass=_BuildsTable):
     """
 
     def _build_table(self) -> None:
-        values = {name: self.__dict__.pop(name) for name in _annotations(type(self))}
-        kinds = tuple(_kind(_annotations(type(self))[name], v) for name, v in values.items())
+        annotations = _annotations(type(self))
+        values = {name: self.__dict__.pop(name) for name in annotations}
+        kinds = tuple(map(_kind, annotations.values(), values.values()))
         layout = _layout(type(self), kinds)
         table = zeros(layout.words)
         self.__dict__.update(
             _numba_type_=layout, _table=table, _floats=table.view(float), address=table.ctypes.data
         )
         for name, value in values.items():
-            setattr(self, name, value)
+            self._store(name, value)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if "_table" not in self.__dict__ or name not in self._numba_type_.fields:
             self.__dict__[name] = value
             return
-        kind, word = self._numba_type_.fields[name]
-        if kind in SCALARS.values():
-            (self._floats if kind == numba.float64 else self._table)[word] = value
-            return
-        if _kind(None, value) != kind:
+        kind, _ = self._numba_type_.fields[name]
+        if isinstance(kind, FieldArray | RecordType) and _kind(None, value) != kind:
             raise TypeError(f"{type(self).__name__}.{name} must stay a {kind}")
-        words = [value.address] if isinstance(value, Record) else [value.ctypes.data, *value.shape]
-        self._table[word : word + len(words)] = words
+        self._store(name, value)
+
+    def _store(self, name: str, value: Any) -> None:
+        kind, word = self._numba_type_.fields[name]
+        if type(kind) is FieldArray:
+            for offset, number in enumerate((value.ctypes.data, *value.shape)):
+                self._table[word + offset] = number
+        elif type(kind) is RecordType:
+            self._table[word] = value.address
+        else:
+            (self._floats if kind is numba.float64 else self._table)[word] = value
+            return
         self.__dict__[name] = value
 
     def __getattr__(self, name: str) -> Any:
@@ -123,8 +131,15 @@ def _kind(annotation: Any, value: Any) -> Any:
     return _array_type(value.dtype, value.ndim)
 
 
-@cache
+_LAYOUTS: dict[tuple[Any, ...], RecordType] = {}
+
+
 def _layout(cls: type, kinds: tuple[Any, ...]) -> RecordType:
+    key = cls, *map(id, kinds)  # numba keeps one object for each type, and hashes it slowly
+    return _LAYOUTS.get(key) or _LAYOUTS.setdefault(key, _new_layout(cls, kinds))
+
+
+def _new_layout(cls: type, kinds: tuple[Any, ...]) -> RecordType:
     # The type's name is part of the name of its methods' cached code.
     modules = [vars(sys.modules[base.__module__]) for base in cls.__mro__[:-1]]
     name = f"{cls.__name__}_{digest(modules, repr((cls.__module__, kinds)))}"

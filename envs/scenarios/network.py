@@ -59,6 +59,32 @@ class Network:
             return np.flatnonzero(self.capacity > 0)
         return np.arange(self.leaves + (self.has_parent and self.parent_policy == "agent"))
 
+    @property
+    def placing(self) -> np.ndarray:
+        """The caches for which a policy decides in time slots: all, a cluster's parent too."""
+        return np.flatnonzero(self.capacity > 0)
+
+    @cached_property
+    def linked(self) -> np.ndarray:
+        """[node, node] -> whether a link joins them."""
+        linked = np.zeros((self.caches, self.caches), dtype=bool)
+        linked[tuple(self.routes.links.T)] = True
+        return linked | linked.T
+
+    @cached_property
+    def covers(self) -> np.ndarray:
+        """[leaf, cache] -> whether the leaf has no cache, and this one can serve it over one link.
+
+        A cluster's parent covers no leaf.
+        """
+        caches = self.capacity > 0
+        if caches[: self.leaves].all():
+            return np.zeros((self.leaves, self.caches), dtype=bool)
+        covers = self.linked[: self.leaves] & np.isfinite(self.link_cost) & caches
+        covers[caches[: self.leaves]] = False
+        covers[:, -1] &= self.graph is not None
+        return covers
+
     def weights(self, sizes: np.ndarray) -> np.ndarray:
         """What the objective counts for a transfer of each of these sizes."""
         return sizes if self.objective == "bytes" else np.ones(np.shape(sizes))

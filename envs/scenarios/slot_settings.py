@@ -84,7 +84,9 @@ class SlotSettings(Settings):
 
     def _too_long(self, workload: Workload, requests: int, lasts: str) -> InputError:
         is_part = isinstance(workload, TraceWorkload) and requests < workload.trace.requests
-        episode = "the warm-up, on which policies are trained and tuned" if is_part else "the episode"
+        episode = (
+            "the warm-up, on which policies are trained and tuned" if is_part else "the episode"
+        )
         return InputError(
             f"slots.length ({self.length}) is longer than {episode} ({lasts}); shorten the slots"
         )

@@ -19,7 +19,7 @@ INTERRUPTED = 130  # the shell's status for Ctrl-C
     "--policies",
     metavar="A,B",
     help="Names from `leafcache list`, run folders, ONNX files, or module:object.  "
-    f"[default: {','.join(defaults.POLICIES)}]",
+    f"[default: {','.join(defaults.POLICIES)}; with [slots], its rules and learner]",
 )
 @click.option(
     "--seeds", type=int, help=f"Test seeds.  [default: {defaults.SEEDS}, or 1 for a trace]"

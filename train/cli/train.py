@@ -15,7 +15,8 @@ from . import options
 @click.argument("scenario")
 @click.option(
     "--algo",
-    help=f"A learner from `leafcache list`, or module:object.  [default: {defaults.LEARNER}]",
+    help=f"A learner from `leafcache list`, or module:object.  "
+    f"[default: {defaults.LEARNER}, or {defaults.SLOT_LEARNER} with [slots]]",
 )
 @options.steps_option
 @options.requests_option

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from leafcache.baselines.preparing import check
-from leafcache.baselines.registry import OPPONENTS
+from leafcache.baselines.registry import BEST_FIXED, OPPONENTS
 from leafcache.baselines.strongest import Rules
 from leafcache.envs import InputError
 from leafcache.envs.core.prefix import prefix_of
@@ -21,7 +21,7 @@ from .comparison import Comparison
 from .headroom import lack_of_room
 
 Attempt = tuple[str, Exception | None]  # what was tried, and why it failed
-BOUNDS = ("lp-optimal", "clairvoyant-bound")  # computed, not replayed
+BOUNDS = ("lp-optimal", "clairvoyant-bound", BEST_FIXED)  # computed, not replayed
 LEARNER_REPLAYS = 4  # a learner on a long run takes no more memory than so many replays
 
 
@@ -62,7 +62,10 @@ class AtCapacity:
         """Run what all else is judged by. `unlimited` gives the savings of unlimited caches."""
         specs = [spec for spec in self.specs.values() if spec.kind == "baseline"]
         yield from (self._attempt_to_play(spec) for spec in specs if not spec.is_named(*BOUNDS))
-        yield self._attempt("the check for room", partial(self._check_headroom, unlimited))
+        if self.rules.scenario.slots:  # where caches fetch ahead, unlimited ones are no yardstick
+            yield self._attempt("the regret", self._find_best_fixed)
+        else:
+            yield self._attempt("the check for room", partial(self._check_headroom, unlimited))
         yield from (self._attempt_to_play(spec) for spec in specs if spec.is_named(*BOUNDS))
 
     def others(self) -> Iterator[Attempt]:
@@ -87,7 +90,13 @@ class AtCapacity:
         unfinished = dict.fromkeys(missing, pending) | self.failures
         listed = [label for label in self.listed if label in self.played]
         comparison = Comparison.of(
-            self.rules.scenario, self.seeds, self.played, listed, self.strongest, unfinished
+            self.rules.scenario,
+            self.seeds,
+            self.played,
+            listed,
+            self.strongest,
+            unfinished,
+            self._baselines.get(BEST_FIXED),
         )
         return dataclasses.replace(comparison, warnings=list(self.warnings))
 
@@ -97,6 +106,8 @@ class AtCapacity:
             for label, spec in self.specs.items()
             if label not in OPPONENTS and not spec.is_named(*BOUNDS)
         ]
+        if self.rules.scenario.slots:
+            return bool(judged)
         return any(spec.kind != "baseline" or self.specs.keys() & OPPONENTS for spec in judged)
 
     def _can_search_while_training(self) -> bool:
@@ -147,6 +158,12 @@ class AtCapacity:
         label = f"{name} (rule)" if is_taken else name
         self.played[label] = self._baseline(name)
         self.strongest[view] = label
+
+    def _find_best_fixed(self) -> None:
+        try:
+            self._baseline(BEST_FIXED)
+        except (InputError, MemoryError) as error:  # what the user asked for may still fit
+            self.warnings.append(f"there is no regret to report: {reason(error)}")
 
     def _check_headroom(self, unlimited: Callable[[], float]) -> None:
         def savings(*names: str) -> float:

@@ -57,7 +57,8 @@ def compare(
             functions, objects and `Learner`s; as a list, or as a dict from label to policy. Both
             Local-Greedys run, listed or not, wherever a policy is judged against one, or is no
             baseline.
-            None stands for `lru`, both Local-Greedys, `lp-optimal` and a freshly trained `ppo`.
+            None stands for `lru`, both Local-Greedys, `lp-optimal` and a freshly trained `ppo`;
+            in time slots, their four rules and `slot-q` take the places of `lru` and `ppo`.
         seeds: how many test seeds, or which. By default 5, or 1 for a trace.
         out: a folder for the results, plots and report.
         overrides: scenario keys to change, as in `{"cluster.leaves": 20}`.
@@ -85,6 +86,8 @@ def compare(
         output_folder(out, overwrite)
 
     scenario = load_scenario(scenario, overrides)
+    if policies is None and scenario.slots:
+        specs = [resolve(name, name) for name in defaults.SLOT_POLICIES]
     workload = scenario.workload
     reading = _reading(workload.trace, progress) if isinstance(workload, TraceWorkload) else []
     reading += scenario.network.doubts if scenario.network else []

@@ -72,11 +72,12 @@ class Comparison(ComparisonData):
         listed: list[str],
         strongest: dict[str, str] | None = None,
         unfinished: dict[str, str] | None = None,
+        best_fixed: Measurement | None = None,
     ) -> "Comparison":
         """Sum up what was `played` on the `seeds` of `scenario`; the user asked for `listed`.
 
         `strongest` has the label of the strongest rule for each view, and `unfinished` the reason
-        for each label that is missing.
+        for each label that is missing. In time slots, regret is measured against `best_fixed`.
         """
         by_blocks = scenario.workload.recorded
         means = {label: float(one.each("savings").mean()) for label, one in played.items()}
@@ -91,6 +92,9 @@ class Comparison(ComparisonData):
             result = results[label] = _summary(one, by_blocks, episode.network)
             for key, other in (("ratio_to_local_greedy", opponent), ("ratio_to_lp", "lp-optimal")):
                 result[key] = ratio(means[label], means.get(other) if other else None)
+            if scenario.slots and one.replayed:
+                result["fetches"] = one.each("fetches").mean()
+                result["regret"] = best_fixed and best_fixed.each("savings").mean() - means[label]
             if opponent and one.replayed and label != opponent:
                 result |= _against(one, played[opponent], by_blocks)
             if rule := (strongest or {}).get(one.details.get("view", "")):

@@ -77,6 +77,8 @@ def measure(result: Any, episode: Episode) -> dict[str, Any]:
     figures |= traffic.figures() | {"bytes_requested": traffic.bytes_requested}
     figures |= {"link_loads": _link_loads(traffic), "cache_savings": traffic.cache_savings}
     figures["cache_hits"] = _cache_hits(traffic)
+    if episode.slots:
+        figures["fetches"] = traffic.fetches
     if episode.network.graph:
         figures["cache_fill"] = cache_fill(episode.network, result.placement, episode.sizes)
     return figures | {"requests": episode.requests, "seconds": result.seconds}

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from leafcache.agents.learner import Learner
-from leafcache.agents.policies.playing import play_in_rounds, play_in_turns
+from leafcache.agents.learner import Learner, simulation_of
+from leafcache.agents.policies.playing import play_in_rounds, play_in_slots, play_in_turns
 from leafcache.envs import InputError, InputWarning, Scenario
 from leafcache.envs.core.outcome import Outcome
+from leafcache.envs.interfaces.placement_simulation import PlacementSimulation
 from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.envs.scenarios.episode import Episode
 
-from .as_trained import Setting, setting_of, warn_of_doubts
+from .as_trained import SLOT_INTERFACES, Setting, setting_of, warn_of_doubts
 from .calling import Caller
 from .leakage import warn_if_remembered
 
@@ -34,17 +35,17 @@ class OwnPolicy:
     def check(self) -> str:
         """Refuse what cannot be called, and warn of what is doubtful. Returns its view."""
         instance, name = self._instance(), self.name
-        setting = setting_of(instance, name, self.view)
+        setting = setting_of(instance, name, self.scenario, self.view)
         if not _acts_in_rounds(instance, setting):
             Caller(instance, name, False)
-        shape = Simulation(self.scenario, **setting.options).observation_space().shape
+        shape = simulation_of(self.scenario, setting.options).observation_space().shape
         expected = getattr(getattr(instance, "observation_space", None), "shape", shape)
         if hasattr(instance, "get_env") and expected != shape:
             raise InputError(
                 f"{name} takes observations of shape {expected}, and would get {shape}; "
                 "give it env_options, or wrap it in a function that does what its wrappers did"
             )
-        warn_of_doubts(instance, name)
+        warn_of_doubts(instance, name, bool(self.scenario.slots))
         return setting.view
 
     def __call__(self, episode: Episode) -> Outcome:
@@ -54,11 +55,15 @@ class OwnPolicy:
             instance.reset(*[episode.seed][: len(takes_seed)])
         elif instance is self.policy:
             warn_if_remembered(instance, self.name, episode)
-        start = time.perf_counter()
         try:
-            simulation = self._play(instance, setting_of(instance, self.name, self.view), episode)
+            setting = setting_of(instance, self.name, self.scenario, self.view)
+            return self._outcome(instance, setting, episode)
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
+
+    def _outcome(self, instance: Any, setting: Setting, episode: Episode) -> Outcome:
+        start = time.perf_counter()
+        simulation = self._play(instance, setting, episode)
         if simulation.saw_cluster:
             self.details["view"] = "cluster"
         return simulation.feed.outcome(time.perf_counter() - start)
@@ -98,5 +103,23 @@ class OwnPolicy:
         return self.policy()
 
 
+class OwnSlotPolicy(OwnPolicy):
+    """It is called for each cache in each time slot, and returns the rows' scores or a swap."""
+
+    def _outcome(self, instance: Any, setting: Setting, episode: Episode) -> Outcome:
+        simulation = PlacementSimulation(self.scenario, **setting.options)
+        if _acts_in_rounds(instance, setting):
+            return play_in_slots(instance.act_in_round, simulation, episode)
+        decide = Caller(instance, self.name, state_for_each_agent=True)
+
+        def act(rows: np.ndarray, masks: np.ndarray) -> list[np.ndarray]:
+            actions = map(decide, rows, masks, range(len(rows)))
+            return [simulation.checked(action, ()) for action in actions]
+
+        return play_in_slots(act, simulation, episode)
+
+
 def _acts_in_rounds(instance: Any, setting: Setting) -> bool:
-    return setting.interface == "parallel_env" and hasattr(instance, "act_in_round")
+    return setting.interface in ("parallel_env", *SLOT_INTERFACES) and hasattr(
+        instance, "act_in_round"
+    )

@@ -11,10 +11,11 @@ from functools import partial
 from typing import Any, ClassVar, Self
 
 from leafcache.agents.finding import learner_class
-from leafcache.agents.learner import ENV_OPTIONS, acts_by_scores
+from leafcache.agents.learner import ENV_OPTIONS, SLOT_OPTIONS, acts_by_scores
 from leafcache.agents.policies.loading import load_policy
 from leafcache.agents.policies.module_policy import ModulePolicy
 from leafcache.agents.policies.policy import Policy, for_objective
+from leafcache.agents.policies.slot_policy import SlotPolicy
 from leafcache.agents.policies.tensors import one_torch_thread
 from leafcache.baselines.optimum.fixed_placement import replay_solution
 from leafcache.baselines.preparing import check
@@ -23,12 +24,13 @@ from leafcache.baselines.strongest import Rules
 from leafcache.envs import Scenario
 from leafcache.envs.scenarios.episode import Episode
 
+from ..defaults import SLOT_LEARNER
 from ..tasks.suites import task_of
 from ..training.plan import Plan, untrained
 from ..training.seen_requests import warn_if_seen
 from ..training.starting import starting_policy
 from ..training.train import Run, train_by_plan
-from .own_policy import OwnPolicy
+from .own_policy import OwnPolicy, OwnSlotPolicy
 
 
 @dataclass(frozen=True)
@@ -178,11 +180,13 @@ class PythonSpec(PolicySpec):
 
     def checked(self, scenario: Scenario, training: Training) -> Self:
         task = task_of(scenario.name)
-        policy = OwnPolicy(self.value, self.label, scenario, task.view if task else None)
+        kind = OwnSlotPolicy if scenario.slots else OwnPolicy
+        policy = kind(self.value, self.label, scenario, task.view if task else None)
         return replace(self, view=policy.check())
 
     def prepare(self, rules: Rules, seeds: Sequence[int]) -> PreparedPolicy:
-        policy = OwnPolicy(self.value, self.label, rules.scenario, self.view)
+        kind = OwnSlotPolicy if rules.scenario.slots else OwnPolicy
+        policy = kind(self.value, self.label, rules.scenario, self.view)
         return PreparedPolicy(policy, policy.details, is_foreign=True, is_stateful=True)
 
 
@@ -216,20 +220,19 @@ class LearnerSpec(PolicySpec):
 
     is_learner: ClassVar[bool] = True
 
-    @property
-    def algo(self) -> Any:
+    def algo_for(self, scenario: Scenario) -> Any:
         return self.value
 
     def checked(self, scenario: Scenario, training: Training) -> Self:
         plan = Plan.make(
             training.scenario or scenario,
-            self.algo,
+            algo := self.algo_for(scenario),
             training.steps,
             init=training.init,
             hyperparameters=training.hyperparameters,
             requests=training.requests,
         )
-        start = starting_policy(self.algo, plan.init) if plan.init else None
+        start = starting_policy(algo, plan.init) if plan.init else None
         if start:
             warn_if_seen(str(plan.init), start, scenario)
         view = plan.hyperparameters["view"]
@@ -240,7 +243,8 @@ class LearnerSpec(PolicySpec):
 
     def prepare(self, rules: Rules, seeds: Sequence[int]) -> PreparedPolicy:
         source = self.trained_on or rules.scenario
-        train = partial(train_by_plan, source, self.algo, start=self.start, progress=rules.progress)
+        algo = self.algo_for(source)
+        train = partial(train_by_plan, source, algo, start=self.start, progress=rules.progress)
         runs = {seed: train(replace(self.plan, seed=seed)) for seed in seeds}
         first = runs[seeds[0]]
 
@@ -278,20 +282,26 @@ class LearnerSpec(PolicySpec):
         from leafcache.agents.scorer_learner import policy_of  # torch takes seconds to import
 
         source = self.trained_on or scenario
-        return policy_of(untrained(learner_class(self.algo), source, self.plan.hyperparameters))
+        kind = learner_class(self.algo_for(source))
+        return policy_of(untrained(kind, source, self.plan.hyperparameters))
 
 
 class UntrainedSpec(LearnerSpec):
     """The name "untrained": a control with the learners' view and width."""
 
-    is_learner, algo = False, "predict"
+    is_learner = False
+
+    def algo_for(self, scenario: Scenario) -> Any:
+        return SLOT_LEARNER if scenario.slots else "predict"
 
     def checked(self, scenario: Scenario, training: Training) -> Self:
         given = training.hyperparameters or {}
-        shape = {key: given[key] for key in (*ENV_OPTIONS, "hidden") if key in given}
+        names = SLOT_OPTIONS if scenario.slots else ENV_OPTIONS
+        shape = {key: given[key] for key in (*names, "hidden") if key in given}
         control = Training(steps=0, hyperparameters=shape, scenario=training.scenario)
         return super().checked(scenario, control)
 
 
 def _is_stateful(policy: Policy) -> bool:
-    return isinstance(policy, ModulePolicy) and not acts_by_scores(policy.learner)
+    by_torch = isinstance(policy, ModulePolicy) and not acts_by_scores(policy.learner)
+    return by_torch or isinstance(policy, SlotPolicy)

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter, SymmetricalLogLocator
 
 from ..results.comparison_data import SOURCES, ComparisonData, Result, along_curve
-from ..results.table import curve_title, title
+from ..results.table import curve_title, title, savings_meaning
 from .capacity_curve import curve_lines
 from .drawing import COLOURS, FAINT, INK, MUTED, WIDTH, Canvas, legend, line_styles, picture, short
 from .lines import Lines
@@ -44,7 +44,7 @@ def charts(comparison: ComparisonData) -> list[Chart]:
     )
     styles = line_styles(label for label in served if label != opponent)
     caption = "The share of the no-cache cost that each policy saved"
-    caption += ", net of writes." if comparison.caches.get("write_cost") else "."
+    caption += f"{savings_meaning(comparison)}."
     if any(result.get("savings_interval") for result in results.values()):
         caption += f" Bars are {comparison.confidence:.0%} intervals over"
         caption += f" {comparison.intervals_over}; verdicts use paired differences instead."

@@ -50,7 +50,8 @@ def _rows(comparison: ComparisonData) -> list[Result]:
         if "strongest_rule" in result:
             keys = ("view", "strongest_rule", "ratio_to_strongest", "strongest_verdict")
             row |= {key: result[key] for key in keys} | _span(result, "strongest_difference")
-        rows.append(row | {key: result[key] for key in FIGURES if key in result})
+        keys = ("regret", "fetches", *FIGURES)
+        rows.append(row | {key: result[key] for key in keys if key in result})
     return rows
 
 

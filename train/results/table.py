@@ -17,6 +17,11 @@ TRAFFIC_NOTE = (
     "byte hits: the share of the bytes that caches served. hops, latency: the links that a "
     "request's item crossed, and the sum of their costs, as means."
 )
+SLOT_HEADINGS = ("policy", "regret", "fetches")
+SLOT_NOTE = (
+    "regret: the savings of the best fixed placement in hindsight, less the policy's. fetches: those "
+    "ahead of demand. A policy with none, such as Local-Greedy, admits on a miss instead."
+)
 MOST_NODES_TYPED = 3
 
 
@@ -37,6 +42,7 @@ def tables(comparison: ComparisonData) -> list[Table]:
     found = [
         Table(("policy", "savings", "vs LG", "vs LP", *places, "verdict"), cells(comparison)),
         Table(RULE_HEADINGS, rule_cells(comparison), 3),
+        Table(SLOT_HEADINGS, slot_cells(comparison)),
         *[traffic_table(comparison)] * shows_traffic(comparison),
     ]
     return [table for table in found if table.rows]
@@ -133,6 +139,24 @@ def rule_cells(comparison: ComparisonData) -> list[list[str]]:
     ]
 
 
+def slot_cells(comparison: ComparisonData) -> list[list[str]]:
+    """One row under `SLOT_HEADINGS` for each policy that was replayed in time slots."""
+    return [
+        [label, "-" if one["regret"] is None else f"{one['regret']:+.4f}", f"{one['fetches']:,.0f}"]
+        for label, one in comparison.results.items()
+        if "regret" in one
+    ]
+
+
+def savings_meaning(comparison: ComparisonData) -> str:
+    """The words that follow "the share of the no-cache cost saved"."""
+    costs = ["fetches"] * ("slots" in comparison.settings)
+    costs += ["writes"] * bool(comparison.caches.get("write_cost"))
+    net = f", net of {' and '.join(costs)}" * bool(costs)
+    by_requests = comparison.caches.get("objective") == "requests"
+    return net + "; a request weighs 1, whatever its size" * by_requests
+
+
 def _verdict(result: dict[str, Any], prefix: str = "") -> str:
     if bounds := result.get(f"{prefix}difference_interval"):
         return f"{result[f'{prefix}verdict']} ({bounds[0]:+.4f} to {bounds[1]:+.4f})"
@@ -195,7 +219,7 @@ def notes(comparison: ComparisonData) -> list[str]:
         lines.append("There is no verdict against Local-Greedy until both of its forms finish.")
     if rule_cells(comparison):
         lines.append(
-            "strongest rule: of those that know no more than the policy, the best on training "
+            f"strongest rule: of those{' in time slots' * ('slots' in comparison.settings)} that know no more than the policy, the best on training "
             "data or, if there is none, on these requests."
         )
     for label, result in comparison.results.items():
@@ -208,7 +232,7 @@ def notes(comparison: ComparisonData) -> list[str]:
 
 
 def _column_notes(comparison: ComparisonData) -> list[str]:
-    net = ", net of writes" * bool(comparison.caches.get("write_cost"))
+    net = savings_meaning(comparison)
     last = "origin" if comparison.on_network else "root"
     lines = [
         f"savings: the share of the no-cache cost saved{net}. "
@@ -216,6 +240,7 @@ def _column_notes(comparison: ComparisonData) -> list[str]:
     ]
     if comparison.on_network:
         lines.append("on-path: at a cache on the way to the origin. off-path: at any other.")
+    lines += [SLOT_NOTE] * bool(slot_cells(comparison))
     if shows_traffic(comparison):
         lines += [TRAFFIC_NOTE] * bool(traffic_table(comparison).rows)
         results = comparison.results

@@ -49,9 +49,9 @@ def _groups(
             workload = json.dumps(section(point, "workload"), default=str)
             if workload not in read:
                 scenario = _load(name, section(values, *SCENARIO_KEYS), grid.folder)
-                read[workload] = scenario, _keep_trace(scenario, traces)
+                read[workload] = scenario, _keep_trace(scenario, traces, _has_spans(scenario, grid))
             scenario, trace = read[workload]
-            scenario = _load(scenario, section(point, "cluster", "network"), grid.folder)
+            scenario = _load(scenario, section(point, "cluster", "network", "slots"), grid.folder)
             for seed in (min(grid.seeds), max(grid.seeds)):
                 scenario.episode(seed)
         for listed, policy in zip(grid.policies, policies, strict=True):
@@ -106,13 +106,20 @@ def _load(name: str | Scenario, overrides: Values, folder: Path) -> Scenario:
         return load_scenario(name, overrides)
 
 
-def _keep_trace(scenario: Scenario, traces: dict[str, bytes]) -> str | None:
+def _has_spans(scenario: Scenario, grid: Grid) -> bool:
+    """Whether any time slots are spans of a trace's clock."""
+    lengths = [scenario.slots and scenario.slots.length, *grid.axes.get("slots.length", ())]
+    return any(isinstance(length, str) for length in lengths)
+
+
+def _keep_trace(scenario: Scenario, traces: dict[str, bytes], with_times: bool) -> str | None:
     """Put the scenario's trace, if it has one, into `traces` under the key that is returned."""
     if not isinstance(scenario.workload, TraceWorkload):
         return None
     trace = dataclasses.replace(scenario.workload.trace, sources=(), skipped={})
+    trace = trace if with_times else dataclasses.replace(trace, seconds=None)
     fields = dict(vars(trace))
-    for name, default in ("sent", None), ("dense_leaves", False):
+    for name, default in ("sent", None), ("dense_leaves", False), ("seconds", None):
         if fields[name] is default:  # so that the cells of releases without it keep their names
             del fields[name]
     if (key := digest(fields)) not in traces:

@@ -45,7 +45,7 @@ class Plan:
         hyperparameters: Mapping[str, Any] | None = None,
         requests: int | None = None,
     ) -> "Plan":
-        algo = algo or defaults.LEARNER
+        algo = algo or (defaults.SLOT_LEARNER if scenario.slots else defaults.LEARNER)
         learner = learner_class(algo)
         task, name = task_of(scenario.name), name_of(algo)
         if steps is not None and requests is not None:
@@ -122,7 +122,9 @@ def default_budget(kind: type[Learner], scenario: Scenario) -> int:
     episode = scenario.episode(split="train")
     if not scenario.workload.recorded:
         return kind.default_steps
-    if a_cache_overflows(episode):  # more passes over a short trace would learn it by heart
+    if scenario.slots or a_cache_overflows(
+        episode
+    ):  # more passes over a short trace would learn it by heart
         return min(kind.default_steps, max(100_000, kind.trace_passes * episode.requests))
     message = (
         f"at {scenario.caches.capacity_key.replace('_', ' ')} {scenario.capacity}, "

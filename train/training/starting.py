@@ -8,14 +8,15 @@ from leafcache.agents.policies.loading import load_policy
 from leafcache.agents.policies.module_policy import ModulePolicy
 from leafcache.agents.policies.policy import Policy, for_objective
 from leafcache.agents.policies.tensors import load_arrays
-from leafcache.agents.registry import LEARNERS
+from leafcache.agents.registry import LEARNERS, OWN_NETWORK
 from leafcache.envs import InputError
 
 
 def starting_policy(algo: str | type[Learner], init: str | os.PathLike[str]) -> Policy:
     """A learner with a network of its own starts only from a run with that network."""
-    start = load_policy(init, None if isinstance(algo, str) and algo in LEARNERS else algo)
-    if isinstance(algo, str) and algo in LEARNERS and type(start) is not Policy:
+    has_scorer = isinstance(algo, str) and algo in LEARNERS and algo not in OWN_NETWORK
+    start = load_policy(init, None if has_scorer else algo)
+    if has_scorer and type(start) is not Policy:
         raise InputError("a policy with a network of its own can start only its own learner")
     return start
 

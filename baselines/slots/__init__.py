@@ -1,0 +1,1 @@
+"""Rules for placement in time slots."""

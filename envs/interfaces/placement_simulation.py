@@ -1,0 +1,262 @@
+"""What the two interfaces of the game in time slots share. Arrays have a row for each agent."""
+
+import math
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box, Discrete
+
+from ..core.cache_network import most_items
+from ..core.outcome import Outcome
+from ..errors import InputError
+from ..game.features import BOUND
+from ..game.history import COUNTER
+from ..game.peer_history import PEER_RECORD
+from ..helpers.limits import require_memory
+from ..placement.features import WIDTH, placement_columns_of
+from ..placement.game import PlacementGame
+from ..placement.rule import SlotReplay
+from ..placement.slot_counts import ENTRY
+from ..scenarios.episode import Episode
+from ..scenarios.loading import Overrides, ScenarioLike, load_scenario
+from ..scenarios.network import Network
+from ..scenarios.scenario import Scenario
+from .episodes import Episodes
+from .meter import count_requests
+from .placement_options import PlacementOptions
+from .rendering import render
+from .simulation import MARK
+
+Info = dict[str, Any]
+SIZE_MARGIN, MOST_PER_USUAL = 1.25, 4  # for the rows of held items, where sizes differ
+FEWEST_CANDIDATES, MOST_EXTRA_CANDIDATES = 16, 64
+MAX_SWAPS = 1_000_000
+
+
+class PlacementSimulation(Episodes):
+    """A scenario's episodes, one at a time, as the agents see them."""
+
+    def __init__(self, scenario: ScenarioLike, overrides: Overrides = None, **options: Any) -> None:
+        self.options = chosen = PlacementOptions(**options)
+        super().__init__(load_scenario(scenario, overrides), chosen.split)
+        require_slots(self.scenario)
+        built_in, self.column_names = placement_columns_of(chosen.view), tuple(chosen.columns)
+        self.width = len(built_in)
+        self.picked = [built_in.index(name) for name in self.column_names]
+        self.picks_columns = self.column_names != built_in
+        episode = self.scenario._episode(0, "test")  # so that all splits have the same shapes
+        self.caches = episode.network.placing
+        if not len(self.caches):
+            raise InputError("cluster.leaf_capacity is 0 at every leaf, so there is no cache")
+        self.agents = [episode.network.names[cache] for cache in self.caches]
+        self.adjacency = adjacency(episode.network)
+        self.held_rows, self.candidates = _row_counts(episode, chosen)
+        self.shape = len(self.agents), self.held_rows + self.candidates
+        self.swaps = 1 + self.held_rows * self.candidates
+        if chosen.action == "swap" and self.swaps > MAX_SWAPS:
+            raise InputError(
+                f'action="swap" would have {self.swaps:,} actions, and the limit is '
+                f'{MAX_SWAPS:,}; list fewer candidates, or use action="scores"'
+            )
+        self.bytes = self._bytes(episode)
+        require_memory(self.bytes, "the environment", "use fewer items, caches or candidates")
+
+    def _bytes(self, episode: Episode) -> float:
+        pair = (
+            COUNTER.itemsize + ENTRY.itemsize + PEER_RECORD.itemsize * (self.options.view == "own")
+        )
+        item = COUNTER.itemsize + 80 + episode.network.caches / 8
+        rows = 16 * self.width * math.prod(self.shape) + 64 * episode.network.caches**2
+        return pair * episode.pairs.count + item * len(episode.sizes) + rows
+
+    def observation_space(self) -> Box:
+        """The space carries the options, so a library that saves it with a model saves them too."""
+        space = Box(-BOUND, BOUND, (self.shape[1], len(self.column_names)), np.float32)
+        made = {
+            name: getattr(self.options, name) for name in ("view", "action", "candidates", "split")
+        }
+        setattr(
+            space, MARK, made | {"columns": list(self.column_names), "interface": "placement_env"}
+        )
+        return space
+
+    def action_space(self) -> Box | Discrete:
+        if self.options.action == "swap":
+            return Discrete(self.swaps)
+        return Box(-BOUND, BOUND, self.shape[1:], np.float32)
+
+    def state_space(self) -> Box:
+        return Box(-BOUND, BOUND, (len(self.agents) * (1 + WIDTH),), np.float32)
+
+    def _episode(self, seed: int) -> Episode:
+        episode = super()._episode(seed)  # whose first block is read twice
+        return episode.kept() if episode.block_count <= 2 else episode
+
+    def start(self, episode: Episode) -> None:
+        options, rows = self.options, (self.held_rows, self.candidates)
+        by_item = options.reward_by_item or options.reward == "marginal"
+        self.episode, self.game = episode, PlacementGame(episode, options.view, rows, by_item)
+        self.replay, self.over = SlotReplay(episode, self.game), False
+        count_requests(self.scenario, episode, self.game.network)
+        weight_unit, self.size_unit = self.scenario._units(episode)
+        self.reward_scale = self.game.network.weight_unit / weight_unit
+        self.duration, self.saved, self.earned = 0, 0.0, np.zeros(len(self.agents))
+        self.by_item = np.zeros((2, *self.shape)) if by_item else None
+        self.game.list_rows()
+
+    def checked(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
+        """The actions of agents that are arranged in `shape`, as an array."""
+        is_swap = self.options.action == "swap"
+        shape += () if is_swap else self.shape[1:]
+        wanted = "whole numbers" if is_swap else "scores"
+        try:
+            given = np.asarray(actions)
+        except (ValueError, RuntimeError, TypeError) as error:
+            raise InputError(f"expected {wanted} of the shape {shape}: {error}") from None
+        if given.shape != shape or given.dtype.kind not in ("iu" if is_swap else "biuf"):
+            raise InputError(
+                f"expected {wanted} of the shape {shape}, not {given.dtype} values of the shape "
+                f"{given.shape}"
+            )
+        if is_swap and not 0 <= given.min() <= given.max() < self.swaps:
+            stray = given[(given < 0) | (given >= self.swaps)].flat[0]
+            raise InputError(f"action {stray} is outside Discrete({self.swaps})")
+        if not is_swap and np.isnan(given).any():
+            raise InputError(f"the score of row {np.argwhere(np.isnan(given))[0, -1]} is NaN")
+        return given.astype(np.int64) if is_swap else given
+
+    def step(self, actions: np.ndarray) -> Any:
+        """Play a time slot with `checked` actions. Returns the shared reward, or each agent's."""
+        game, replay, reward = self.game, self.replay, self.options.reward
+        if self.options.action == "swap":
+            game.score_swaps(actions)
+        else:
+            game.scores[:] = actions
+        before, saved = replay.now, self.saved
+        replay.play_slot()
+        self.duration, self.saved, self.over = replay.now - before, game.network.saved, replay.over
+        if self.monitor:
+            self.monitor.on_progress(replay.now)
+        rewards = (self.saved - saved) * self.reward_scale
+        if self.by_item is not None:
+            self.by_item = np.empty_like(self.by_item)
+            game.write_rewards(*self.by_item)
+            self.by_item *= self.reward_scale
+            if reward == "marginal":
+                game.write_held(held := np.empty(self.shape, dtype=bool))
+                rewards = (self.by_item[1] * held).sum(axis=1)
+        if reward == "individual":
+            earned, self.earned = self.earned, game.network.earnings()[self.caches]
+            rewards = (self.earned - earned) * self.reward_scale
+        game.list_rows()
+        return rewards
+
+    def observe(self, rows: np.ndarray, masks: np.ndarray) -> None:
+        """Write the rows, and which of them have an item."""
+        whole = np.empty((*self.shape, self.width), np.float32) if self.picks_columns else rows
+        self.game.observe(False, whole, masks)
+        if self.picks_columns:
+            rows[:] = whole[..., self.picked]
+
+    def observed(self) -> tuple[np.ndarray, np.ndarray]:
+        rows = np.empty((*self.shape, len(self.column_names)), np.float32)
+        self.observe(rows, masks := np.empty(self.shape, dtype=bool))
+        return rows, masks
+
+    def legal_swaps(self, masks: np.ndarray) -> np.ndarray:
+        """From masks of rows, with any leading axes."""
+        pairs = masks[..., : self.held_rows, None] & masks[..., None, self.held_rows :]
+        keep = np.ones((*masks.shape[:-1], 1), dtype=bool)
+        return np.concatenate([keep, pairs.reshape(*masks.shape[:-1], -1)], axis=-1)
+
+    def best_swaps(self, scores: np.ndarray, masks: np.ndarray) -> np.ndarray:
+        """Each agent's highest candidate for its lowest held item, if that is lower."""
+        scores = np.where(
+            masks, scores, np.where(np.arange(self.shape[1]) < self.held_rows, np.inf, -np.inf)
+        )
+        if np.isnan(scores).any():
+            raise InputError("a row's score is NaN")
+        held, others = np.split(scores, [self.held_rows], axis=1)
+        swaps = 1 + held.argmin(axis=1) * self.candidates + others.argmax(axis=1)
+        return swaps * (others.max(axis=1) > held.min(axis=1))
+
+    def entries(self) -> dict[str, np.ndarray]:
+        """What the options add to the info."""
+        entries = {}
+        if self.options.reward_by_item and self.by_item is not None:
+            self.game.write_labels(items := np.empty(self.shape, np.uint64))
+            listed = self.game.listing.items[self.caches]
+            sizes = np.where(listed < 0, 0, self.episode.sizes[listed] / self.size_unit)
+            entries = {"items": items, "sizes": sizes, "item_rewards": self.by_item[0]}
+            entries["difference_rewards"] = self.by_item[1]
+        if self.options.critic_view:
+            entries["critic_rows"] = self._cluster_rows()
+        return entries
+
+    def _cluster_rows(self) -> np.ndarray:
+        rows = np.empty((*self.shape, WIDTH), np.float32)
+        self.game.observe(True, rows, np.empty(self.shape, dtype=bool))
+        return rows
+
+    def state(self) -> np.ndarray:
+        self.require_reset()
+        network, held = self.game.network, self.game.listing.held[self.caches, None]
+        filled = 1 - network.room[self.caches] / np.maximum(1, network.capacity[self.caches])
+        means = self._cluster_rows()[:, : self.held_rows].sum(axis=1) / np.maximum(1, held)
+        return np.column_stack([filled, means]).astype(np.float32).ravel()
+
+    def outcome(self, seconds: float = 0.0) -> Outcome:
+        return self.replay.feed.outcome(seconds)
+
+    def summary(self) -> Info:
+        """The `info` of an episode's last step."""
+        outcome = self.outcome()
+        return outcome.figures() | {
+            "fetches": outcome.traffic.fetches,
+            "saved": self.saved * self.reward_scale,
+        }
+
+    def render(self) -> str | np.ndarray | None:
+        if self.options.render_mode is None:
+            return None
+        self.require_reset()
+        return render(self.game.network, self.episode.network, self.options.render_mode)
+
+
+def require_slots(scenario: Scenario, who: str = "this environment or policy") -> None:
+    if not scenario.slots:
+        raise InputError(
+            f"{scenario.name} has no [slots] table, and {who} is for placement in time slots; add "
+            "one, or set slots.length"
+        )
+
+
+def adjacency(network: Network) -> np.ndarray:
+    """[agent, agent] -> whether a link joins them, or a route with no other cache on it.
+
+    In a cluster, two leaves that cover the same users are joined too.
+    """
+    caches, routes = network.placing, network.routes
+    joined = network.linked[np.ix_(caches, caches)]
+    if network.graph:
+        ends, is_cache = caches[:, None], network.capacity > 0
+        node = routes.toward[ends, caches]
+        while (passing := ~is_cache[node]).any():
+            node = np.where(passing, routes.toward[ends, node], node)
+        joined = joined | (node == ends)
+    covers = network.covers[:, caches].astype(np.float32)
+    joined = joined | (covers.T @ covers > 0)
+    return (joined | joined.T) & ~np.eye(len(caches), dtype=bool)
+
+
+def _row_counts(episode: Episode, options: PlacementOptions) -> tuple[int, int]:
+    """The rows for held items, and for candidates."""
+    sizes, capacity = episode.sizes, episode.network.capacity.max()
+    usual = max(1, min(len(sizes), round(capacity / sizes.mean())))
+    held = most_items(sizes, capacity * (1 + 1e-12))
+    if np.ptp(sizes):  # other seeds may draw other sizes
+        held = min(math.ceil(SIZE_MARGIN * held), MOST_PER_USUAL * usual, len(sizes))
+    candidates = max(FEWEST_CANDIDATES, usual + min(usual, MOST_EXTRA_CANDIDATES))
+    if options.action == "swap":
+        candidates = FEWEST_CANDIDATES
+    return max(1, held), options.candidates or candidates

@@ -1,0 +1,1 @@
+"""The game of placement in time slots."""
