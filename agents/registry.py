@@ -14,9 +14,12 @@ LEARNERS = {
     ),
     "item-ppo": (_OURS + "item_ppo:ItemPpo", "PPO on the realised shared reward, split by item"),
     "es": (_OURS + "es:Es", "Evolution strategies on the episode's shared return"),
-    "slot-q": (_OURS + "slot_q:SlotQ", "In time slots: learns each item's difference reward"),
+    "slot-pg": (
+        _OURS + "slot_pg:SlotPg",
+        "In time slots: a policy gradient on the shared reward by item",
+    ),
 }
-OWN_NETWORK = ("slot-q",)  # those that are no `ScorerLearner`
+OWN_NETWORK = ("slot-pg",)  # those that are no `ScorerLearner`
 
 _BENCHMARL = "leafcache.agents.benchmarl.learners:"
 

@@ -35,6 +35,9 @@ class Twin:
         self.earned, self.written, self.from_root = Counter(), [], 0.0  # by cache; sizes; bytes
         self.past = [[] for _ in self.sizes]  # the requests for each item
 
+    def weight(self, size):
+        return 1 if self.network.objective == "requests" else size
+
     def miss_cost(self, leaf):
         return self.network.root_cost + self.network.leaf_cost[leaf]
 
@@ -54,10 +57,11 @@ class Twin:
     def serve(self):
         leaf, item = self.requests[self.now]
         cost, place, server = self.cheapest(leaf, self.holders(item))
-        self.saved += self.sent[self.now] * (self.miss_cost(leaf) - cost)
-        self.earned[server] += self.sent[self.now] * (self.miss_cost(leaf) - cost)
+        weight = self.weight(self.sent[self.now])
+        self.saved += weight * (self.miss_cost(leaf) - cost)
+        self.earned[server] += weight * (self.miss_cost(leaf) - cost)
         self.from_root += self.sent[self.now] * (place == ROOT)
-        self.uncached_cost += self.sent[self.now] * self.miss_cost(leaf)
+        self.uncached_cost += weight * self.miss_cost(leaf)
         self.now += 1
         self.served[place] += 1
         self.past[item].append(request := Request(self.now, leaf, item, place, server))
@@ -86,8 +90,8 @@ class Twin:
             del self.held[cache][victim]
         self.held[cache][item] = self.now
         self.written.append(self.sizes[item])
-        self.saved -= self.network.write_cost * self.sizes[item]
-        self.earned[cache] -= self.network.write_cost * self.sizes[item]
+        self.saved -= self.network.write_cost * self.weight(self.sizes[item])
+        self.earned[cache] -= self.network.write_cost * self.weight(self.sizes[item])
 
     def first_to_decide(self, waiting):
         return max(waiting)  # the item passes the parent first
@@ -114,7 +118,7 @@ class Twin:
 
     def share(self, time):
         """How much of its item the request of that time gets."""
-        return self.sent[time - 1] / self.sizes[self.requests[time - 1][1]]
+        return self.weight(self.sent[time - 1]) / self.weight(self.sizes[self.requests[time - 1][1]])
 
     def faded(self, times, now, time_constant):
         return sum(self.share(time) * math.exp((time - now) / time_constant) for time in times)

@@ -5,7 +5,7 @@ from leafcache.baselines.registry import OPPONENTS
 LEARNER = "ppo"
 TRAINING_SEED = 0
 POLICIES = ("lru", *OPPONENTS, "lp-optimal", LEARNER)
-SLOT_LEARNER = "slot-q"
+SLOT_LEARNER = "slot-pg"
 SLOT_POLICIES = (
     "top-n",
     "hashed-top-n",

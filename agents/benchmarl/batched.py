@@ -38,7 +38,8 @@ class BatchedRounds(EnvBase):
     def __init__(self, copies: list[Rounds], seed: int | None) -> None:
         super().__init__(batch_size=[len(copies)])
         self.copies, first = copies, copies[0].env
-        self.agents = agents = len(first.possible_agents)
+        self.names = first.possible_agents
+        self.agents = agents = len(self.names)
         shape = first.simulation.observation_space().shape
 
         def batched(group: Composite, **others: Any) -> Composite:

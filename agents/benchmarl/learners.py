@@ -4,7 +4,7 @@ import contextlib
 import io
 import logging
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from tempfile import TemporaryDirectory
 from typing import Any, ClassVar, Literal
@@ -17,13 +17,17 @@ from benchmarl.models.common import ModelConfig
 from pydantic import confloat
 from tensordict import TensorDictBase
 from torch import Tensor, nn
-from torchrl.data import Categorical, Composite, Unbounded
+from torchrl.data import Composite, Unbounded
 from torchrl.modules import EGreedyModule
+
+from leafcache.envs import InputError, Scenario
 
 from ..learner import Learner
 from .batched import GROUP, observation_spec
+from .batched_slots import action_spec, slot_observation_spec
 from .model import RowModelConfig
 from .policy import actor_of, best_actions
+from .slot_model import SlotModelConfig
 from .task import LeafcacheTask
 
 ENDLESS = 10**12  # frames; it is `train` that ends a run
@@ -69,13 +73,29 @@ class BenchmarlLearner(Learner):
         "gae_lambda": confloat(ge=0, le=1),
     }
 
+    in_slots_defaults: ClassVar[Mapping[str, Any]] = {
+        "reward": "shared",
+        "gamma": 0.5,
+        "num_envs": 4,
+        "episode_limit": 8,
+    }
+
+    @classmethod
+    def defaults_for(
+        cls, scenario: Scenario, given: Mapping[str, Any], requests: int | None
+    ) -> Mapping[str, Any]:
+        """A time slot is as long as hundreds of rounds."""
+        if scenario.slots and issubclass(cls, Vdn) and given.get("action") == "scores":
+            raise InputError('VDN and QMIX need discrete actions, so action must be "swap"')
+        return cls.in_slots_defaults if scenario.slots else {}
+
     def model_config(self, name: str) -> ModelConfig:
         hidden = self.settings.hidden
         if name == "gru":
             return replace(GruConfig.get_from_yaml(), hidden_size=hidden, mlp_num_cells=[hidden])
         if name == "mlp":
             return replace(MlpConfig.get_from_yaml(), num_cells=[hidden, hidden])
-        return RowModelConfig(hidden)
+        return (SlotModelConfig if self.scenario.slots else RowModelConfig)(hidden)
 
     def critic_config(self) -> ModelConfig:
         return self.model_config(self.settings.model)
@@ -85,16 +105,22 @@ class BenchmarlLearner(Learner):
 
     def network(self) -> nn.Module:
         """The actor as the experiment builds it. Scoring needs no more."""
-        agents, choices = len(self.agents), int(self.action_space.n)
+        agents, shape = len(self.agents), self.observation_space.shape
+        action = action_spec(agents, self.action_space)
+        outputs = 2 * shape[0] if self.action_space.shape else int(self.action_space.n)
+        if self.scenario.slots:
+            seen = slot_observation_spec(agents, shape, self.held_rows)
+        else:
+            seen = observation_spec(agents, shape)
 
         def group(**entries: Any) -> Composite:
             return Composite({GROUP: Composite(entries, shape=(agents,))})
 
         self.actor_config = self.model_config(self.settings.model)
         return self.actor_config.get_model(
-            input_spec=Composite({GROUP: observation_spec(agents, self.observation_space.shape)}),
-            output_spec=group(logits=Unbounded((agents, choices))),
-            action_spec=group(action=Categorical(choices, (agents,))),
+            input_spec=Composite({GROUP: seen}),
+            output_spec=group(logits=Unbounded((agents, outputs))),
+            action_spec=group(action=action),
             agent_group=GROUP,
             n_agents=agents,
             input_has_agent_dim=True,
@@ -162,7 +188,7 @@ class BenchmarlLearner(Learner):
             experiment.run()
         return {"rounds": experiment.total_frames}
 
-    def act_in_round(self, rows: Tensor, masks: Tensor, memory: Any) -> tuple[Sequence[int], Any]:
+    def act_in_round(self, rows: Tensor, masks: Tensor, memory: Any) -> tuple[Any, Any]:
         limit = self.settings.episode_limit
         return best_actions(self.model, self.actor_config, limit, rows, masks, memory)
 
@@ -174,6 +200,11 @@ class Vdn(BenchmarlLearner):
         "buffer_size": 10_000,
         "epsilon": 0.5,
         "tau": 0.02,
+    }
+    in_slots_defaults: ClassVar[Mapping[str, Any]] = {
+        **BenchmarlLearner.in_slots_defaults,
+        "action": "swap",
+        "buffer_size": 2_000,
     }
 
 
@@ -191,7 +222,8 @@ class Ippo(BenchmarlLearner):
 
     def algorithm_config(self) -> Any:
         own = {"entropy_coef": self.settings.ent_coef, "lmbda": self.settings.gae_lambda}
-        return replace(super().algorithm_config(), **own)
+        # Only the order of scores matters, so they need no squashing into the action's bounds.
+        return replace(super().algorithm_config(), use_tanh_normal=False, **own)
 
 
 class Mappo(Ippo):
@@ -199,7 +231,8 @@ class Mappo(Ippo):
 
     def critic_config(self) -> ModelConfig:
         """The global state has no rows."""
-        return self.model_config("mlp" if self.settings.model == "mlp" else "gru")
+        is_recurrent = self.model_config(self.settings.model).is_rnn
+        return self.model_config("gru" if is_recurrent else "mlp")
 
 
 @contextlib.contextmanager

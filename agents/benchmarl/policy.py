@@ -1,6 +1,5 @@
 """A model that BenchMARL trained, as a policy."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,9 @@ from torch import Tensor
 
 from leafcache.envs import InputError
 
-from ..learner import ENV_OPTIONS
+from ..learner import ENV_OPTIONS, SLOT_OPTIONS
 from .batched import GROUP, observed
+from .batched_slots import observed_slot
 from .model import MEMORY, RowModel
 from .task import LeafcacheTask
 
@@ -23,13 +23,16 @@ Memory = tuple[int, dict[str, Tensor]] | None  # the rounds so far, and the recu
 
 def best_actions(
     model: Model, config: ModelConfig, limit: int, rows: Tensor, masks: Tensor, memory: Memory
-) -> tuple[list[int], Memory]:
+) -> tuple[Any, Memory]:
     """The recurrent state is reset every `limit` rounds, as it did in training."""
     if memory is None:
         spec = config._get_model_state_spec_inner(group=GROUP)
         memory = 0, dict(spec.zero((1, len(rows))).items())
     rounds, state = memory
-    seen = observed(rows[None], masks[None], masks[None, :, 1])
+    if (held := model.input_spec[GROUP].get("held", None)) is not None:
+        seen = observed_slot(rows[None], held.shape[-1])
+    else:
+        seen = observed(rows[None], masks[None], masks[None, :, 1])
     starts = torch.tensor([[rounds % limit == 0]])
     if isinstance(model, RowModel):  # a TensorDict would take most of the time
         output, after = model.compute(seen["observation"], seen["acting"], starts, state[MEMORY])
@@ -38,6 +41,8 @@ def best_actions(
         group = TensorDict(seen | state, [1, len(rows)])
         answer = model(TensorDict({GROUP: group, "is_init": starts}, [1]))
         output, state = answer[model.out_key], {key: answer["next", GROUP, key] for key in state}
+    if output.shape[-1] != masks.shape[-1]:  # the scores' means, and then their spreads
+        return output[0, :, : masks.shape[-1]].numpy(), (rounds + 1, state)
     return output[0].masked_fill(~masks, -np.inf).argmax(-1).tolist(), (rounds + 1, state)
 
 
@@ -46,18 +51,17 @@ def actor_of(experiment: Experiment) -> Model:
 
 
 class ExperimentPolicy:
-    env_interface = "parallel_env"
-
     def __init__(self, experiment: Experiment, env_options: dict[str, Any]) -> None:
         self.model, self.config = actor_of(experiment), experiment.model_config
         self.limit, self.env_options = experiment.max_steps, env_options
+        self.env_interface = "placement_env" if experiment.task.scenario.slots else "parallel_env"
         self.memory: Memory = None
 
     def reset(self) -> None:
         self.memory = None
 
     @torch.no_grad()
-    def act_in_round(self, rows: np.ndarray, masks: np.ndarray) -> Sequence[int]:
+    def act_in_round(self, rows: np.ndarray, masks: np.ndarray) -> Any:
         shown = torch.from_numpy(rows), torch.from_numpy(masks)
         actions, self.memory = best_actions(
             self.model, self.config, self.limit, *shown, self.memory
@@ -66,7 +70,7 @@ class ExperimentPolicy:
 
 
 def as_policy(experiment: Experiment) -> ExperimentPolicy:
-    """Make a policy that `compare` scores as it was trained: in rounds, with the task's view.
+    """Make a policy that `compare` scores as it was trained: in rounds or time slots, with the task's view.
 
     Args:
         experiment: one on a `LeafcacheTask`, on the CPU. The policy takes its best legal action.
@@ -77,6 +81,5 @@ def as_policy(experiment: Experiment) -> ExperimentPolicy:
     pools = any(isinstance(module, Gnn) for module in experiment.policy.modules())
     if pools and options.get("view", "cluster") != "cluster":
         raise InputError('a GNN passes messages between the caches, so it needs view="cluster"')
-    return ExperimentPolicy(
-        experiment, {key: options[key] for key in ENV_OPTIONS if key in options}
-    )
+    names = SLOT_OPTIONS if experiment.task.scenario.slots else ENV_OPTIONS
+    return ExperimentPolicy(experiment, {key: options[key] for key in names if key in options})

@@ -9,25 +9,33 @@ from benchmarl.environments import TaskClass
 from torchrl.data import Composite
 from torchrl.envs import EnvBase
 
-from leafcache.envs import InputError, load_scenario, parallel_env
+from leafcache.envs import (
+    InputError,
+    load_scenario,
+    parallel_env,
+    placement_env,
+    placement_vector_env,
+)
 
 from ..adapters.rounds import Rounds
 from ..learner import FOR_TRAINING
 from .batched import GROUP, BatchedRounds
+from .batched_slots import BatchedSlots
 
 
 class LeafcacheTask(TaskClass):
     """Pass one as the `task` of BenchMARL's `Experiment`. It plays the training split.
 
     All caches form the group "caches". Each observes its rows, flat and standardised, and whether
-    it is "acting". There is a global state, and an action mask.
+    it is "acting". There is a global state, and an action mask. In time slots, "held" and
+    "candidates" say which rows are in use, and the actions are continuous unless they are swaps.
 
     Args:
         scenario: a task's or a preset's name, or whatever else `load_scenario` takes.
         overrides: scenario keys to change.
         env_options: those of `parallel_env`, such as `view` or `reward`, but not `columns`.
-            The reward is "differential" by default.
-        episode_limit: the rounds after which BenchMARL sees a truncation. Its next episode
+            The reward is "differential" by default. In time slots, those of `placement_env`.
+        episode_limit: the rounds or time slots after which BenchMARL sees a truncation. Its next episode
             continues with the same caches, until the scenario's requests end.
     """
 
@@ -43,8 +51,13 @@ class LeafcacheTask(TaskClass):
             raise InputError(
                 "a BenchMARL task standardises the view's columns, and takes no others"
             )
-        filled: Any = FOR_TRAINING | {"reward": "differential"} | options
-        parallel_env(self.scenario, **filled)  # this checks them
+        usual = (
+            {"split": "train"} if self.scenario.slots else FOR_TRAINING | {"reward": "differential"}
+        )
+        filled: Any = usual | options
+        (placement_env if self.scenario.slots else parallel_env)(
+            self.scenario, **filled
+        )  # to check
         config = {"env_options": filled, "episode_limit": episode_limit}
         super().__init__(self.scenario.name, config)
 
@@ -57,14 +70,19 @@ class LeafcacheTask(TaskClass):
 
     def _env(self, count: int, seed: int | None) -> EnvBase:
         options, limit = self.config["env_options"], self.config["episode_limit"]
+        if self.scenario.slots:
+            vector = placement_vector_env(
+                self.scenario, count, autoreset_mode="Disabled", **options
+            )
+            return BatchedSlots(vector, limit, seed)
         copies = (parallel_env(self.scenario, **options) for _ in range(count))
         return BatchedRounds([Rounds(one, limit, "BenchMARL") for one in copies], seed)
 
     def supports_continuous_actions(self) -> bool:
-        return False
+        return not self.supports_discrete_actions()
 
     def supports_discrete_actions(self) -> bool:
-        return True
+        return not self.scenario.slots or self.config["env_options"].get("action") == "swap"
 
     def has_render(self, env: EnvBase) -> bool:
         return False
@@ -73,16 +91,17 @@ class LeafcacheTask(TaskClass):
         return self.config["episode_limit"]
 
     def group_map(self, env: EnvBase) -> dict[str, list[str]]:
-        return {GROUP: list(env.copies[0].env.possible_agents)}
+        return {GROUP: list(env.names)}
 
     def observation_spec(self, env: EnvBase) -> Composite:
-        return _of_group(env, "observation", "acting")
+        others = ("held", "candidates") if self.scenario.slots else ("acting",)
+        return _of_group(env, "observation", *others)
 
     def state_spec(self, env: EnvBase) -> Composite:
         return Composite(state=env.full_observation_spec_unbatched["state"].clone())
 
-    def action_mask_spec(self, env: EnvBase) -> Composite:
-        return _of_group(env, "action_mask")
+    def action_mask_spec(self, env: EnvBase) -> Composite | None:
+        return _of_group(env, "action_mask") if self.supports_discrete_actions() else None
 
     def info_spec(self, env: EnvBase) -> None:
         return None

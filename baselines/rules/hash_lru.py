@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from leafcache.envs.core.homes import homes
 from leafcache.envs.jit.compiling import kernel
 from leafcache.envs.scenarios.episode import Episode
-from leafcache.envs.core.homes import homes
 
 from .cooperative_lru import CooperativeLru
 

@@ -6,7 +6,6 @@ from leafcache.envs.core.cache_network import NOBODY
 from leafcache.envs.core.rng import scramble
 from leafcache.envs.jit.compiling import kernel
 from leafcache.envs.jit.memory import zeros
-from leafcache.envs.jit.record import compiled_method
 from leafcache.envs.placement.rule import SlotRule
 from leafcache.envs.placement.selection import ItemSet, Sorter
 from leafcache.envs.scenarios.episode import Episode
@@ -65,11 +64,15 @@ class Oga(SlotRule):
         most = items + agents * (1 + self.network.slots)
         self.copies, self.sorter = zeros(most, np.int32, sparse=True), Sorter(most)
         self.priorities = zeros(most, float, sparse=True)
-        for agent, cache in enumerate(self.agents if episode.start else ()):
-            for item in episode.start[cache].tolist():
+
+    @kernel
+    def adopt(self) -> None:
+        """Start from what the caches hold."""
+        for agent, cache in enumerate(self.agents):
+            for item in self.network.item_in[cache, 1 : self.network.top_slot[cache] + 1]:
                 self.shares[agent, self.enter(item)] = 1
 
-    @compiled_method
+    @kernel
     def enter(self, item: int) -> int:
         """The item's index in the support."""
         self.support.add(item)
@@ -79,6 +82,8 @@ class Oga(SlotRule):
     @kernel
     def choose(self) -> None:
         counts = self.counts
+        if counts.slot == 0:
+            self.adopt()
         item = counts.latest[counts.everyone]
         while item != NOBODY:
             self.ascend(item, self.step / counts.slot**self.decay)
@@ -103,7 +108,7 @@ class Oga(SlotRule):
             last, covered = 0, 0.0
             while requests and last < len(sources) and savings[last]:
                 covered += self.shares[sources[last], index]
-                if covered >= 1:
+                if covered >= 1 - TOLERANCE:
                     break
                 last += 1
             least = savings[last] if last < len(sources) else 0.0

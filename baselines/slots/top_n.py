@@ -34,7 +34,7 @@ class TopN(SlotRule):
 
     The count is of the requests that reached the cache. A cache scores what it holds, what was
     requested in the last time slot, and the best of the rest. Without a request an item cannot
-    overtake another, except as both age, so this is nearly the same as scoring all that it has seen.
+    overtake another, except as both age, so this is nearly the same as scoring all it has seen.
     """
 
     decay: DecayedCounts
@@ -106,7 +106,7 @@ class TopN(SlotRule):
                 item = gathered.items[self.sorter.at(rank)]
                 if self.take(cache, item) or not self.network.fits(cache, item):
                     continue
-                if kept < self.chosen_count[cache] + RESERVE:
+                if kept < self.chosen_count[cache] + RESERVE and self.counter(cache, item).first:
                     self.runners_up[cache, kept], kept = item, kept + 1
             self.runner_up_count[cache] = kept
 

@@ -35,7 +35,8 @@ class PlacementOptions:
     its own hits, less its own fetches and writes."""
     reward_by_item: bool = False
     """Whether each info has "items" and "sizes" for the observation's rows; and, for the rows of
-    the action just taken, "item_rewards" and "difference_rewards". They are for training only."""
+    the action just taken, "chosen", "item_rewards" and "difference_rewards". They are for
+    training only."""
     critic_view: Literal["cluster"] | None = None
     """With "cluster", each info has "critic_rows": the same rows in the cluster view, with all of
     `PLACEMENT_COLUMNS`. They are for training only."""

@@ -101,8 +101,12 @@ class PlacementSimulation(Episodes):
         weight_unit, self.size_unit = self.scenario._units(episode)
         self.reward_scale = self.game.network.weight_unit / weight_unit
         self.duration, self.saved, self.earned = 0, 0.0, np.zeros(len(self.agents))
-        self.by_item = np.zeros((2, *self.shape)) if by_item else None
+        self.by_item = self._blank_by_item() if by_item else {}
         self.game.list_rows()
+
+    def _blank_by_item(self) -> dict[str, np.ndarray]:
+        rewards = {key: np.zeros(self.shape) for key in ("item_rewards", "difference_rewards")}
+        return {"chosen": np.zeros(self.shape, dtype=bool)} | rewards
 
     def checked(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
         """The actions of agents that are arranged in `shape`, as an array."""
@@ -138,13 +142,11 @@ class PlacementSimulation(Episodes):
         if self.monitor:
             self.monitor.on_progress(replay.now)
         rewards = (self.saved - saved) * self.reward_scale
-        if self.by_item is not None:
-            self.by_item = np.empty_like(self.by_item)
-            game.write_rewards(*self.by_item)
-            self.by_item *= self.reward_scale
+        if self.by_item:
+            self.by_item = by_item = self._blank_by_item()
+            game.write_rewards(self.reward_scale, *by_item.values())
             if reward == "marginal":
-                game.write_held(held := np.empty(self.shape, dtype=bool))
-                rewards = (self.by_item[1] * held).sum(axis=1)
+                rewards = (by_item["difference_rewards"] * by_item["chosen"]).sum(axis=1)
         if reward == "individual":
             earned, self.earned = self.earned, game.network.earnings()[self.caches]
             rewards = (self.earned - earned) * self.reward_scale
@@ -183,12 +185,11 @@ class PlacementSimulation(Episodes):
     def entries(self) -> dict[str, np.ndarray]:
         """What the options add to the info."""
         entries = {}
-        if self.options.reward_by_item and self.by_item is not None:
+        if self.options.reward_by_item:
             self.game.write_labels(items := np.empty(self.shape, np.uint64))
             listed = self.game.listing.items[self.caches]
             sizes = np.where(listed < 0, 0, self.episode.sizes[listed] / self.size_unit)
-            entries = {"items": items, "sizes": sizes, "item_rewards": self.by_item[0]}
-            entries["difference_rewards"] = self.by_item[1]
+            entries = {"items": items, "sizes": sizes} | self.by_item
         if self.options.critic_view:
             entries["critic_rows"] = self._cluster_rows()
         return entries

@@ -15,10 +15,11 @@ from .networks import PlacementNetwork
 
 SLOT_BLOCK = 4 * BLOCK  # the columns of `recent_` means are left out
 RENAMED = {"is_request": "is_held", "frees": "home"}
-SLOT_COLUMNS = ("cluster_slot_count", "local_slot_count", "copies", "fetch_cost")
+SLOT_COLUMNS = ("cluster_slot_count", "local_slot_count", "copies", "fetch_cost", "home_rank")
 PLACEMENT_COLUMNS = (*(RENAMED.get(name, name) for name in COLUMNS[:SLOT_BLOCK]), *SLOT_COLUMNS)
 OWN_PLACEMENT_COLUMNS = PLACEMENT_COLUMNS + PEER_COLUMNS
-WIDTH, FETCH_COST = len(PLACEMENT_COLUMNS), PLACEMENT_COLUMNS.index("fetch_cost")
+WIDTH = len(PLACEMENT_COLUMNS)
+FETCH_COST, HOME_RANK = map(PLACEMENT_COLUMNS.index, ("fetch_cost", "home_rank"))
 
 # Whether a copy is sole; `own_worth`; `peer_worth`; and the cost from where it would be fetched.
 Worths = tuple[bool, float, float, float]
@@ -35,12 +36,15 @@ class PlacementFeatures(ItemFeatures):
     fetch_price: float
     peer_share: float  # among alike leaves, the cost from a peer over that of a miss
     beliefs: np.ndarray  # [cache, 1 + server], under the own view
+    agent_of: np.ndarray  # [cache] -> its number among the agents
+    per_agent: float
     first_row: int  # of those that are being written
 
-    def __init__(self, listing: Listing, fetch_price: float) -> None:
+    def __init__(self, listing: Listing, agents: np.ndarray, fetch_price: float) -> None:
         super().__init__(listing.network, listing.history)
         self.listing, self.fetch_price, self.first_row = listing, fetch_price, 0
         caches = self.network.caches
+        self.agent_of, self.per_agent = np.searchsorted(agents, np.arange(caches)), 1 / len(agents)
         self.beliefs = zeros((caches * listing.own_view, 1 + caches), BELIEF)
         self.peer_share = min(1.0, self.network.peer_cost * self.per_cost)
 
@@ -104,8 +108,9 @@ class PlacementFeatures(ItemFeatures):
     @kernel
     def write_worths(self, cache: int, item: int, worths: Worths, common: Any, row: Any) -> None:
         is_sole, own, peer, cost = worths
-        is_home = self.listing.homes[item] == cache
-        store(row, 3 * BLOCK, common + floats((0, is_sole, own, peer, is_home, 0, 0, 0)))
+        rank = self.agent_of[cache] - self.agent_of[self.listing.homes[item]]
+        row[HOME_RANK] = rank * self.per_agent + (rank < 0)
+        store(row, 3 * BLOCK, common + floats((0, is_sole, own, peer, rank == 0, 0, 0, 0)))
         if self.first_row:
             cost = self.fetch_price * cost + self.network.write_cost * self.per_cost
             row[FETCH_COST] = min(BOUND, cost)

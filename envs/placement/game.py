@@ -31,7 +31,7 @@ class PlacementGame(SlotRule):
     def __init__(self, episode: Episode, view: str, rows: tuple[int, int], by_item: bool) -> None:
         super().__init__(episode)
         self.listing = Listing(episode, self.network, self.counts, view, rows)
-        self.features = PlacementFeatures(self.listing, self.fetch_price)
+        self.features = PlacementFeatures(self.listing, self.agents, self.fetch_price)
         self.scores, self.sorter = zeros((len(self.agents), sum(rows)), float), Sorter(sum(rows))
         self.salt, self.by_item = packed(salts(episode.seed)), by_item
         self.item_rewards = zeros(len(episode.sizes) * by_item, ITEM_REWARD)
@@ -120,28 +120,23 @@ class PlacementGame(SlotRule):
         reward.slot = self.counts.slot
 
     @compiled_method
-    def write_rewards(self, item_rewards: np.ndarray, differences: np.ndarray) -> None:
+    def write_rewards(
+        self, scale: float, chosen: np.ndarray, item_rewards: np.ndarray, differences: np.ndarray
+    ) -> None:
         """For the rows of the time slot just served. Call it before `list_rows`."""
         network = self.network
-        item_rewards[:] = differences[:] = 0
         for agent, cache in enumerate(self.agents):
             for row, item in enumerate(self.listing.items[cache]):
                 if item == NOBODY:
                     continue
                 reward, gained = self.item_rewards[item], -self.holding_costs[agent, row]
-                item_rewards[agent, row] = reward.saved * (reward.slot == self.counts.slot)
+                chosen[agent, row] = network.holds(cache, item)
+                item_rewards[agent, row] = scale * reward.saved * (reward.slot == self.counts.slot)
                 if self.counts.reached(self.counts.everyone, item):
                     for index in range(network.list_gains(cache, item)):
                         leaf, gain = network.listed_gain(index, cache, item)
                         gained += gain * self.counts.requested(leaf, item)
-                differences[agent, row] = self.weight_of(item) * gained
-
-    @compiled_method
-    def write_held(self, held: np.ndarray) -> None:
-        """Whether each row's item is in the row's cache."""
-        for agent, cache in enumerate(self.agents):
-            for row, item in enumerate(self.listing.items[cache]):
-                held[agent, row] = item != NOBODY and self.network.holds(cache, item)
+                differences[agent, row] = scale * self.weight_of(item) * gained
 
     @compiled_method
     def list_rows(self) -> None:
@@ -158,4 +153,4 @@ class PlacementGame(SlotRule):
     def write_labels(self, labels: np.ndarray) -> None:
         for agent, cache in enumerate(self.agents):
             for row, item in enumerate(self.listing.items[cache]):
-                labels[agent, row] = 0 if item == NOBODY else label(np.uint64(item), self.salt)
+                labels[agent, row] = label(np.uint64(item), self.salt) * np.uint64(item != NOBODY)

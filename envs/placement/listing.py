@@ -25,7 +25,7 @@ LEAST_KEY, BISECTIONS = 1e-30, 24
 
 # What is known of 64 items of the pool. `open` has a bit for each that may still be listed.
 BLOCK = np.dtype(
-    [(name, "f4", LANES) for name in ("short", "long", "sole", "home", "size", "key")]
+    [(name, "f4", LANES) for name in ("recent", "long", "sole", "home", "size", "key")]
     + [("open", "i8")],
     align=True,
 )
@@ -36,7 +36,8 @@ class Listing(Record):
     all caches in the cluster view and otherwise of this one.
 
     A third are the best by each of three rankings: Local-Greedy's utility with a long memory, the
-    same with a short memory, and the long count alone. An item counts as a sole copy in its home.
+    same with a short memory and divided by the item's age, and the long count alone. An item counts
+    as a sole copy in its home.
     """
 
     network: PlacementNetwork
@@ -109,12 +110,13 @@ class Listing(Record):
         long = min(short + LONGER, len(TIME_CONSTANTS) - 1)
         for index in range(self.pool.length):
             item, block, lane = self.pool.items[index], self.blocks[index >> 6], index & 63
+            counter = history.global_counters[item]
             if self.local_view:
-                counts = history.decay.at(history.local_counter(cache, item), network.now)
-            else:
-                counts = history.decay.at(history.global_counters[item], network.now)
-            counts = counts * network.weight_per_byte(item) + 2 * LEAST_KEY
-            block.short[lane], block.long[lane] = counts[short], counts[long]
+                counter = history.local_counter(cache, item)
+            counts = history.decay.at(counter, network.now) * network.weight_per_byte(item)
+            age = network.now - counter.first + self.time_constants[short]
+            block.recent[lane] = counts[short] / age + 2 * LEAST_KEY
+            block.long[lane] = counts[long] + 2 * LEAST_KEY
             block.sole[lane], block.home[lane] = self.seems_unheld(cache, item), self.homes[item]
             block["size"][lane] = network.items[item].size
 
@@ -154,7 +156,7 @@ class Listing(Record):
         for ranking in range(RANKINGS):
             weight = self.sole_weight[cache] if ranking < 2 else 1.0
             for block in self.blocks[: self.used]:
-                counts = load(block.short) if ranking == 1 else load(block.long)
+                counts = load(block.recent) if ranking == 1 else load(block.long)
                 is_sole = where(load(block.home) == cache, 1, load(block.sole)) > 0
                 store(block.key, 0, where(is_sole, counts * weight, counts))
             wanted = (min(count, len(rows)) - listed) // (RANKINGS - ranking)

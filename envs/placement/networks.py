@@ -1,8 +1,8 @@
 """Cache networks in which any cache may fetch any item.
 
-They keep a bit for each item and cache, and no table of storage slots by pair. Where the model
-would prefer the lowest-numbered of equal servers, they pick one at random. That changes no cost,
-and lets a symmetric network give symmetric results.
+They keep a bit for each item and cache, and no table of storage slots by pair. Of servers
+with the same cost and hops, they pick one at random. That changes no cost, and lets a symmetric
+network give symmetric results.
 """
 
 import numpy as np
@@ -66,12 +66,12 @@ class PlacementStar(Star):
 class PlacementRouted(Routed):
     fetches_ahead = True
 
-    tier: np.ndarray  # `rank`, but equal for caches that only their numbers tell apart
+    tier: np.ndarray  # [requester, cache] -> the rank of the route's cost, and then of its hops
 
     def __init__(self, episode: Episode) -> None:
         super().__init__(episode, batched=True)
         routes = episode.network.routes
-        self.tier = _tiers((_tiers(routes.cost) * self.caches + routes.hops) * 2 + routes.above)
+        self.tier = _tiers(_tiers(routes.cost) * self.caches + routes.hops)
 
     @kernel
     def note_slot(self, cache: int, item: int, slot: int) -> None:

@@ -7,7 +7,7 @@ import torch
 from small import SMALL
 
 from leafcache.agents import load_policy
-from leafcache.envs import InputError, load_scenario, parallel_env
+from leafcache.envs import InputError, load_scenario, parallel_env, placement_env
 from leafcache.train import compare, train
 
 pytestmark = pytest.mark.benchmarl
@@ -127,3 +127,31 @@ def test_an_experiment_is_scored_as_its_learner_is():
     assert result["experiment"]["view"] == "own"
     with pytest.raises(InputError, match="takes no others"):
         LeafcacheTask(SCENARIO, env_options={"columns": ["sole_copy"]})
+
+
+IN_SLOTS = load_scenario(SCENARIO, {"slots.length": 100, "workload.items": 100})
+
+
+@pytest.mark.parametrize("action", ["scores", "swap"])
+def test_in_slots_the_task_keeps_its_specs_and_pays_the_shared_reward(action):
+    task = LeafcacheTask(IN_SLOTS, env_options={"action": action}, episode_limit=4)
+    assert task.supports_continuous_actions() == (action == "scores")
+    check_env_specs(task.get_env_fun(2, False, 0, "cpu")())
+    played = task.get_env_fun(1, False, 0, "cpu")().rollout(20, break_when_any_done=False)[0]
+    assert played["next", "done"].nonzero()[:, 0].tolist() == [3, 7, 11, 14, 18]
+    plain = placement_env(IN_SLOTS, split="train", action=action)
+    plain.reset(seed=int(np.random.default_rng(0).integers(2**63)))
+    for step in played[:15]:
+        actions = dict(zip(plain.agents, step["caches", "action"].numpy(), strict=True))
+        paid = list(plain.step(actions)[1].values())
+        assert step["next", "caches", "reward"][:, 0].tolist() == pytest.approx(paid, abs=1e-4)
+
+
+@pytest.mark.parametrize(("algo", "action"), [("mappo", "scores"), ("qmix", "swap")])
+def test_in_slots_mappo_and_qmix_train_resume_and_load(tmp_path, algo, action):
+    first = train(IN_SLOTS, f"benchmarl-{algo}", 4000, out=tmp_path)
+    run = train(IN_SLOTS, steps=8000, out=tmp_path, resume=True)
+    assert run.plan.hyperparameters["action"] == action
+    assert any((array != first.policy.weights[key]).any() for key, array in run.last.weights.items())
+    loaded = load_policy(tmp_path).replay(IN_SLOTS, IN_SLOTS.episode(0, "validation"))
+    assert loaded.savings == run.curve[-1]["savings"] > 0

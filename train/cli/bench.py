@@ -11,7 +11,11 @@ from .sweep import report
 
 @click.command()
 @click.option("--suite", default=defaults.SUITE, show_default=True, help="The suite's name.")
-@click.option("--tasks", metavar="A,B", help="Names from `leafcache list`.  [default: all]")
+@click.option(
+    "--tasks",
+    metavar="A,B",
+    help="Tasks from `leafcache list`, or scenarios of your own.  [default: all tasks]",
+)
 @click.option(
     "--policies",
     metavar="A,B",

@@ -58,7 +58,7 @@ def compare(
             Local-Greedys run, listed or not, wherever a policy is judged against one, or is no
             baseline.
             None stands for `lru`, both Local-Greedys, `lp-optimal` and a freshly trained `ppo`;
-            in time slots, their four rules and `slot-q` take the places of `lru` and `ppo`.
+            in time slots, their four rules and `slot-pg` take the places of `lru` and `ppo`.
         seeds: how many test seeds, or which. By default 5, or 1 for a trace.
         out: a folder for the results, plots and report.
         overrides: scenario keys to change, as in `{"cluster.leaves": 20}`.

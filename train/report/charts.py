@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter, SymmetricalLogLocator
 
 from ..results.comparison_data import SOURCES, ComparisonData, Result, along_curve
-from ..results.table import curve_title, title, savings_meaning
+from ..results.table import curve_title, savings_meaning, title
 from .capacity_curve import curve_lines
 from .drawing import COLOURS, FAINT, INK, MUTED, WIDTH, Canvas, legend, line_styles, picture, short
 from .lines import Lines

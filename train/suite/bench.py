@@ -17,6 +17,7 @@ from ..results.statistics import CONFIDENCE
 from ..tasks.suites import Task
 from . import scoring
 from .entries import RULE, Entries, Entry, entries_file, shipped
+from .own_tasks import OwnTask
 from .planning import plan
 from .protocol import Protocol
 from .results import Bench
@@ -40,22 +41,27 @@ def bench(
 
     Args:
         policies: as in `compare`: names, `module:object`, or your own `Learner`s, functions and
-            objects. None stands for `item-ppo`, `predict` and `lru`.
+            objects. None stands for `item-ppo`, `predict` and `lru`; in time slots, for `slot-pg`
+            and `top-n`.
         out: a folder that is new, empty, or an earlier `bench`'s, whose cells are reused.
         suite: its name.
-        tasks: the names of some of its tasks; by default all.
+        tasks: the names of some of its tasks; by default all. A preset or a scenario file, such as
+            one with `[slots]`, is run by the same protocol, in the hyperparameters' `view`.
         quick: use fewer seeds and a smaller budget. The results are then not comparable.
         hyperparameters: every learner's settings, on every task.
         ray: the address of a Ray cluster, or "auto". By default the cells run on this machine.
         workers: how many local processes to use; by default one for each core.
         progress: show progress on standard error.
     """
-    workers, protocol = worker_count(workers, ray), Protocol.of(suite, tasks, quick)
-    given = labelled(defaults.BENCH_POLICIES if policies is None else policies)
+    workers, hyperparameters = worker_count(workers, ray), dict(hyperparameters or {})
+    protocol = Protocol.of(suite, tasks, quick, hyperparameters.pop("view", None), progress)
+    in_slots = all(protocol.scenario(task).slots for task in protocol.tasks)
+    usual = defaults.SLOT_BENCH_POLICIES if in_slots else defaults.BENCH_POLICIES
+    given = labelled(usual if policies is None else policies)
     if RULE in given:
         raise InputError(f"the label {RULE} is kept for each task's own, which is always shown")
     check_folder(out, "bench")
-    jobs, left_out = plan(protocol, given, hyperparameters or {})
+    jobs, left_out = plan(protocol, given, hyperparameters)
     with open_store(out, "bench") as store:
         cells, reused = run_cells([one.job for one in jobs], store, ray, workers, progress)
         ran: Entries = {task.name: {} for task in protocol.tasks}
@@ -108,7 +114,8 @@ def _beside(reference: dict[str, Entry], given: dict[str, Any], tuned: bool) -> 
 def _figures(
     task: Task, protocol: Protocol, ran: dict[str, Entry], beside: dict[str, Entry]
 ) -> dict[str, Any]:
-    return {
+    own = {"rule_validation": task.rule_validation, "room": task.room}
+    return (own if isinstance(task, OwnTask) else {}) | {
         "view": task.view,
         "status": task.status,
         "trained_on": task.trained_on,

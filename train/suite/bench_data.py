@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from ..tasks.suites import load_task
+
 
 @dataclass(frozen=True, repr=False)
 class BenchData:
@@ -19,3 +21,11 @@ class BenchData:
     computed: int
     reused: int
     versions: dict[str, str]
+
+
+def validation_anchors(task: dict[str, Any]) -> tuple[list[float], float]:
+    """For the curves of one of `tasks`: the strongest rule's savings by seed, and a score's unit."""
+    if "rule_validation" in task:  # it is in no suite
+        return task["rule_validation"], task["room"]
+    source = load_task(task["trained_on"])
+    return source.rule_validation, source.room

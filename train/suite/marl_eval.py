@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..tasks.suites import load_task
-from .bench_data import BenchData
+from .bench_data import BenchData, validation_anchors
 
 # marl-eval needs all runs at the same points, so the curves are read off at equal intervals. It
 # takes the first point to be one interval in, but draws it at 0. With 100, its axis is 1% short.
@@ -17,7 +16,7 @@ def marl_eval_data(bench: BenchData) -> dict[str, Any]:
     names = _names([row["policy"] for row in bench.ranking])
     tasks = {
         name: {
-            plain: {f"seed_{seed}": _run(name, task, label, seed) for seed in bench.seeds}
+            plain: {f"seed_{seed}": _run(task, label, seed) for seed in bench.seeds}
             for label, plain in names.items()
         }
         for name, task in bench.tasks.items()
@@ -26,15 +25,15 @@ def marl_eval_data(bench: BenchData) -> dict[str, Any]:
     return {f"leafcache-{bench.suite}" + "-quick" * bench.quick: tasks}
 
 
-def _run(name: str, task: dict[str, Any], label: str, seed: int) -> dict[str, Any]:
+def _run(task: dict[str, Any], label: str, seed: int) -> dict[str, Any]:
     """Steps are on validation requests. What does not train has its test figures at each."""
     entry, marks = task["policies"][label], np.linspace(0, task["requests"], STEPS + 1)[1:]
     final = entry["savings_by_seed"][seed], entry["score_by_seed"][seed]
     savings, scores = np.full(STEPS, final[0]), np.full(STEPS, final[1])
     if "curves" in entry:
-        source = load_task(load_task(name).trained_on)
+        rule, room = validation_anchors(task)
         savings = np.interp(marks, *np.transpose(entry["curves"][seed]))
-        scores = (savings - source.rule_validation[seed]) / source.room
+        scores = (savings - rule[seed]) / room
     steps = {
         f"step_{index + 1}": {"step_count": round(mark), "savings": [saved], "score": [score]}
         for index, (mark, saved, score) in enumerate(zip(marks, savings, scores, strict=True))

@@ -52,13 +52,11 @@ def plan(
 ) -> tuple[list[TaskJob], dict[str, dict[str, str]]]:
     """The jobs; and by task and label, why a policy is left out. It must fit some task."""
     portable = [PortablePolicy.of(policy, label, Path.cwd()) for label, policy in policies.items()]
-    if "view" in hyperparameters:
-        raise InputError("each task fixes the view, so it is no hyperparameter here")
     if hyperparameters and not any(policy.spec.is_learner for policy in portable):
         raise InputError("hyperparameters are given, but there is no learner to train")
     jobs, left_out = [], {task.name: dict[str, str]() for task in protocol.tasks}
     for task in protocol.tasks:
-        scenario = load_scenario(task.name)
+        scenario = protocol.scenario(task)
         training = Training(
             requests=protocol.requests(task),
             hyperparameters={**hyperparameters, "view": task.view},
@@ -99,7 +97,8 @@ def _baseline(name: str, task: Task, scenario: Scenario) -> tuple[str, Kind]:
     name = narrow if (narrow := f"{name}@{task.view}") in BASELINES else name
     baseline = BASELINES[name]
     is_told = baseline.settings == "known" and scenario.episode().demand is not None
-    if baseline.knows is None or is_told:
+    is_other_game = bool(scenario.slots) and not baseline.in_slots
+    if baseline.knows is None or is_told or is_other_game:
         return name, "yardstick"
     if reason := _knows_more(baseline.knows, task):
         raise InputError(reason)

@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from ..report.drawing import INK, MUTED, legend, line_styles, picture, short
-from ..tasks.suites import load_task
-from .bench_data import BenchData
+from .bench_data import BenchData, validation_anchors
 from .entries import RULE
 
 LOWEST_SCORE = -3.0  # that the ranking shows: a failure would dwarf all else
@@ -90,19 +89,19 @@ def curves_picture(bench: BenchData) -> bytes:
 
 def _curves(axes: Axes, bench: BenchData, name: str, styles: Styles) -> dict[str, Artist]:
     """A line for each seed. Validation is on what a learner trains on."""
-    source = load_task(load_task(name).trained_on)
+    source, (rule, _) = bench.tasks[name]["trained_on"], validation_anchors(bench.tasks[name])
     named: dict[str, Artist] = {RULE: axes.axhline(1, **styles[RULE])}
     ends = [1.0]
     for label, entry in bench.tasks[name]["policies"].items():
         for seed, curve in enumerate(entry.get("curves", ())):
             requests, savings = np.transpose(curve)
-            ratios = savings / source.rule_validation[seed]
+            ratios = savings / rule[seed]
             [named[label]] = axes.plot(requests, ratios, linewidth=1, alpha=0.8, **styles[label])
             ends.append(ratios[-1])
     axes.set_ylim(min(ends) - 0.05, max(ends) + 0.03)
     axes.set_xlim(0, bench.tasks[name]["requests"])
-    where = "" if source.name == name else f" on {source.name}"
-    axes.set(title=name, xlabel=f"requests{where}")
+    where = "" if source == name else f" on {source}"
+    axes.set(title=short(name, 40), xlabel=f"requests{where}")
     axes.xaxis.set_major_formatter(EngFormatter())
     axes.locator_params(axis="x", nbins=4)
     return named

@@ -101,7 +101,7 @@ def train(
     Args:
         scenario: a preset's name, a TOML file, a trace, or whatever else `load_scenario` takes.
         algo: "ppo" (the default), "ippo", "mappo", "dqn", "predict", "item-ppo" or "es"; in
-            time slots, "slot-q"; or your own `Learner`, as a class or as `module:object`.
+            time slots, "slot-pg"; or your own `Learner`, as a class or as `module:object`.
         steps: how many decisions to train on, or requests if the learner is your own. By default
             it has its own budget, or that of the suite's task.
         seed: 0 by default. The same seed gives the same weights on the same machine.
