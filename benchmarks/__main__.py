@@ -10,6 +10,7 @@ PARTS = (
     "replaying",
     "networks",
     "stepping",
+    "placing",
     "learning",
     "own_learners",
     "starting",

@@ -52,13 +52,18 @@ class SlotTwin:
         """What a copy in the cache saved in the latest slot, or would have."""
         twin = self.twin
         requests = [r for r in twin.past[item] if r.time > self.start]
-        return sum(twin.weight(twin.sent[r.time - 1]) * twin.gain(r.leaf, cache, item) for r in requests)
+        return sum(
+            twin.weight(twin.sent[r.time - 1]) * twin.gain(r.leaf, cache, item) for r in requests
+        )
 
 
 def random_slots(seed, requests=150, **slots):
     """A scenario, and what makes its twin. Odd seeds have mixed sizes. Clusters with and without a
     parent and networks take turns, and so do the objectives and free or priced writes."""
-    changes = {"objective": ["bytes", "requests"][seed // 3 % 2], "write_cost": [0, 0.25][seed % 5 < 2]}
+    changes = {
+        "objective": ["bytes", "requests"][seed // 3 % 2],
+        "write_cost": [0, 0.25][seed % 5 < 2],
+    }
     if seed % 4 < 2:
         parent = "lru" if seed % 8 < 4 else None
         scenario, twin = random_cluster(seed, parent, requests, **changes), Twin

@@ -118,7 +118,9 @@ class Twin:
 
     def share(self, time):
         """How much of its item the request of that time gets."""
-        return self.weight(self.sent[time - 1]) / self.weight(self.sizes[self.requests[time - 1][1]])
+        return self.weight(self.sent[time - 1]) / self.weight(
+            self.sizes[self.requests[time - 1][1]]
+        )
 
     def faded(self, times, now, time_constant):
         return sum(self.share(time) * math.exp((time - now) / time_constant) for time in times)

@@ -70,7 +70,7 @@ class ExperimentPolicy:
 
 
 def as_policy(experiment: Experiment) -> ExperimentPolicy:
-    """Make a policy that `compare` scores as it was trained: in rounds or time slots, with the task's view.
+    """Make a policy that `compare` scores as it was trained, in the task's game and view.
 
     Args:
         experiment: one on a `LeafcacheTask`, on the CPU. The policy takes its best legal action.

@@ -14,8 +14,8 @@ from leafcache.envs import InputError
 class SlotModel(Model):
     """One small network gives each row a number, and their mean gives the cache's value.
 
-    For scores, that number is the mean of a Gaussian. A swap's logit or Q-value is the cache's value,
-    plus the candidate's number, less the held item's. A critic has only the value.
+    For scores, that number is the mean of a Gaussian. A swap's logit or Q-value is the cache's
+    value, plus the candidate's number, less the held item's. A critic has only the value.
     """
 
     def __init__(self, hidden: int, **others: Any) -> None:
@@ -51,7 +51,7 @@ class SlotModel(Model):
 
 @dataclass
 class SlotModelConfig(ModelConfig):
-    """A model for `LeafcacheTask`'s policies in time slots, and for critics that are not centralised.
+    """A model for policies in time slots, and for critics that are not centralised.
 
     Args:
         hidden: the width of its layers.

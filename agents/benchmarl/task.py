@@ -35,8 +35,8 @@ class LeafcacheTask(TaskClass):
         overrides: scenario keys to change.
         env_options: those of `parallel_env`, such as `view` or `reward`, but not `columns`.
             The reward is "differential" by default. In time slots, those of `placement_env`.
-        episode_limit: the rounds or time slots after which BenchMARL sees a truncation. Its next episode
-            continues with the same caches, until the scenario's requests end.
+        episode_limit: the rounds or time slots after which BenchMARL sees a truncation. Its next
+            episode continues with the same caches, until the scenario's requests end.
     """
 
     def __init__(

@@ -45,7 +45,7 @@ class SlotPg(Learner):
         "ent_coef": NonNegativeFloat,
         "horizon": PositiveFloat,
     }
-    default_steps = 12_000_000
+    default_steps = 6_000_000
     trace_passes = 20
 
     @classmethod
@@ -81,7 +81,7 @@ class SlotPg(Learner):
         self.rows, self.info = self.env.reset()
         episode = self.scenario.episode(split="train")
         self.miss_cost, self.played = episode.network.miss_cost.max(), 0
-        # Each copy starts again once, at its own time, so that a batch has every phase of an episode.
+        # Each copy starts again once, at its own time, so that a batch has all parts of an episode.
         self.restarts = np.linspace(0, episode.requests, self.settings.num_envs, endpoint=False)
         self.optimizer = torch.optim.Adam(self.model.parameters(), betas=(0.9, 0.99))
 

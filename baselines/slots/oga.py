@@ -24,8 +24,8 @@ TOLERANCE, MOST_ITERATIONS = 1e-10, 100  # of a projection
 class Oga(SlotRule):
     """Keeps a share y of each item in each cache, and holds a rounding of those shares.
 
-    After time slot t, y moves by step * t ** -decay along a supergradient of that slot's savings per
-    byte, and is projected onto each cache's capacity. Only items with a share somewhere are stored.
+    After time slot t, y moves by step * t ** -decay along a supergradient of that slot's savings
+    per byte, and is projected onto each cache's capacity. Only items with a share are stored.
     """
 
     step: float
@@ -165,7 +165,7 @@ class Oga(SlotRule):
 
     @kernel
     def round(self) -> None:
-        """Copy k of an item has the priority Σ y - k, less a random number that is fixed for the item.
+        """Copy k of an item has the priority Σ y - k, less a random number fixed for the item.
 
         So an item gets about as many copies as its shares sum to. Rounding each cache on its own
         would lose a constant share of the savings, and the regret would grow in step with time.
@@ -194,7 +194,7 @@ class Oga(SlotRule):
 
     @kernel
     def place_copy(self, index: int) -> None:
-        """In the cache with the highest share that has room. That share's sign marks it as taken."""
+        """In the cache with room that has the highest share, whose sign then marks it as taken."""
         best, highest, item = NOBODY, 0.0, self.support.items[index]
         for turn in range(len(self.agents)):
             agent = (item + turn) % len(self.agents)  # so that ties favour no cache

@@ -33,8 +33,8 @@ POOLED = np.dtype([("scale", "f8"), ("prior", "f8"), ("total", "f8")])
 class SlotGreedy(SlotRule):
     """The caches take turns to choose their best contents, given the others', in a `plan`.
 
-    An item's demand is (prior + decayed count) * age ** -beta, scaled so that all items' demands sum
-    to the last time slot's length. A fetch is made if it is repaid within `horizon` such slots.
+    An item's demand is (prior + decayed count) * age ** -beta, scaled so that all items' demands
+    sum to the last time slot's length. A fetch is made if it is repaid within `horizon` slots.
     """
 
     plan: PlacementNetwork

@@ -7,7 +7,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from leafcache.baselines.registry import BASELINES
+from leafcache.baselines.registry import BASELINES, BEST_FIXED
 from leafcache.envs import load_scenario
 from leafcache.train import available, train
 
@@ -27,7 +27,9 @@ REWARDED = ["ppo", "ippo", "mappo", "dqn"]
 BRIEF = 160_000  # steps, where there are too many runs for the default budget
 ORACLES = ("local-greedy-oracle", "local-greedy-gen-oracle")
 ON_CLUSTERS = [
-    name for name, rule in BASELINES.items() if rule.on_clusters and rule.needs != "nearest"
+    name
+    for name, rule in BASELINES.items()
+    if rule.on_clusters and rule.needs != "nearest" and not rule.in_slots and name != BEST_FIXED
 ]
 
 # Trained from the shared reward, with the defaults: the learner, its view and the scenario.
@@ -114,7 +116,7 @@ def experiments(traces: Path, topologies: Path) -> Iterator[Experiment]:
         trained = {"seeds": FEW_SEEDS, "retrain": True, "hyperparameters": {"view": view}}
         yield Experiment("public", f"{name} {view}", name, partial(_on_public, name, view), trained)
     generated = (name for name in available()["scenarios"] if name not in PUBLIC)
-    scenarios = {name: name for name in generated if load_scenario(name).cluster}
+    scenarios = {name: name for name in generated if (one := load_scenario(name)).cluster and not one.slots}
     scenarios |= {name: str(traces / file) for name, file in TRACES.items()}
     seeds: dict[str, Any] = {"seeds": SEEDS}
     retrained, few = seeds | {"retrain": True}, {"seeds": FEW_SEEDS}

@@ -83,7 +83,7 @@ class Traffic:
 
     @property
     def cache_savings(self) -> np.ndarray:
-        """What each cache saved by serving, less its writes and fetches. They sum to the savings."""
+        """What each cache's hits saved, less its writes and fetches. They sum to the savings."""
         cost = self.after.uncached_cost - self.before.uncached_cost
         return (self.after.earned - self.before.earned) / (cost or 1)
 

@@ -324,7 +324,7 @@ def refuse_slots(scenario: Scenario, who: str = "this environment or policy") ->
     if scenario.slots:
         raise InputError(
             f"{scenario.name} has a [slots] table, and {who} is for the game of admit and evict. "
-            "In time slots, use placement_env, a function that scores its rows, or the learner slot-pg"
+            "In time slots, use placement_env, a function that scores its rows, or slot-pg"
         )
 
 

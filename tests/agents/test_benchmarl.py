@@ -152,6 +152,8 @@ def test_in_slots_mappo_and_qmix_train_resume_and_load(tmp_path, algo, action):
     first = train(IN_SLOTS, f"benchmarl-{algo}", 4000, out=tmp_path)
     run = train(IN_SLOTS, steps=8000, out=tmp_path, resume=True)
     assert run.plan.hyperparameters["action"] == action
-    assert any((array != first.policy.weights[key]).any() for key, array in run.last.weights.items())
+    assert any(
+        (array != first.policy.weights[key]).any() for key, array in run.last.weights.items()
+    )
     loaded = load_policy(tmp_path).replay(IN_SLOTS, IN_SLOTS.episode(0, "validation"))
     assert loaded.savings == run.curve[-1]["savings"] > 0

@@ -41,8 +41,12 @@ def test_the_rewards_and_the_ledger_agree_with_the_twin(seed):
         _, reward, _, ended, info = env.step(rng.choice(np.flatnonzero(info["action_mask"])))
         paid += reward
     ledger, twin = env.ledger(), make_twin(episode := env.simulation.episode)
-    item_of = {label: item for item, label in enumerate(labels(np.arange(len(twin.sizes)), episode))}
-    moves = zip(ledger.move_times, ledger.move_caches, ledger.move_items, ledger.move_sizes, strict=True)
+    item_of = {
+        label: item for item, label in enumerate(labels(np.arange(len(twin.sizes)), episode))
+    }
+    moves = zip(
+        ledger.move_times, ledger.move_caches, ledger.move_items, ledger.move_sizes, strict=True
+    )
     for time, cache, label, size in (move for move in moves if move[0]):
         while twin.now < time:
             twin.serve()
@@ -114,14 +118,24 @@ def test_local_greedy_as_an_agent_is_its_replay(seed):
     (_, info), ended = env.reset(seed=0), False
     while not ended:
         *_, ended, info = env.step(env.local_greedy_action(250))
-    assert info["savings"] == pytest.approx(play(local_greedy, scenario.episode(), time_constant=250).savings)
+    assert info["savings"] == pytest.approx(
+        play(local_greedy, scenario.episode(), time_constant=250).savings
+    )
 
 
 def test_the_lp_and_the_integer_optimum_are_those_of_a_search():
-    demand, sizes = np.array([[5, 1, 2, 2, 3.0], [1, 4, 2, 1, 1]]), np.array([3e9, 2e9, 1e9, 1e9, 2e9])
+    demand, sizes = (
+        np.array([[5, 1, 2, 2, 3.0], [1, 4, 2, 1, 1]]),
+        np.array([3e9, 2e9, 1e9, 1e9, 2e9]),
+    )
     workload = Matrix(demand=demand, sizes=sizes, requests=10, warmup=0)
-    tables = {"cluster": {"leaves": 2, "leaf_capacity": 3e9, "objective": "requests"}, "workload": workload}
-    fitting = [np.array(held) for held in itertools.product((0, 1), repeat=5) if sizes @ held <= 3e9]
+    tables = {
+        "cluster": {"leaves": 2, "leaf_capacity": 3e9, "objective": "requests"},
+        "workload": workload,
+    }
+    fitting = [
+        np.array(held) for held in itertools.product((0, 1), repeat=5) if sizes @ held <= 3e9
+    ]
     best = max(
         demand[0] @ np.maximum(3 * one, 2 * other) + demand[1] @ np.maximum(3 * other, 2 * one)
         for one, other in itertools.product(fitting, repeat=2)
@@ -131,7 +145,14 @@ def test_the_lp_and_the_integer_optimum_are_those_of_a_search():
     assert relaxed == pytest.approx([lp_optimal(load_scenario(tables).episode()).savings] * 3)
     assert best <= relaxed[0] < 1.2 * best
     assert lp_optimal(one_large_item("requests").episode()).savings == pytest.approx(4 / 10)
-    trace = listed([0] * 7, [0, 0, 0, 1, 1, 2, 2], [2, 1, 1], [2, 1, 1, 1, 1, 1, 1], leaf_capacity=2, objective="requests")
+    trace = listed(
+        [0] * 7,
+        [0, 0, 0, 1, 1, 2, 2],
+        [2, 1, 1],
+        [2, 1, 1, 1, 1, 1, 1],
+        leaf_capacity=2,
+        objective="requests",
+    )
     assert lp_optimal(trace.episode()).savings == pytest.approx(4 / 7)
     assert unlimited_savings(trace.episode()) == pytest.approx(4 / 7)
 

@@ -43,7 +43,12 @@ def slots_of(seed, kind, **settings):
 @pytest.mark.parametrize("bonuses", [(0, 0, 0), (0.7, 1.5, 0.3)], ids=["top-n", "hashed-top-n"])
 def test_top_n_holds_the_best_scores_of_all_that_a_cache_has_seen(seed, bonuses):
     beta, home_bonus, held_bonus = bonuses
-    settings = {"time_constant": 40, "beta": beta, "home_bonus": home_bonus, "held_bonus": held_bonus}
+    settings = {
+        "time_constant": 40,
+        "beta": beta,
+        "home_bonus": home_bonus,
+        "held_bonus": held_bonus,
+    }
     for slots, chosen, rule in slots_of(seed, TopN, **settings):
         twin = slots.twin
         home = homes(rule.network.capacity, len(twin.sizes), seed)
@@ -55,7 +60,10 @@ def test_top_n_holds_the_best_scores_of_all_that_a_cache_has_seen(seed, bonuses)
                     score += home_bonus * (home[item] == cache) + held_bonus * (item in scores)
                     scores[item] = score - beta * math.log(1 + twin.now - seen[0])
             expected = slots.best_that_fit(cache, scores)
-            asked = [[item for item in items if scores[item] > -1e9] for items in (expected, chosen[cache])]
+            asked = [
+                [item for item in items if scores[item] > -1e9]
+                for items in (expected, chosen[cache])
+            ]
             assert sorted(asked[0]) == asked[1]
 
 
@@ -97,13 +105,20 @@ def test_oga_steps_along_a_supergradient_and_projects(seed):
         twin, caches = slots.twin, slots.caches
         sizes, capacity = np.array(twin.sizes), twin.network.capacity[caches]
         capacity = capacity if np.ptp(sizes) else np.floor(capacity)
-        savings = np.array([[twin.gain_beside(leaf, c, set()) for c in caches] for leaf in twin.leaves])
+        savings = np.array(
+            [[twin.gain_beside(leaf, c, set()) for c in caches] for leaf in twin.leaves]
+        )
         if expected is None:
-            expected = np.array([[item in twin.held[c] for item in range(len(sizes))] for c in caches], float)
+            expected = np.array(
+                [[item in twin.held[c] for item in range(len(sizes))] for c in caches], float
+            )
         gradient = np.zeros_like(expected)
         for item, past in enumerate(twin.past):
             for request in (r for r in past if r.time > slots.start):
-                saving, order = savings[request.leaf], np.argsort(-savings[request.leaf], kind="stable")
+                saving, order = (
+                    savings[request.leaf],
+                    np.argsort(-savings[request.leaf], kind="stable"),
+                )
                 enough = order[expected[order, item].cumsum() >= 1 - 1e-9]
                 least = saving[enough[0]] if len(enough) else 0
                 gradient[:, item] += twin.share(request.time) * np.maximum(saving - least, 0)
@@ -113,7 +128,7 @@ def test_oga_steps_along_a_supergradient_and_projects(seed):
         moved = expected + step * gradient * per_byte * (sizes <= capacity[:, None])
         for row, (shares, room) in enumerate(zip(moved, capacity, strict=True)):
 
-            def excess(shift, shares=shares, room=room):
+            def excess(shift, shares=shares, room=room, sizes=sizes):
                 return np.clip(shares - shift, 0, 1) @ sizes - room
 
             shift = brentq(excess, 0, shares.max()) if excess(0) > 1e-9 else 0
@@ -134,7 +149,9 @@ def test_oga_steps_along_a_supergradient_and_projects(seed):
 def test_with_static_demand_and_free_fetches_slot_greedy_comes_within_1_percent_of_the_lp(changes):
     episode = load_scenario(STATIC, changes).episode()
     outcome = play(SlotGreedy, episode)
-    reached = expected_savings(episode.network, episode.sizes, episode.demand.rates, outcome.placement)
+    reached = expected_savings(
+        episode.network, episode.sizes, episode.demand.rates, outcome.placement
+    )
     assert 0.99 <= reached / lp_optimal(episode).savings <= 1 + 1e-9
 
 

@@ -1,4 +1,4 @@
-"""The game in time slots against its twin: savings, fetches, rewards, rows and what a view shows."""
+"""The game in time slots against its twin: savings, fetches, rewards, rows and views."""
 
 import copy
 import math
@@ -25,7 +25,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::leafcache.envs.InputWarning")
 def items_of(env, infos):
     """For each cache, a dict from row to item."""
     episode = env.simulation.episode
-    item_of = {label: item for item, label in enumerate(labels(np.arange(len(episode.sizes)), episode))}
+    item_of = {
+        label: item for item, label in enumerate(labels(np.arange(len(episode.sizes)), episode))
+    }
     return {
         cache: {row: item_of[label] for row, label in enumerate(info["items"]) if label}
         for cache, info in zip(env.simulation.caches.tolist(), infos.values(), strict=True)
@@ -158,7 +160,9 @@ def test_nothing_that_is_seen_depends_on_later_requests(view):
     leaf, item = rng.integers(3, size=200), rng.integers(40, size=200)
     other = np.r_[item[:100], rng.integers(40, size=100)]
     one, two = (
-        whole_episode(placement_env(listed_slots(leaf, items, np.ones(40), 20, leaf_capacity=4), view=view))[0]
+        whole_episode(
+            placement_env(listed_slots(leaf, items, np.ones(40), 20, leaf_capacity=4), view=view)
+        )[0]
         for items in (item, other)
     )
     same = [np.array_equal(a[0]["leaf_1"], b[0]["leaf_1"]) for a, b in zip(one, two, strict=True)]
@@ -204,13 +208,17 @@ def test_the_candidates_are_the_best_by_three_rankings():
     observations, _ = env.reset(seed=0)
     observations, *_, infos = env.step(by_count(env, observations))
     assert {*items_of(env, infos)[0].values()} == {*range(20)}
-    env = placement_env(scenario, changes | {"slots.length": len(item)}, candidates=30, reward_by_item=True)
+    env = placement_env(
+        scenario, changes | {"slots.length": len(item)}, candidates=30, reward_by_item=True
+    )
     observations, *_, infos = env.step(by_count(env, env.reset(seed=0)[0]))
     assert {*items_of(env, infos)[0].values()} == {*range(30)}
 
 
 def test_every_item_has_one_home_and_a_different_rank_in_each_cache():
-    env = placement_env("slots-aging", {"workload.items": 30, "workload.period": 10**6}, reward_by_item=True)
+    env = placement_env(
+        "slots-aging", {"workload.items": 30, "workload.period": 10**6}, reward_by_item=True
+    )
     observations, *_, infos = env.step(by_count(env, env.reset(seed=0)[0]))
     ranks = {item: [] for item in range(30)}
     for rows, listed in zip(observations.values(), items_of(env, infos).values(), strict=True):
@@ -257,7 +265,10 @@ def test_small_items_that_outnumber_the_rows_stay_and_the_least_requested_are_li
 def test_a_copy_goes_on_as_the_original_and_chosen_columns_are_a_subset():
     changes = {"workload.requests": 3000, "workload.warmup": 0}
     names = ["home", "local_count_inf", "since_served"]
-    env, few = (placement_env("slots-aging", changes, view="own", columns=c) for c in (PLACEMENT_COLUMNS, names))
+    env, few = (
+        placement_env("slots-aging", changes, view="own", columns=c)
+        for c in (PLACEMENT_COLUMNS, names)
+    )
     assert env.columns == OWN_PLACEMENT_COLUMNS
     picked = [env.columns.index(name) for name in names]
     whole, part = (whole_episode(one)[0][-1][0]["leaf_2"] for one in (env, few))

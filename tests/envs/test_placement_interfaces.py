@@ -33,7 +33,9 @@ def test_pettingzoos_own_checks_pass(action):
 
 
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
-@pytest.mark.parametrize("options", [{"reward_by_item": True}, {"action": "swap", "reward": "individual"}])
+@pytest.mark.parametrize(
+    "options", [{"reward_by_item": True}, {"action": "swap", "reward": "individual"}]
+)
 def test_the_vector_environment_is_its_copies(mode, options):
     options = options | {"split": "train", "critic_view": "cluster", "view": "local"}
     vector = placement_vector_env(SMALL, 2, autoreset_mode=mode, **options)
@@ -47,7 +49,9 @@ def test_the_vector_environment_is_its_copies(mode, options):
         for key in {"row_mask", "action_mask", "items", "critic_rows"} & info.keys():
             assert np.array_equal(info[key][1], [one[key] for one in infos.values()])
         actions = vector.action_space.sample()
-        observations, paid, _, ended, infos = single.step(dict(zip(single.agents, actions[1], strict=True)))
+        observations, paid, _, ended, infos = single.step(
+            dict(zip(single.agents, actions[1], strict=True))
+        )
         rows, rewards, terminated, truncated, info = vector.step(actions)
         assert (rewards[1] == list(paid.values())).all() and info["duration"][1] == 100
         assert truncated[1] == ended["leaf_0"] and not terminated.any()
@@ -111,7 +115,9 @@ def durations(scenario, **options):
 
 @pytest.mark.parametrize("ticks", [1, 1000, 10**9])
 def test_a_slot_may_be_a_span_of_a_traces_clock_and_an_empty_one_is_skipped(ticks):
-    seconds = np.array([0, 10, 3599, 3600, 3601, 5 * 3600, 5 * 3600, 6 * 3600 - 1, 6 * 3600, 30_000])
+    seconds = np.array(
+        [0, 10, 3599, 3600, 3601, 5 * 3600, 5 * 3600, 6 * 3600 - 1, 6 * 3600, 30_000]
+    )
     shuffled = (START + seconds[[3, 0, 2, 1, 9, 5, 6, 4, 8, 7]]) * ticks
     assert durations(timed(shuffled, length="1 h")) == [3, 2, 3, 1, 1]
     assert durations(timed(shuffled, length="120 min"), split="train") == [5, 1]
@@ -127,7 +133,9 @@ def test_times_of_no_known_unit_count_as_seconds():
 
 
 def test_slots_are_saved_overridden_and_kept():
-    scenario = load_scenario(load_scenario("aging-small", ["slots.length=200"]), ["cluster.leaves=2"])
+    scenario = load_scenario(
+        load_scenario("aging-small", ["slots.length=200"]), ["cluster.leaves=2"]
+    )
     assert scenario.to_dict()["slots"] == {"length": 200, "fetch_price": 0.1}
     assert load_scenario(scenario.to_dict()).slots == scenario.slots
     assert "slots" not in load_scenario("aging-small").to_dict()

@@ -60,7 +60,11 @@ def record():
     Path("sweep.toml").write_text(SWEEP)
     for algo in available()["learners"]:
         settings = {"hidden": 2} if algo == "predict" else TINY
-        train("scenario.toml", algo, 128, out=f"run-{algo}", hyperparameters=settings)
+        if algo == "slot-pg":
+            slots = {"overrides": {"slots.length": 50}, "hyperparameters": {"hidden": 2}}
+            train("scenario.toml", algo, 1000, out=f"run-{algo}", **slots)
+        else:
+            train("scenario.toml", algo, 128, out=f"run-{algo}", hyperparameters=settings)
     compare("scenario.toml", ["lru", "run-ppo", "lp-optimal"], seeds=2, out="comparison")
     sweep("sweep.toml", "sweep", workers=1)
     main(["solve", "scenario.toml", "--out", "solution"], standalone_mode=False)

@@ -205,5 +205,7 @@ def test_the_presets_have_room(preset, request):
     """Tuning takes seconds, so a tie with Local-Greedy is looked for on one preset only."""
     if preset in catalogue():
         request.getfixturevalue("public_traces")
+    if load_scenario(preset).slots:
+        pytest.skip("compare does not check the room in time slots")
     policies = "lru,local-greedy" if preset == "paper" else "lru"
     assert compare(preset, policies, 1).warnings == []

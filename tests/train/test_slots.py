@@ -35,7 +35,10 @@ at_home.env_options = {"view": "own"}
 
 
 def as_toml(folder):
-    lines = (f"[{name}]\n" + "".join(f"{k} = {v!r}\n" for k, v in t.items()) for name, t in TABLES.items())
+    lines = (
+        f"[{name}]\n" + "".join(f"{k} = {v!r}\n" for k, v in t.items())
+        for name, t in TABLES.items()
+    )
     (path := folder / "tiny.toml").write_text("".join(lines))
     return str(path)
 
@@ -160,10 +163,16 @@ def test_without_slots_their_policies_are_refused(policy):
 @pytest.mark.slow
 def test_a_sweep_varies_the_slots_of_a_trace_and_bench_takes_a_scenario(tmp_path):
     leaves, items = SMALL.episode().all_requests()
-    rows = (f"{1_700_000_000 + 3 * at},{item},{leaf}" for at, (leaf, item) in enumerate(zip(leaves, items, strict=True)))
+    rows = (
+        f"{1_700_000_000 + 3 * at},{item},{leaf}"
+        for at, (leaf, item) in enumerate(zip(leaves, items, strict=True))
+    )
     (trace := tmp_path / "trace.csv").write_text("\n".join(["time,item,leaf", *rows]))
     grid = {"scenarios": [str(trace)], "policies": ["top-n"], "seeds": 1}
-    grid |= {"set": {"cluster.leaf_capacity": 8}, "grid": {"slots.length": [100, "5 min", "10 min"]}}
+    grid |= {
+        "set": {"cluster.leaf_capacity": 8},
+        "grid": {"slots.length": [100, "5 min", "10 min"]},
+    }
     sweep(grid, tmp_path / "sweep", workers=1)
     with (tmp_path / "sweep" / "table.csv").open() as file:
         savings = [row["savings"] for row in csv.DictReader(file)]

@@ -19,8 +19,8 @@ TRAFFIC_NOTE = (
 )
 SLOT_HEADINGS = ("policy", "regret", "fetches")
 SLOT_NOTE = (
-    "regret: the savings of the best fixed placement in hindsight, less the policy's. fetches: those "
-    "ahead of demand. A policy with none, such as Local-Greedy, admits on a miss instead."
+    "regret: the savings of the best fixed placement in hindsight, less the policy's. fetches: "
+    "those ahead of demand. A policy with none, such as Local-Greedy, admits on a miss instead."
 )
 MOST_NODES_TYPED = 3
 
@@ -218,9 +218,10 @@ def notes(comparison: ComparisonData) -> list[str]:
     elif comparison.unfinished.keys() & OPPONENTS:
         lines.append("There is no verdict against Local-Greedy until both of its forms finish.")
     if rule_cells(comparison):
+        game = " in time slots" * ("slots" in comparison.settings)
         lines.append(
-            f"strongest rule: of those{' in time slots' * ('slots' in comparison.settings)} that know no more than the policy, the best on training "
-            "data or, if there is none, on these requests."
+            f"strongest rule: of those{game} that know no more than the policy, the best on "
+            "training data or, if there is none, on these requests."
         )
     for label, result in comparison.results.items():
         if "note" in result:

@@ -24,7 +24,7 @@ class BenchData:
 
 
 def validation_anchors(task: dict[str, Any]) -> tuple[list[float], float]:
-    """For the curves of one of `tasks`: the strongest rule's savings by seed, and a score's unit."""
+    """For a task's curves: the strongest rule's savings by seed, and the unit of a score."""
     if "rule_validation" in task:  # it is in no suite
         return task["rule_validation"], task["room"]
     source = load_task(task["trained_on"])
