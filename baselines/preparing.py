@@ -29,6 +29,7 @@ from .tuning import CAUTION, TIME_CONSTANT, Axis, time_constants_for, tune, tune
 
 TUNING_SEEDS = 2
 MANY_OFFERS = 750_000  # of an item to a cache; a network that makes more is tuned on one seed
+MANY_CHOICES = 2_000_000  # time slots x caches x the copies that they hold together; likewise
 PREFIX_SHARE = 0.1  # of a long run, on which a slow rule is tuned
 MARGINS = (0.05, 0.01)  # by which a slow rule may trail its rival before each pass of its tuning
 
@@ -122,6 +123,8 @@ def prepare(
         return Prepared(build, {})
 
     episodes = [part] if part else tuning_episodes(scenario)
+    if baseline and baseline.in_slots and _is_costly_in_slots(episodes[0]):
+        episodes = episodes[:1]
     is_long = part is not None or episodes[0].requests > KEPT_REQUESTS
     if baseline and "traffic" in inspect.signature(build).parameters:
         build = partial(build, traffic=_traffic(episodes[0]))
@@ -200,6 +203,13 @@ def tuning_episodes(scenario: Scenario) -> list[Episode]:
     test = scenario.episode()
     seeds = range(1 if test.requests > KEPT_REQUESTS or _is_costly(test) else TUNING_SEEDS)
     return [scenario.episode(seed, "train").kept() for seed in seeds]
+
+
+def _is_costly_in_slots(episode: Episode) -> bool:
+    assert episode.slots
+    slots, length = episode.slots, episode.slots.length
+    count = episode.requests / length if length else slots.starts.searchsorted(episode.requests)
+    return count * len(episode.network.placing) * usual_copies(episode) > MANY_CHOICES
 
 
 def _is_costly(episode: Episode) -> bool:

@@ -24,7 +24,8 @@ SEARCH = {
     "prior": Axis([0, 0.125, 0.25, 0.5, 1, 2, 4, 8, 16, 64], [0.5]),
 }
 POOL_PER_COPY, POOL_RESERVE = 2, 256  # the items in mind, for each copy held and besides
-LEAST_GAIN = 1e-9  # relative; rounding must not make a cache swap for ever
+LEAST_GAIN = 1e-5  # of a cache's utility; chasing less would take much longer
+MOVES = 1 << 12
 
 # An item's demand at a leaf is `scale` * the estimate + `prior` * the leaf's share of the traffic.
 POOLED = np.dtype([("scale", "f8"), ("prior", "f8"), ("total", "f8")])
@@ -51,6 +52,10 @@ class SlotGreedy(SlotRule):
     options: np.ndarray  # the items between which one cache chooses
     utilities: np.ndarray  # theirs, per byte
     sorter: Sorter
+    moves: np.ndarray  # a ring of the pool's indices of the latest items that a cache took or left
+    move_count: int
+    known_moves: np.ndarray  # [cache] -> the `move_count` at its last turn
+    bars: np.ndarray  # [cache] -> the highest utility that it left out then, or inf if unknown
 
     def __init__(
         self,
@@ -77,6 +82,8 @@ class SlotGreedy(SlotRule):
         self.kept, self.kept_count = zeros(items, np.int32, sparse=True), 0
         self.options = zeros(items, np.int32, sparse=True)
         self.utilities, self.sorter = zeros(items, float, sparse=True), Sorter(items)
+        self.moves, self.move_count = zeros(MOVES, np.int32), 0
+        self.known_moves, self.bars = zeros(network.caches), zeros(network.caches, float)
 
     @kernel
     def on_request(self, leaf: int, item: int, source: int) -> None:
@@ -88,6 +95,7 @@ class SlotGreedy(SlotRule):
         self.gather()
         self.estimate()
         turn, at_rest = self.counts.slot, 0  # the caches take turns at going first, too
+        self.bars[:] = np.inf
         while at_rest < len(self.agents):
             has_moved = self.respond(self.agents[turn % len(self.agents)])
             turn, at_rest = turn + 1, 1 if has_moved else at_rest + 1
@@ -158,35 +166,61 @@ class SlotGreedy(SlotRule):
                 self.options[held], self.utilities[held], held = item, utility, held + 1
                 weakest, before = min(weakest, utility), before + utility * plan.items[item].size
         count = self.add_rivals(cache, held, weakest)
-        if count == held and weakest >= 0:
-            return False
+        has_moved = (count > held or weakest < 0) and self.refill(cache, held, count, before)
+        self.known_moves[cache] = self.move_count
+        return has_moved
+
+    @kernel
+    def add_rivals(self, cache: int, count: int, weakest: float) -> int:
+        """Add the items that would gain in the free capacity, or more than the weakest held.
+
+        If none passed that bar on the cache's last turn, only one that has moved since can do so.
+        """
+        plan, since, seen = self.plan, self.known_moves[cache], self.gathered
+        is_full = plan.one_size and plan.room[cache] == 0
+        if is_full and self.bars[cache] <= weakest and self.move_count - since <= MOVES:
+            seen.clear()
+            for move in range(since, self.move_count):
+                seen.add(self.moves[move % MOVES])
+            for index in seen.items[: seen.length]:
+                count = self.add_rival(cache, index, count, weakest)
+        else:
+            for index in range(self.pool.length):
+                count = self.add_rival(cache, index, count, weakest)
+        self.bars[cache] = max(0.0, weakest) if is_full else np.inf
+        return count
+
+    @kernel
+    def add_rival(self, cache: int, index: int, count: int, weakest: float) -> int:
+        plan, item = self.plan, self.pool.items[index]
+        bar = 0.0 if plan.items[item].size <= plan.room[cache] else max(0.0, weakest)
+        most = self.best_gains[cache] * self.pooled[index].total * plan.weight_per_byte(item)
+        if most <= bar or plan.holds(cache, item):
+            return count
+        utility = self.utility(cache, index)
+        utility = self.net(cache, item, utility) if utility > bar else utility
+        self.options[count], self.utilities[count] = item, utility
+        return count + (utility > bar)
+
+    @kernel
+    def refill(self, cache: int, held: int, count: int, before: float) -> bool:
+        """From the first `count` options, of which the first `held` sum to the utility `before`."""
+        plan, after = self.plan, 0.0
         self.sorter.sort(self.utilities[:count])
-        after = 0.0
         for rank in range(count):
-            item, utility = self.options[self.sorter.at(rank)], self.utilities[self.sorter.at(rank)]
-            if utility >= 0 and self.take(cache, item):
-                after += utility * plan.items[item].size
+            option = self.sorter.at(rank)
+            item, utility = self.options[option], self.utilities[option]
+            is_taken = utility >= 0 and self.take(cache, item)
+            after += utility * plan.items[item].size * is_taken
+            self.bars[cache] = max(self.bars[cache], 0.0 if is_taken else utility)
+            if is_taken != (option < held):
+                self.moves[self.move_count % MOVES] = self.pool.index_of(item)
+                self.move_count += 1
         is_better = after > before + LEAST_GAIN * abs(before)
         if is_better:
             hold_only(plan, cache, self.chosen[cache, : self.chosen_count[cache]], self.gathered)
         self.forget_chosen(cache)
         return is_better
-
-    @kernel
-    def add_rivals(self, cache: int, count: int, weakest: float) -> int:
-        """Add the items that would gain in the free capacity, or more than the weakest held."""
-        plan, room, best_gain = self.plan, self.plan.room[cache], self.best_gains[cache]
-        for index in range(self.pool.length):
-            item = self.pool.items[index]
-            bar = 0.0 if plan.items[item].size <= room else max(0.0, weakest)
-            most = best_gain * self.pooled[index].total * plan.weight_per_byte(item)
-            if most <= bar or plan.holds(cache, item):
-                continue
-            utility = self.utility(cache, index)
-            if utility > bar and self.net(cache, item, utility) > bar:
-                self.options[count], self.utilities[count] = item, self.net(cache, item, utility)
-                count += 1
-        return count
 
     @kernel
     def trim(self) -> None:

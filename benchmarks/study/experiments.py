@@ -116,7 +116,9 @@ def experiments(traces: Path, topologies: Path) -> Iterator[Experiment]:
         trained = {"seeds": FEW_SEEDS, "retrain": True, "hyperparameters": {"view": view}}
         yield Experiment("public", f"{name} {view}", name, partial(_on_public, name, view), trained)
     generated = (name for name in available()["scenarios"] if name not in PUBLIC)
-    scenarios = {name: name for name in generated if (one := load_scenario(name)).cluster and not one.slots}
+    scenarios = {
+        name: name for name in generated if (one := load_scenario(name)).cluster and not one.slots
+    }
     scenarios |= {name: str(traces / file) for name, file in TRACES.items()}
     seeds: dict[str, Any] = {"seeds": SEEDS}
     retrained, few = seeds | {"retrain": True}, {"seeds": FEW_SEEDS}

@@ -94,7 +94,7 @@ def test_slot_greedy_rests_where_no_cache_gains_by_refilling_in_the_order_of_uti
             per_byte = {item: u / twin.sizes[item] for item, u in utility.items() if u > 0}
             best = sum(utility[item] for item in slots.best_that_fit(cache, per_byte))
             reached = sum(utility[item] for item in chosen[cache])
-            assert reached >= best * (1 - 1e-5) or (np.ptp(twin.sizes) and reached >= 0.9 * best)
+            assert reached >= best * (1 - 2e-5) or (np.ptp(twin.sizes) and reached >= 0.9 * best)
             assert all(utility[item] >= -1e-9 for item in chosen[cache])
 
 
