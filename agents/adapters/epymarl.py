@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from leafcache.envs import parallel_env
+from leafcache.envs import parallel_env, placement_env
 
 from .rounds import Rounds
 
@@ -55,7 +55,7 @@ class EpymarlRounds:
         return self.rounds.acting
 
     def get_total_actions(self) -> int:
-        return self.rounds.env.simulation.choices
+        return int(self.rounds.env.action_space(self.rounds.env.possible_agents[0]).n)  # type: ignore[union-attr]
 
     def get_env_info(self) -> dict[str, int]:
         return {
@@ -83,7 +83,7 @@ class EpymarlRounds:
 
 
 def as_epymarl(
-    rounds: parallel_env,
+    rounds: parallel_env | placement_env,
     episode_limit: int = 100,
     seed: int | None = None,
     common_reward: bool = True,
@@ -92,6 +92,7 @@ def as_epymarl(
 
     Args:
         rounds: make it with `split="train"`, `pay_filling=False` and `final_observation="last"`.
+            A `placement_env` needs only `split="train"` and `action="swap"`.
         episode_limit: the rounds after which EPyMARL sees a truncation. Its next episode continues
             with the same caches, until the scenario's requests end.
         seed: the first episode's seed, from which the later ones are derived.

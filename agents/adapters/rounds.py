@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from leafcache.envs import InputError, parallel_env
+from leafcache.envs import InputError, parallel_env, placement_env
 from leafcache.envs.interfaces.leakage import warn_of_training
 
 
@@ -16,8 +16,11 @@ class Rounds:
     real reset after each segment would show them only caches that have just filled.
     """
 
-    def __init__(self, rounds: parallel_env, limit: int, framework: str) -> None:
-        require_training_env(rounds, parallel_env, framework)
+    def __init__(self, rounds: parallel_env | placement_env, limit: int, framework: str) -> None:
+        in_slots = isinstance(rounds, placement_env)
+        require_training_env(rounds, placement_env if in_slots else parallel_env, framework)
+        if isinstance(rounds, placement_env) and rounds.action != "swap":
+            raise InputError(f'{framework} needs discrete actions; use action="swap"')
         if type(limit) is not int or limit < 1:
             raise InputError(f"episode_limit must be a whole number from 1 up, not {limit!r}")
         self.env, self.limit, self.taken = rounds, limit, 0
@@ -39,7 +42,9 @@ class Rounds:
     def _store(self, observations: dict[str, Any], infos: dict[str, Any]) -> None:
         self.rows = np.array(list(observations.values()))
         self.masks = np.array([info["action_mask"] for info in infos.values()], bool)
-        self.acting = np.array(list(self.env.acting().values()))
+        self.acting = np.ones(len(self.rows), bool)
+        if isinstance(self.env, parallel_env):
+            self.acting = np.array(list(self.env.acting().values()))
 
 
 def require_training_env(given: Any, interface: type, framework: str) -> None:

@@ -77,7 +77,10 @@ class placement_env(BasePlacementEnv, ParallelEnv):
         warn_of_reset_options(options, stacklevel=3)
         self.simulation.reset(seed)
         self.agents = list(self.possible_agents)
-        return self._observe()
+        observations, infos = self._observe()
+        # TorchRL's wrapper allows no keys but those of the first infos, so these have the last's.
+        summary = self.simulation.summary()
+        return observations, {agent: info | summary for agent, info in infos.items()}
 
     def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
         """Play one time slot. `actions` needs an entry for every agent."""

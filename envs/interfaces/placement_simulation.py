@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box, Discrete
 
-from ..core.cache_network import most_items
 from ..core.outcome import Outcome
 from ..errors import InputError
 from ..game.features import BOUND
@@ -15,11 +14,11 @@ from ..game.peer_history import PEER_RECORD
 from ..helpers.limits import require_memory
 from ..placement.features import WIDTH, placement_columns_of
 from ..placement.game import PlacementGame
+from ..placement.layout import adjacency, row_counts
 from ..placement.rule import SlotReplay
 from ..placement.slot_counts import ENTRY
 from ..scenarios.episode import Episode
 from ..scenarios.loading import Overrides, ScenarioLike, load_scenario
-from ..scenarios.network import Network
 from ..scenarios.scenario import Scenario
 from .episodes import Episodes
 from .meter import count_requests
@@ -28,8 +27,6 @@ from .rendering import render
 from .simulation import MARK
 
 Info = dict[str, Any]
-SIZE_MARGIN, MOST_PER_USUAL = 1.25, 4  # for the rows of held items, where sizes differ
-FEWEST_CANDIDATES, MOST_EXTRA_CANDIDATES = 16, 64
 MAX_SWAPS = 1_000_000
 
 
@@ -50,7 +47,7 @@ class PlacementSimulation(Episodes):
             raise InputError("cluster.leaf_capacity is 0 at every leaf, so there is no cache")
         self.agents = [episode.network.names[cache] for cache in self.caches]
         self.adjacency = adjacency(episode.network)
-        self.held_rows, self.candidates = _row_counts(episode, chosen)
+        self.held_rows, self.candidates = row_counts(episode, chosen.action, chosen.candidates)
         self.shape = len(self.agents), self.held_rows + self.candidates
         self.swaps = 1 + self.held_rows * self.candidates
         if chosen.action == "swap" and self.swaps > MAX_SWAPS:
@@ -230,34 +227,3 @@ def require_slots(scenario: Scenario, who: str = "this environment or policy") -
             f"{scenario.name} has no [slots] table, and {who} is for placement in time slots; add "
             "one, or set slots.length"
         )
-
-
-def adjacency(network: Network) -> np.ndarray:
-    """[agent, agent] -> whether a link joins them, or a route with no other cache on it.
-
-    In a cluster, two leaves that cover the same users are joined too.
-    """
-    caches, routes = network.placing, network.routes
-    joined = network.linked[np.ix_(caches, caches)]
-    if network.graph:
-        ends, is_cache = caches[:, None], network.capacity > 0
-        node = routes.toward[ends, caches]
-        while (passing := ~is_cache[node]).any():
-            node = np.where(passing, routes.toward[ends, node], node)
-        joined = joined | (node == ends)
-    covers = network.covers[:, caches].astype(np.float32)
-    joined = joined | (covers.T @ covers > 0)
-    return (joined | joined.T) & ~np.eye(len(caches), dtype=bool)
-
-
-def _row_counts(episode: Episode, options: PlacementOptions) -> tuple[int, int]:
-    """The rows for held items, and for candidates."""
-    sizes, capacity = episode.sizes, episode.network.capacity.max()
-    usual = max(1, min(len(sizes), round(capacity / sizes.mean())))
-    held = most_items(sizes, capacity * (1 + 1e-12))
-    if np.ptp(sizes):  # other seeds may draw other sizes
-        held = min(math.ceil(SIZE_MARGIN * held), MOST_PER_USUAL * usual, len(sizes))
-    candidates = max(FEWEST_CANDIDATES, usual + min(usual, MOST_EXTRA_CANDIDATES))
-    if options.action == "swap":
-        candidates = FEWEST_CANDIDATES
-    return max(1, held), options.candidates or candidates

@@ -74,7 +74,7 @@ class Episode:
         pairs = Pairs(len(self.sizes), self.network.caches)
         anywhere = self.network.graph and not self.network.graph.on_path  # items reach any cache
         if self.slots and not self.network.graph:
-            anywhere = self.network.covers.any()
+            anywhere = bool(self.network.covers.any())  # users' requests reach other leaves
         if pairs.count > self._max_dense_rows() and not anywhere:
             pairs.narrow_to(self._occurring_pairs)
         return pairs

@@ -10,7 +10,7 @@ from pettingzoo.test import api_test
 from small import SMALL
 
 from leafcache.agents import as_agilerl, as_epymarl, as_tianshou
-from leafcache.envs import InputError, InputWarning, env, parallel_env
+from leafcache.envs import InputError, InputWarning, env, parallel_env, placement_env
 
 # Fewer items than candidates, so that some actions are masked.
 TINY = SMALL | {"cluster.leaf_capacity": "5 items", "workload.requests": 900, "workload.warmup": 0}
@@ -110,3 +110,28 @@ def test_the_manuals_recipe_has_what_epymarls_main_and_runner_ask_for():
     played.reset()
     rewards = [played.step([1] * played.n_agents)[1] for _ in range(50)]
     assert min(rewards) < 0 < max(rewards)  # the shared reward is never below 0 here
+
+
+SLOTS = {"workload.requests": 1500, "workload.warmup": 0}
+
+
+def test_epymarl_plays_swaps_in_time_slots():
+    with pytest.raises(InputError, match="needs discrete actions"):
+        as_epymarl(placement_env("slots-aging", split="train"))
+    env = as_epymarl(placement_env("slots-aging", SLOTS, action="swap", split="train"), 2, seed=0)
+    shapes, (observations, _) = env.get_env_info(), env.reset()
+    assert observations.shape == (8, shapes["obs_shape"]) and env.get_acting().all()
+    assert env.get_avail_actions().shape == (8, shapes["n_actions"]) == (8, 321)
+    steps = [env.step([0] * 8) for _ in range(2)]
+    assert [(reward > 0, ended) for _, reward, _, ended, _ in steps] == [(0, 0), (1, 1)]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("action", ["scores", "swap"])
+def test_torchrl_plays_time_slots_to_the_end(action):
+    from torchrl.envs import PettingZooWrapper
+
+    env = placement_env("slots-aging", SLOTS, action=action, split="train")
+    played = PettingZooWrapper(env, use_mask=action == "swap", return_state=True).rollout(9)
+    assert len(played) == 3 and played["next", "leaf", "reward"][-1].min() > 0

@@ -149,9 +149,12 @@ def whole_episode(env, seed=0):
 
 def test_two_caches_that_fetch_at_once_both_pay_the_origin_and_the_warmup_ends_before_that():
     scenario = listed_slots([0, 1] * 3, [0] * 6, [1, 1], 2, leaf_capacity=1, warmup=2)
-    steps, last = whole_episode(placement_env(scenario, view="own"))
+    steps, last = whole_episode(env := placement_env(scenario, view="own"))
     assert [rewards["leaf_0"] for _, rewards in steps] == [0, 6 - 2 * 1.5, 6]
     assert (last["savings"], last["fetches"], last["requests"]) == (9 / 12, 2, 4)
+    traffic = env.simulation.outcome().traffic
+    assert (traffic.origin_load, traffic.link_loads.tolist()) == (2, [0, 1, 1])
+    assert (last["byte_hit_ratio"], last["mean_latency"]) == (1, 0)
 
 
 @pytest.mark.parametrize("view", VIEWS)
