@@ -181,8 +181,8 @@ class Learner(ABC):
             memory: what this returned last time; None at first.
         """
         actions, memory = [0] * len(rows), memory or [None] * len(rows)
-        acting = masks[:, 1].nonzero().flatten().tolist() if not self.scenario.slots else None
-        for agent in range(len(rows)) if acting is None else acting:
+        acting = masks[:, 1] | bool(self.scenario.slots)
+        for agent in acting.nonzero().flatten().tolist():
             actions[agent], memory[agent] = self.act(
                 rows[agent], masks[agent], agent, memory[agent]
             )

@@ -102,9 +102,7 @@ class NetworkState(Record):
 
     @kernel
     def copies(self, item: int) -> int:
-        network, item = self._network, self._item(item)
-        in_parent = network.has_parent and network.holds(network.parent, item)
-        return network.items[item].copies + in_parent
+        return self._network.all_copies(self._item(item))
 
     @kernel
     def gain(self, leaf: int, cache: int, item: int) -> float:

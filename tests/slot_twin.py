@@ -4,7 +4,7 @@ from collections import Counter
 
 from clusters import random_cluster
 from network_twin import NetworkTwin, random_network
-from twin import Twin
+from twin import ROOT, Twin
 
 from leafcache.envs import load_scenario
 
@@ -13,7 +13,7 @@ class SlotTwin:
     def __init__(self, twin, scenario):
         self.twin, self.length, self.price = twin, scenario.slots.length, scenario.slots.fetch_price
         self.caches = [cache for cache, size in enumerate(twin.network.capacity) if size]
-        self.fetches, self.start = 0, 0
+        self.fetches, self.start, self.from_root = 0, 0, Counter()
 
     def fetch_cost(self, cache, item):
         """What holding the item in the next slot costs."""
@@ -39,7 +39,14 @@ class SlotTwin:
         for cache, items in wanted.items():
             for item in items:
                 by_item[item] -= self.fetch_cost(cache, item)
-                self.fetches += item not in twin.held[cache]
+                if item not in twin.held[cache]:
+                    place = (
+                        ROOT
+                        if cache == twin.parent
+                        else twin.cheapest(cache, twin.holders(item))[1]
+                    )
+                    self.fetches += 1
+                    self.from_root[cache, item] += place == ROOT
         for cache, items in wanted.items():
             assert twin.size_of(items) <= twin.network.capacity[cache]
             twin.held[cache] = dict.fromkeys(items, twin.now)

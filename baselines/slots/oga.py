@@ -100,12 +100,8 @@ class Oga(SlotRule):
         network, index = self.network, self.enter(item)
         self.gradient[:] = 0
         for leaf in range(network.leaves):
-            requests, sources, savings = (
-                self.counts.requested(leaf, item),
-                self.sources[leaf],
-                self.savings[leaf],
-            )
-            last, covered = 0, 0.0
+            sources, savings = self.sources[leaf], self.savings[leaf]
+            requests, last, covered = self.counts.requested(leaf, item), 0, 0.0
             while requests and last < len(sources) and savings[last]:
                 covered += self.shares[sources[last], index]
                 if covered >= 1 - TOLERANCE:
@@ -114,11 +110,10 @@ class Oga(SlotRule):
             least = savings[last] if last < len(sources) else 0.0
             for rank in range(last):
                 self.gradient[sources[rank]] += requests * (savings[rank] - least)
+        per_byte = network.weight_per_byte(item)
         for agent, cache in enumerate(self.agents):
             if network.fits(cache, item):
-                self.shares[agent, index] += (
-                    step * self.gradient[agent] * network.weight_per_byte(item)
-                )
+                self.shares[agent, index] += step * self.gradient[agent] * per_byte
 
     @kernel
     def project(self, shares: np.ndarray, capacity: float) -> None:
@@ -158,10 +153,8 @@ class Oga(SlotRule):
             if self.total(index) > 0:
                 kept = self.enter(support.items[index])
                 for agent in range(len(self.agents) * (kept != index)):
-                    self.shares[agent, kept], self.shares[agent, index] = (
-                        self.shares[agent, index],
-                        0,
-                    )
+                    self.shares[agent, kept] = self.shares[agent, index]
+                    self.shares[agent, index] = 0
 
     @kernel
     def round(self) -> None:
@@ -174,15 +167,10 @@ class Oga(SlotRule):
         for index in range(self.support.length):
             item, total = self.support.items[index], self.total(index)
             drawn = np.int64(scramble(np.uint64(item + self.salt)) >> np.uint64(11)) * 2.0**-53
-            held = network.items[item].copies + (
-                network.has_parent and network.holds(network.parent, item)
-            )
+            held = network.all_copies(item)
             for copy in range(int(np.ceil(total - TOLERANCE))):
-                self.copies[count] = index
-                self.priorities[count] = (
-                    total - copy - self.noise * drawn + self.held_bonus * (copy < held)
-                )
-                count += 1
+                priority = total - copy - self.noise * drawn + self.held_bonus * (copy < held)
+                self.copies[count], self.priorities[count], count = index, priority, count + 1
         self.sorter.sort(self.priorities[:count])
         for rank in range(count):
             self.place_copy(self.copies[self.sorter.at(rank)])
@@ -200,9 +188,8 @@ class Oga(SlotRule):
             agent = (item + turn) % len(self.agents)  # so that ties favour no cache
             cache = self.agents[agent]
             if self.sizes[index] <= self.free[cache] and self.shares[agent, index] > 0:
-                share = self.shares[agent, index] + self.held_bonus * self.network.holds(
-                    cache, item
-                )
+                bonus = self.held_bonus * self.network.holds(cache, item)
+                share = self.shares[agent, index] + bonus
                 best, highest = (agent, share) if share > highest else (best, highest)
         if best != NOBODY and self.take(self.agents[best], item):
             self.shares[best, index] *= -1

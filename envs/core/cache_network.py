@@ -264,6 +264,11 @@ class CacheNetwork(Record):
         return self.slot(cache, item) != 0
 
     @kernel
+    def all_copies(self, item: int) -> int:
+        """How many caches hold the item, a parent included."""
+        return self.items[item].copies + (self.has_parent and self.holds(self.parent, item))
+
+    @kernel
     def copies_besides(self, cache: int, item: int) -> int:
         """How many caches hold the item, other than this one and a parent."""
         return self.items[item].copies - ((cache != self.parent) & self.holds(cache, item))

@@ -102,7 +102,7 @@ class PlacementFeatures(ItemFeatures):
         for row in range(len(rows)):
             item = self.listed(cache, row)
             reached = counts.reached(counts.everyone, item), counts.reached(cache, item)
-            found = floats((*reached, self.other_copies(cache, item), 0))
+            found = floats((*reached, self.network.all_copies(item) - (self.first_row == 0), 0))
             store(rows[row], SLOT_BLOCK, log(found * shown + 1))
 
     @kernel
@@ -148,9 +148,3 @@ class PlacementFeatures(ItemFeatures):
         belief.own = peer_history.belief.own_gain(cache, server) * self.per_cost
         belief.peer = peer_history.peer_worth(cache, server) * self.per_cost
         belief.cost, belief.is_set = cost * self.per_cost, True
-
-    @kernel
-    def other_copies(self, cache: int, item: int) -> int:
-        network = self.network
-        copies = network.items[item].copies - (self.first_row == 0)
-        return copies + (network.has_parent and network.holds(network.parent, item))

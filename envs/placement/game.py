@@ -102,7 +102,8 @@ class PlacementGame(SlotRule):
     def on_arrival(self, cache: int, leaf: int, item: int) -> None:
         network, listing = self.network, self.listing
         self.note(listing.history.local_counter(cache, item))
-        if listing.own_view and self.arrivals.is_passed(cache, leaf):
+        # `PeerHistory.on_request` has told a cluster's parent.
+        if listing.own_view and cache != network.parent and self.arrivals.is_passed(cache, leaf):
             listing.peer_history.fetched(cache, item, network.server)
 
     @kernel

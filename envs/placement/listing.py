@@ -122,11 +122,9 @@ class Listing(Record):
 
     @kernel
     def seems_unheld(self, cache: int, item: int) -> bool:
-        network = self.network
         if self.own_view:
             return self.peer_history.last_server(cache, item) == NOBODY
-        in_parent = network.has_parent and network.holds(network.parent, item)
-        return (network.items[item].copies == 0) & (not in_parent)
+        return self.network.all_copies(item) == 0
 
     @kernel
     def list_held(self, cache: int, rows: np.ndarray) -> None:

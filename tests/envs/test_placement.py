@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from clusters import Listed, lists
 from slot_twin import has_ties_that_matter, random_slots
+from twin import ROOT
 
 from leafcache.envs import (
     OWN_PLACEMENT_COLUMNS,
@@ -101,6 +102,10 @@ def test_the_rows_are_what_is_held_and_then_what_the_view_has_seen(seed):
                 expected = true_columns(slots, cache, item)
                 assert {name: whole[name] for name in expected} == pytest.approx(expected, abs=1e-4)
                 assert shown["is_held"] == (item in held) == (item in twin.held[cache])
+                if env.view == "own" and env.scenario.cluster:
+                    misses = sum(r.place == ROOT for r in twin.fetches(cache, item))
+                    fetches = misses + slots.from_root[cache, item]
+                    assert math.expm1(shown["root_fetches"]) == pytest.approx(fetches, abs=1e-3)
                 if env.view == "cluster":
                     assert shown == whole
                 elif not has_ties_that_matter(twin):

@@ -73,9 +73,8 @@ class PortablePolicy:
         spec = resolve(policy, label, folder)
         kind = type(spec.value)
         is_ours = kind.__module__.startswith("leafcache.agents.policies.")
-        if isinstance(policy, str | os.PathLike) or (
-            is_ours and not issubclass(kind, ModulePolicy)
-        ):
+        has_code = issubclass(kind, ModulePolicy)
+        if isinstance(policy, str | os.PathLike) or (is_ours and not has_code):
             return cls(spec)
         return cls(spec, take_snapshot(spec.value, label, folder, data))
 

@@ -120,6 +120,5 @@ class OwnSlotPolicy(OwnPolicy):
 
 
 def _acts_in_rounds(instance: Any, setting: Setting) -> bool:
-    return setting.interface in ("parallel_env", *SLOT_INTERFACES) and hasattr(
-        instance, "act_in_round"
-    )
+    has_rounds = setting.interface in ("parallel_env", *SLOT_INTERFACES)
+    return has_rounds and hasattr(instance, "act_in_round")

@@ -34,9 +34,8 @@ def own_task(scenario: Scenario, view: str, suite: Suite, progress: Progress) ->
     reference, savings = "all savings", 1.0
     if scenario.episode().demand is not None:
         optimum = fmean(lp_optimal(scenario.episode(seed)).savings for seed in seeds)
-        reference, savings = (
-            ("lp-optimal", optimum) if optimum > max(test) else (reference, savings)
-        )
+        if optimum > max(test):
+            reference, savings = "lp-optimal", optimum
     return OwnTask(
         name=scenario.name,
         summary="A scenario that is in no suite",
