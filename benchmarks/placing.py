@@ -21,6 +21,11 @@ REQUESTS, ITEMS = 4_000_000, 2_000_000  # of the trace
 
 def measure() -> list[Row]:
     rows = []
+    for leaves in LEAVES:  # first, as a new process inherits this one's peak
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+            gigabytes, pairs = fresh.submit(_memory, leaves).result()
+        work = f"`placement_env`, {leaves} caches, rows for {pairs / 1e6:.1f} M pairs (GB)"
+        rows.append(row(work, gigabytes))
     for leaves in LEAVES:
         scenario = load_scenario("slots-aging", {"cluster.leaves": leaves})
         make = partial(placement_vector_env, scenario, COPIES, split="train")
@@ -35,11 +40,6 @@ def measure() -> list[Row]:
                 f"`placement_vector_env`, {leaves} caches, {view} view, beside `lru` (M requests/s)"
             )
             rows.append(row(work, rates[view], rates["lru"]))
-    for leaves in LEAVES:
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-            gigabytes, pairs = fresh.submit(_memory, leaves).result()
-        work = f"`placement_env`, {leaves} caches, rows for {pairs / 1e6:.1f} M pairs (GB)"
-        rows.append(row(work, gigabytes))
     return rows
 
 

@@ -66,10 +66,12 @@ class Meter:
         """Count what the network serves from now on."""
         with self._lock:
             self._settle()
-            if id(network.served) not in self._served:
-                self._served[id(network.served)] = network.served
-                self._settled -= int(network.served.sum())
-                weakref.finalize(network, self._gone.append, id(network.served))
+            if id(network) in self._served:  # it may have new counters, for a new episode
+                self._settled += int(self._served[id(network)].sum())
+            else:
+                weakref.finalize(network, self._gone.append, id(network))
+            self._served[id(network)] = network.served
+            self._settled -= int(network.served.sum())
 
     def _settle(self) -> None:
         """A counter that is kept also keeps the block of memory that it was cut from."""

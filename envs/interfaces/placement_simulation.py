@@ -12,6 +12,7 @@ from ..game.features import BOUND
 from ..game.history import COUNTER
 from ..game.peer_history import PEER_RECORD
 from ..helpers.limits import require_memory
+from ..jit.checkpoint import Checkpoint, bytes_of
 from ..placement.features import WIDTH, placement_columns_of
 from ..placement.game import PlacementGame
 from ..placement.layout import adjacency, row_counts
@@ -27,11 +28,14 @@ from .rendering import render
 from .simulation import MARK
 
 Info = dict[str, Any]
+SMALL_GAME = 4 << 20  # bytes; making a smaller one anew takes a quarter of a short episode's time
 MAX_SWAPS = 1_000_000
 
 
 class PlacementSimulation(Episodes):
     """A scenario's episodes, one at a time, as the agents see them."""
+
+    new_game: Checkpoint | None  # of `game`, before its episode
 
     def __init__(self, scenario: ScenarioLike, overrides: Overrides = None, **options: Any) -> None:
         self.options = chosen = PlacementOptions(**options)
@@ -55,8 +59,11 @@ class PlacementSimulation(Episodes):
                 f'action="swap" would have {self.swaps:,} actions, and the limit is '
                 f'{MAX_SWAPS:,}; list fewer candidates, or use action="scores"'
             )
-        self.bytes = self._bytes(episode)
+        self.bytes, self.new_game = self._bytes(episode), None
         require_memory(self.bytes, "the environment", "use fewer items, caches or candidates")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"new_game": None}  # which holds addresses
 
     def _bytes(self, episode: Episode) -> float:
         pair = (
@@ -92,7 +99,15 @@ class PlacementSimulation(Episodes):
     def start(self, episode: Episode) -> None:
         options, rows = self.options, (self.held_rows, self.candidates)
         by_item = options.reward_by_item or options.reward == "marginal"
-        self.episode, self.game = episode, PlacementGame(episode, options.view, rows, by_item)
+        if self.new_game and _differ_only_in_requests(episode, self.episode):
+            self.new_game.restore()
+            self.game.set_seed(episode.seed)
+            self.game.network.served = np.zeros(4, np.int64)  # a meter still reads the old one
+        else:
+            self.game, self.new_game = PlacementGame(episode, options.view, rows, by_item), None
+            if _differ_only_in_requests(episode, episode) and bytes_of(self.game) < SMALL_GAME:
+                self.new_game = Checkpoint(self.game, self.game.network.served)
+        self.episode = episode
         self.replay, self.over = SlotReplay(episode, self.game), False
         count_requests(self.scenario, episode, self.game.network)
         weight_unit, self.size_unit = self.scenario._units(episode)
@@ -219,6 +234,12 @@ class PlacementSimulation(Episodes):
             return None
         self.require_reset()
         return render(self.game.network, self.episode.network, self.options.render_mode)
+
+
+def _differ_only_in_requests(one: Episode, other: Episode) -> bool:
+    """For two episodes of one scenario."""
+    has_more = any(e.start or len(e.sent) or len(e.pairs.items) for e in (one, other))
+    return not has_more and np.array_equal(one.sizes, other.sizes)
 
 
 def require_slots(scenario: Scenario, who: str = "this environment or policy") -> None:

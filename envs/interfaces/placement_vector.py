@@ -69,7 +69,10 @@ class placement_vector_env(BasePlacementEnv, VectorEnv):
         seeds = seeds_of_copies(self, seed)
         for index in np.flatnonzero(chosen).tolist():
             self.simulations[index].reset(seeds[index])
-        return self._observe({})
+        rows, masks = self._blank()
+        for index, simulation in enumerate(self.simulations):
+            simulation.observe(rows[index], masks[index])
+        return rows, self._info(masks)
 
     def step(
         self, actions: ArrayLike
@@ -83,16 +86,17 @@ class placement_vector_env(BasePlacementEnv, VectorEnv):
         checked = first.checked(actions, (count, len(first.agents)))
         rewards = np.zeros(count if self.reward == "shared" else checked.shape[:2])
         truncated, info = np.zeros(count, dtype=bool), dict[str, Any]()
+        rows, masks = self._blank()
         for index, simulation in enumerate(self.simulations):
             if simulation.over:
                 simulation.reset(None)
-                continue
-            rewards[index] = simulation.step(checked[index])
+            else:
+                rewards[index] = simulation.step(checked[index])
             if simulation.over:
                 truncated[index] = True
                 self._add_info(info, self._ending(index), index)
-        rows, info = self._observe(info)
-        return rows, rewards, np.zeros(count, dtype=bool), truncated, info
+            simulation.observe(rows[index], masks[index])  # while it is in the processor's cache
+        return rows, rewards, np.zeros(count, dtype=bool), truncated, info | self._info(masks)
 
     def _ending(self, index: int) -> Info:
         simulation = self.simulations[index]
@@ -112,17 +116,17 @@ class placement_vector_env(BasePlacementEnv, VectorEnv):
         legal = self.simulations[0].legal_swaps(masks)
         return {"row_mask": masks, "action_mask": legal.view(np.int8)}
 
-    def _observe(self, info: Info) -> tuple[np.ndarray, Info]:
+    def _blank(self) -> tuple[np.ndarray, np.ndarray]:
         shape = self.num_envs, *self.simulations[0].shape
-        rows, masks = np.empty((*shape, len(self.columns)), np.float32), np.empty(shape, dtype=bool)
-        for index, simulation in enumerate(self.simulations):
-            simulation.observe(rows[index], masks[index])
+        return np.empty((*shape, len(self.columns)), np.float32), np.empty(shape, dtype=bool)
+
+    def _info(self, masks: np.ndarray) -> Info:
         arrays = self._masks(masks)
         arrays["duration"] = np.array([simulation.duration for simulation in self.simulations])
         entries = [simulation.entries() for simulation in self.simulations]
         arrays |= {key: np.array([entry[key] for entry in entries]) for key in entries[0]}
         present = {f"_{key}": np.ones(self.num_envs, dtype=bool) for key in arrays}
-        return rows, info | arrays | present
+        return arrays | present
 
     def state(self) -> np.ndarray:
         """Each copy's `placement_env.state`."""

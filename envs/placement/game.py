@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..core.cache_network import NOBODY
+from ..core.homes import homes
 from ..game.labels import label, salts
 from ..jit.compiling import kernel
 from ..jit.memory import packed, zeros
@@ -36,6 +37,11 @@ class PlacementGame(SlotRule):
         self.salt, self.by_item = packed(salts(episode.seed)), by_item
         self.item_rewards = zeros(len(episode.sizes) * by_item, ITEM_REWARD)
         self.holding_costs = zeros(self.scores.shape, float)
+
+    def set_seed(self, seed: int) -> None:
+        """The homes and the labels are all that a new game takes from the seed."""
+        self.listing.homes[:] = homes(self.network.capacity, len(self.listing.homes), seed)
+        self.salt[:] = salts(seed)
 
     @kernel
     def choose(self) -> None:

@@ -285,3 +285,14 @@ def test_a_copy_goes_on_as_the_original_and_chosen_columns_are_a_subset():
     for other in (pickle.loads(pickle.dumps(env)), copy.deepcopy(env), env):
         found = other.step(actions)[:2], other.state()
         np.testing.assert_equal(found, vars(few).setdefault("first", found))
+
+
+@pytest.mark.parametrize("preset", ["slots-aging", "femtocaching"])
+def test_a_later_episode_is_what_a_new_environment_plays(preset):
+    changes = {"workload.requests": 2000, "workload.warmup": 500}
+    used, new = (placement_env(preset, changes, view="own", reward_by_item=True) for _ in range(2))
+    first = whole_episode(used, seed=1)
+    game = used.simulation.game
+    np.testing.assert_equal(whole_episode(used, seed=2), whole_episode(new, seed=2))
+    assert used.simulation.game is game
+    np.testing.assert_equal(whole_episode(copy.deepcopy(used), seed=1), first)

@@ -24,6 +24,8 @@ STATED = {
     "commute": {"kind": "commute", "period": 20_000, "held": 100},
     "grid-aging": {"kind": "aging", "period": 200, "held": 10, "peer_cost": None},
     "tree-aging": {"kind": "aging", "period": 50, "held": 20, "parent": 8e10, "peer_cost": None},
+    "slots-aging": {"kind": "aging", "period": 100, "held": 20},
+    "femtocaching": {"kind": "aging", "period": 100, "held": 0, "parent": 4e10, "peer_cost": None},
     "backbone-aging": {
         "kind": "aging",
         "period": 100,

@@ -46,7 +46,7 @@ def savings(policy):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("algo", LEARNERS)
+@pytest.mark.parametrize("algo", [name for name in LEARNERS if name != "slot-pg"])
 def test_our_learners_train_there_and_their_checkpoints_move(tmp_path, gpu, algo):
     scenario = load_scenario("tree-aging", {key: TINY[key] for key in list(TINY)[-2:]})
     scenario = load_scenario(scenario, {"network.capacity": "5 items", "network.write_cost": 0.1})
@@ -142,3 +142,13 @@ def test_scoring_leaves_a_gpus_generator_as_it_was(monkeypatch, in_use):
     monkeypatch.setattr(torch.accelerator, "current_accelerator", lambda **_: torch.device("cuda"))
     savings(policy)
     assert gpu.state == "training's"
+
+
+@pytest.mark.slow
+def test_slot_pg_trains_there(gpu):
+    scenario = load_scenario(SCENARIO, {"slots.length": 50})
+    before, after = (
+        train(scenario, requests=requests, hyperparameters={"device": gpu}).last.weights
+        for requests in (0, 2000)
+    )
+    assert 0 < np.abs(after["first.weight"] - before["first.weight"]).max() < 1
