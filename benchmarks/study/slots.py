@@ -28,7 +28,7 @@ SCENARIOS: dict[str, tuple[Any, dict[str, Any]]] = {
     "femtocaching": ("femtocaching", {}),
     "iqiyi": ("iqiyi", {"slots.length": "1 h"}),
 }
-RULES = {"own": ["top-n", "hashed-top-n"], "cluster": ["slot-greedy", "oga"]}
+RULES = {"own": ["top-n", "hashed-top-n"], "cluster": ["oga", "slot-greedy"]}
 SEEDS, REPLAYS = 3, 600
 
 # The columns of the one-line rule, with the weights from which its search starts.
