@@ -9,6 +9,7 @@ from stable_baselines3 import PPO
 from leafcache.agents import Policy, as_sb3, load_policy
 from leafcache.agents.networks import Scorer
 from leafcache.agents.policies.policy import SHIPPED
+from leafcache.baselines.strongest import Rules
 from leafcache.envs import InputError, load_scenario, vector_env
 from leafcache.train import compare
 
@@ -72,14 +73,20 @@ def test_a_network_for_each_leaf_needs_that_many_leaves():
         Policy(Scorer(32, networks=3).export()).simulation(load_scenario("paper"))
 
 
+@pytest.fixture
+def no_search(monkeypatch):
+    """Finding the strongest rule would take most of the time."""
+    monkeypatch.setattr(Rules, "entrants", lambda *_: ["lru"])
+
+
 @pytest.mark.slow
-def test_pretrained_beats_local_greedy_under_aging():
+def test_pretrained_beats_local_greedy_under_aging(no_search):
     result = compare("aging-small", "pretrained", seeds=1)
     assert result["pretrained"]["ratio_to_local_greedy"] > 1.10
 
 
 @pytest.mark.slow
-def test_pretrained_v2_follows_moving_communities_where_peers_are_expensive():
+def test_pretrained_v2_follows_moving_communities_where_peers_are_expensive(no_search):
     moving = {"workload.stops": 10, "workload.locality": 1, "workload.period": 50_000}
     both = ["pretrained-v1", "pretrained-v2"]
     result = compare("commute", both, 1, overrides=moving | {"cluster.peer_cost": 2.5})
