@@ -122,9 +122,8 @@ def default_budget(kind: type[Learner], scenario: Scenario) -> int:
     episode = scenario.episode(split="train")
     if not scenario.workload.recorded:
         return kind.default_steps
-    if scenario.slots or a_cache_overflows(
-        episode
-    ):  # more passes over a short trace would learn it by heart
+    if scenario.slots or a_cache_overflows(episode):
+        # More passes over a short trace would learn it by heart.
         return min(kind.default_steps, max(100_000, kind.trace_passes * episode.requests))
     message = (
         f"at {scenario.caches.capacity_key.replace('_', ' ')} {scenario.capacity}, "
