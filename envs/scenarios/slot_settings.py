@@ -68,7 +68,7 @@ class SlotSettings(Settings):
         if not isinstance(workload, TraceWorkload) or (seconds := workload.trace.seconds) is None:
             lacks = "the trace has no times; name their column with workload.columns.time, or"
             if not isinstance(workload, TraceWorkload):
-                lacks = f"a {workload.kind} workload has no times;"
+                lacks = f"the {workload.kind} workload has no times;"
             raise InputError(
                 f"slots.length is {self.length!r}, but {lacks} give a number of requests"
             )
