@@ -32,6 +32,10 @@ SLOT_OPTIONS = ("view", "candidates", "action")  # the same in time slots
 FOR_TRAINING = {"split": "train", "pay_filling": False, "final_observation": "last"}
 
 
+def option_names(in_slots: bool) -> tuple[str, ...]:
+    return SLOT_OPTIONS if in_slots else ENV_OPTIONS
+
+
 class Learner(ABC):
     """Your own algorithm. Write `network` and `learn`, and pass the class as a learner.
 
@@ -191,7 +195,7 @@ class Learner(ABC):
     @property
     def env_options(self) -> dict[str, Any]:
         """The options of the environment in which the policy is scored."""
-        names = SLOT_OPTIONS if self.scenario.slots else ENV_OPTIONS
+        names = option_names(bool(self.scenario.slots))
         options = {name: getattr(self.settings, name) for name in names}
         return options if self.columns is None else options | {"columns": self.columns}
 

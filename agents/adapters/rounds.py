@@ -17,13 +17,11 @@ class Rounds:
     """
 
     def __init__(self, rounds: parallel_env | placement_env, limit: int, framework: str) -> None:
-        in_slots = isinstance(rounds, placement_env)
-        require_training_env(rounds, placement_env if in_slots else parallel_env, framework)
+        interface = placement_env if isinstance(rounds, placement_env) else parallel_env
+        require_training_env(rounds, interface, framework)
         if isinstance(rounds, placement_env) and rounds.action != "swap":
             raise InputError(f'{framework} needs discrete actions; use action="swap"')
-        if type(limit) is not int or limit < 1:
-            raise InputError(f"episode_limit must be a whole number from 1 up, not {limit!r}")
-        self.env, self.limit, self.taken = rounds, limit, 0
+        self.env, self.limit, self.taken = rounds, checked_limit(limit), 0
 
     def reset(self, seed: int | None = None) -> None:
         if seed is not None or self.env.simulation.over:
@@ -45,6 +43,12 @@ class Rounds:
         self.acting = np.ones(len(self.rows), bool)
         if isinstance(self.env, parallel_env):
             self.acting = np.array(list(self.env.acting().values()))
+
+
+def checked_limit(limit: int) -> int:
+    if type(limit) is not int or limit < 1:
+        raise InputError(f"episode_limit must be a whole number from 1 up, not {limit!r}")
+    return limit
 
 
 def require_training_env(given: Any, interface: type, framework: str) -> None:

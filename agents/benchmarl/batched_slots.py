@@ -1,4 +1,4 @@
-"""A `placement_vector_env` as a TorchRL environment, with the keys that BenchMARL reads."""
+"""A `placement_vector_env` as a TorchRL environment."""
 
 from typing import Any
 
@@ -6,14 +6,13 @@ import numpy as np
 import torch
 from tensordict import TensorDict
 from torch import Tensor
-from torchrl.data import Bounded, Categorical, Composite, Unbounded
-from torchrl.envs import EnvBase
+from torchrl.data import Composite, Unbounded
 
-from leafcache.envs import InputError, placement_vector_env
+from leafcache.envs import placement_vector_env
 
-from ..adapters.rounds import require_training_env
+from ..adapters.rounds import checked_limit, require_training_env
 from ..networks import standardise
-from .batched import ENDS, GROUP
+from .batched_env import GROUP, BatchedEnv
 
 
 def observed_slot(rows: Tensor, held_rows: int) -> dict[str, Tensor]:
@@ -31,40 +30,20 @@ def slot_observation_spec(agents: int, shape: tuple[int, ...], held_rows: int) -
     return Composite({key: Unbounded(entry.shape) for key, entry in entries}, shape=(agents,))
 
 
-def action_spec(agents: int, space: Any) -> Any:
-    if space.shape:
-        return Bounded(float(space.low[0]), float(space.high[0]), (agents, *space.shape))
-    return Categorical(int(space.n), (agents,))
-
-
-class BatchedSlots(EnvBase):
+class BatchedSlots(BatchedEnv):
     """An episode is truncated after `limit` time slots, and the next one continues it."""
 
     def __init__(self, vector: placement_vector_env, limit: int, seed: int | None) -> None:
         require_training_env(vector, placement_vector_env, "BenchMARL")
-        if type(limit) is not int or limit < 1:
-            raise InputError(f"episode_limit must be a whole number from 1 up, not {limit!r}")
-        super().__init__(batch_size=[count := vector.num_envs])
-        self.vector, self.limit, self.names = vector, limit, vector.possible_agents
-        agents, first = len(self.names), vector.simulations[0]
-
-        def batched(group: Composite, **others: Any) -> Composite:
-            return Composite({GROUP: group, **others}).expand(count)
-
-        seen = slot_observation_spec(agents, first.observation_space().shape, vector.held_rows)
-        if vector.action == "swap":
-            seen["action_mask"] = Categorical(2, (agents, first.swaps), dtype=torch.bool)
-        self.observation_spec = batched(seen, state=Unbounded(vector.single_state_space.shape))
-        action = action_spec(agents, first.action_space())
-        self.action_spec = batched(Composite(action=action, shape=(agents,)))
-        self.reward_spec = batched(Composite(reward=Unbounded((agents, 1)), shape=(agents,)))
-        ends = {key: Categorical(2, (1,), dtype=torch.bool) for key in ENDS}
-        self.done_spec = Composite(ends).expand(count)
+        count, names, first = vector.num_envs, vector.possible_agents, vector.simulations[0]
+        seen = slot_observation_spec(len(names), first.observation_space().shape, vector.held_rows)
+        super().__init__(count, names, seen, first.action_space(), vector.single_state_space)
+        self.vector, self.limit = vector, checked_limit(limit)
         self.taken, self.ended = np.zeros(count, int), np.ones(count, bool)
         self._set_seed(seed)
 
     def _set_seed(self, seed: int | None) -> None:
-        self.seeds: Any = np.random.default_rng(seed).integers(2**63, size=len(self.ended)).tolist()
+        self.seeds: Any = self._seeds_from(seed)
         self.ended[:] = True
 
     def _reset(self, tensordict: TensorDict | None, **_: Any) -> TensorDict:
@@ -84,13 +63,10 @@ class BatchedSlots(EnvBase):
         return result.set((GROUP, "reward"), reward)
 
     def _as_tensordict(self, ended: np.ndarray) -> TensorDict:
-        (rows, info), shape = self.seen, [len(ended), len(self.names)]
+        rows, info = self.seen
         seen = observed_slot(torch.from_numpy(rows), self.vector.held_rows)
         if "action_mask" in info:
             seen["action_mask"] = torch.from_numpy(info["action_mask"].view(bool))
-        state = torch.from_numpy(self.vector.state()).view(*shape, -1)
+        state = torch.from_numpy(self.vector.state()).view(len(ended), len(self.names), -1)
         state[..., 1:] = standardise(state[..., 1:]) * (state[..., :1] > 0)
-        done = torch.tensor(ended)[:, None]
-        ends = dict(zip(ENDS, (done, torch.zeros_like(done), done.clone()), strict=True))
-        entries = {GROUP: TensorDict(seen, shape), "state": state.flatten(1), **ends}
-        return TensorDict(entries, self.batch_size)
+        return self._packed(seen, state.flatten(1), ended)

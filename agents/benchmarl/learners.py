@@ -23,8 +23,9 @@ from torchrl.modules import EGreedyModule
 from leafcache.envs import InputError, Scenario
 
 from ..learner import Learner
-from .batched import GROUP, observation_spec
-from .batched_slots import action_spec, slot_observation_spec
+from .batched import observation_spec
+from .batched_env import GROUP, action_spec
+from .batched_slots import slot_observation_spec
 from .model import RowModelConfig
 from .policy import actor_of, best_actions
 from .slot_model import SlotModelConfig

@@ -12,8 +12,9 @@ from torch import Tensor
 
 from leafcache.envs import InputError
 
-from ..learner import ENV_OPTIONS, SLOT_OPTIONS
-from .batched import GROUP, observed
+from ..learner import option_names
+from .batched import observed
+from .batched_env import GROUP
 from .batched_slots import observed_slot
 from .model import MEMORY, RowModel
 from .task import LeafcacheTask
@@ -81,5 +82,5 @@ def as_policy(experiment: Experiment) -> ExperimentPolicy:
     pools = any(isinstance(module, Gnn) for module in experiment.policy.modules())
     if pools and options.get("view", "cluster") != "cluster":
         raise InputError('a GNN passes messages between the caches, so it needs view="cluster"')
-    names = SLOT_OPTIONS if experiment.task.scenario.slots else ENV_OPTIONS
+    names = option_names(bool(experiment.task.scenario.slots))
     return ExperimentPolicy(experiment, {key: options[key] for key in names if key in options})

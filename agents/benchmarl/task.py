@@ -19,7 +19,8 @@ from leafcache.envs import (
 
 from ..adapters.rounds import Rounds
 from ..learner import FOR_TRAINING
-from .batched import GROUP, BatchedRounds
+from .batched import BatchedRounds
+from .batched_env import GROUP
 from .batched_slots import BatchedSlots
 
 
@@ -51,13 +52,12 @@ class LeafcacheTask(TaskClass):
             raise InputError(
                 "a BenchMARL task standardises the view's columns, and takes no others"
             )
-        usual = (
-            {"split": "train"} if self.scenario.slots else FOR_TRAINING | {"reward": "differential"}
-        )
-        filled: Any = usual | options
-        (placement_env if self.scenario.slots else parallel_env)(
-            self.scenario, **filled
-        )  # to check
+        if self.scenario.slots:
+            filled: Any = {"split": "train"} | options
+            placement_env(self.scenario, **filled)  # this checks them
+        else:
+            filled = FOR_TRAINING | {"reward": "differential"} | options
+            parallel_env(self.scenario, **filled)
         config = {"env_options": filled, "episode_limit": episode_limit}
         super().__init__(self.scenario.name, config)
 

@@ -20,7 +20,7 @@ from leafcache.envs.scenarios.episode import Episode
 from leafcache.envs.scenarios.loading import ScenarioLike, load_scenario
 
 from ..inference.graph import Graph, probes
-from ..learner import ENV_OPTIONS, SLOT_OPTIONS
+from ..learner import option_names
 from .onnx_files import read_onnx
 from .playing import network_of, play_by_scores, play_slots_by_scores
 from .policy import Policy, check_environment
@@ -126,9 +126,7 @@ def load_onnx(path: Path) -> Policy:
     try:
         model, described = read_onnx(content)
         in_slots = check_environment(described, "it")
-        options = {
-            name: described.get(name) for name in (SLOT_OPTIONS if in_slots else ENV_OPTIONS)
-        }
+        options = {name: described.get(name) for name in option_names(in_slots)}
         columns, in_rounds = described.get("columns"), described.get("in_rounds", False)
         if not isinstance(columns, list) or not isinstance(in_rounds, bool):
             raise InputError("its description is damaged")

@@ -21,7 +21,7 @@ from leafcache.envs.jit.record import Record
 from leafcache.envs.scenarios.episode import Episode
 from leafcache.envs.scenarios.loading import ScenarioLike, load_scenario
 
-from ..learner import ENV_OPTIONS, SLOT_OPTIONS
+from ..learner import ENV_OPTIONS, option_names
 from .rollout import Collector, Keep, Rollout, Sampling
 from .scorer_network import ScorerNetwork
 from .scoring import (
@@ -63,7 +63,7 @@ class Policy:
     _in_slots: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        names = SLOT_OPTIONS if self._in_slots else ENV_OPTIONS
+        names = option_names(self._in_slots)
         if not isinstance(self.env_options, Mapping) or set(self.env_options) - set(names):
             raise InputError(f"a policy's env_options may hold only {', '.join(names)}")
         (PlacementOptions if self._in_slots else Options)(**self.env_options)

@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any, ClassVar, Self
 
 from leafcache.agents.finding import learner_class
-from leafcache.agents.learner import ENV_OPTIONS, SLOT_OPTIONS, acts_by_scores
+from leafcache.agents.learner import acts_by_scores, option_names
 from leafcache.agents.policies.loading import load_policy
 from leafcache.agents.policies.module_policy import ModulePolicy
 from leafcache.agents.policies.policy import Policy, for_objective
@@ -296,7 +296,7 @@ class UntrainedSpec(LearnerSpec):
 
     def checked(self, scenario: Scenario, training: Training) -> Self:
         given = training.hyperparameters or {}
-        names = SLOT_OPTIONS if scenario.slots else ENV_OPTIONS
+        names = option_names(bool(scenario.slots))
         shape = {key: given[key] for key in (*names, "hidden") if key in given}
         control = Training(steps=0, hyperparameters=shape, scenario=training.scenario)
         return super().checked(scenario, control)
