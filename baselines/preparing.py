@@ -122,13 +122,11 @@ def prepare(
         warnings.warn(message, InputWarning, stacklevel=1)
         return Prepared(build, {})
 
-    episodes = [part] if part else tuning_episodes(scenario)
-    if baseline and baseline.in_slots and _is_costly_in_slots(episodes[0]):
-        episodes = episodes[:1]
+    is_slow, in_slots = bool(baseline and baseline.slow), bool(baseline and baseline.in_slots)
+    episodes = [part] if part else tuning_episodes(scenario, in_slots)
     is_long = part is not None or episodes[0].requests > KEPT_REQUESTS
     if baseline and "traffic" in inspect.signature(build).parameters:
         build = partial(build, traffic=_traffic(episodes[0]))
-    is_slow, in_slots = bool(baseline and baseline.slow), bool(baseline and baseline.in_slots)
     if baseline and "time_constant" in search and not in_slots:  # the greedy rules
         search |= _greedy_axes(search["time_constant"], episodes[0], test, is_long)
     if (
@@ -199,10 +197,12 @@ def _tune_slow_rule(
     return Prepared(build, tuned)
 
 
-def tuning_episodes(scenario: Scenario) -> list[Episode]:
-    test = scenario.episode()
-    seeds = range(1 if test.requests > KEPT_REQUESTS or _is_costly(test) else TUNING_SEEDS)
-    return [scenario.episode(seed, "train").kept() for seed in seeds]
+def tuning_episodes(scenario: Scenario, in_slots: bool = False) -> list[Episode]:
+    """`in_slots` says that they are for rules that place items in time slots."""
+    test, first = scenario.episode(), scenario.episode(0, "train").kept()
+    is_costly = _is_costly(test) or (in_slots and _is_costly_in_slots(first))
+    seeds = 1 if test.requests > KEPT_REQUESTS or is_costly else TUNING_SEEDS
+    return [first, *(scenario.episode(seed, "train").kept() for seed in range(1, seeds))]
 
 
 def _is_costly_in_slots(episode: Episode) -> bool:

@@ -75,7 +75,7 @@ class Rules:
         names = [name for name in self.entrants(view) if name not in slow]
         episodes = [self.scenario.episode()]
         if self.has_training_data:
-            episodes = tuning_episodes(self.scenario)
+            episodes = tuning_episodes(self.scenario, bool(self.scenario.slots))
             names = self._finalists(names, episodes[0])
         best = self._best(names, episodes)
         for name in slow:
