@@ -3,7 +3,7 @@
 import numpy as np
 
 from leafcache.envs.core.cache_network import NOBODY
-from leafcache.envs.core.rng import scramble
+from leafcache.envs.core.rng import hashed_share
 from leafcache.envs.jit.compiling import kernel
 from leafcache.envs.jit.memory import zeros
 from leafcache.envs.placement.rule import SlotRule
@@ -166,7 +166,7 @@ class Oga(SlotRule):
         network, count = self.network, 0
         for index in range(self.support.length):
             item, total = self.support.items[index], self.total(index)
-            drawn = np.int64(scramble(np.uint64(item + self.salt)) >> np.uint64(11)) * 2.0**-53
+            drawn = hashed_share(np.uint64(item + self.salt))
             held = network.all_copies(item)
             for copy in range(int(np.ceil(total - TOLERANCE))):
                 priority = total - copy - self.noise * drawn + self.held_bonus * (copy < held)

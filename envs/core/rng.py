@@ -28,7 +28,13 @@ class Rng(Record):
 def draw(state: int) -> tuple[int, float]:
     """A generator's next state, and a number from 0 up to 1."""
     bits = np.uint64(state) + np.uint64(0x9E3779B97F4A7C15)
-    return np.int64(bits), np.int64(scramble(bits) >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]
+    return np.int64(bits), hashed_share(bits)  # type: ignore[return-value]
+
+
+@kernel
+def hashed_share(bits: np.uint64) -> float:
+    """A hash, as a number from 0 up to 1."""
+    return np.int64(scramble(bits) >> np.uint64(11)) * 2.0**-53
 
 
 @kernel
