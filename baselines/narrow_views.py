@@ -1,4 +1,4 @@
-"""The greedy rules for a cache that counts only what reaches it: under the local or own view."""
+"""The greedy rules for a cache that counts only what reaches it: under the narrow views."""
 
 import math
 from functools import partial
@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from leafcache.envs.core.cache_network import LOCAL, NOBODY, PEER, require_size
 from leafcache.envs.core.demand import DemandModel
 from leafcache.envs.core.greedy import LocalGreedyGen, copy_weights
-from leafcache.envs.core.views import Belief
+from leafcache.envs.core.views import OWN_VIEWS, Belief
 from leafcache.envs.jit.compiling import kernel
 from leafcache.envs.jit.prefetch import prefetch
+from leafcache.envs.messages.digests import Digests
 from leafcache.envs.scenarios.episode import Episode
 
 from .age_greedy import BETA, LONG_TIME_CONSTANT, SOLE, USUAL_AGE, tick_length
@@ -105,7 +106,7 @@ class NarrowGreedy(LocalGreedyGen):
         self.tick = tick_length(episode) if beta or prior else 0
         super().__init__(episode, Clock(self.tick))
         require_size(episode, 24 * episode.pairs.count)
-        self.own_view, self.belief = view == "own", Belief(self.network)
+        self.own_view, self.belief = view in OWN_VIEWS, Belief(self.network)
         self.memory = episode.pairs.table(MEMORY)
         self.weights = np.zeros((0 if weights is None else self.network.caches, 2))
         self.weights[:] = 0 if weights is None else weights
@@ -124,13 +125,17 @@ class NarrowGreedy(LocalGreedyGen):
 
     @kernel
     def on_request(self, leaf: int, item: int, source: int) -> None:
+        self.note_request(leaf, item, source)
+
+    @kernel
+    def note_request(self, leaf: int, item: int, source: int) -> None:
         network = self.network
         self.demand.version += self.tick * (network.now > self.demand.version)
         self.note(leaf, item, network.share, 0.0)
         self.ranking.touch(item)
         if self.own_view and source != LOCAL:
             server = network.server
-            self.memory_of(leaf, item).server = server + 1
+            self.on_fetch(leaf, item)
             if source == PEER and self.served_weight:
                 self.note(server, item, 0.0, network.share * self.belief.gain(leaf, server, NOBODY))
 
@@ -139,7 +144,11 @@ class NarrowGreedy(LocalGreedyGen):
         network = self.network
         self.note(cache, item, network.share, 0.0)
         if self.own_view and cache != network.server:
-            self.memory_of(cache, item).server = network.server + 1
+            self.on_fetch(cache, item)
+
+    @kernel
+    def on_fetch(self, cache: int, item: int) -> None:
+        self.memory_of(cache, item).server = self.network.server + 1
 
     @kernel
     def note(self, leaf: int, item: int, requested: float, served: float) -> None:
@@ -155,15 +164,19 @@ class NarrowGreedy(LocalGreedyGen):
 
     @kernel
     def key(self, cache: int, item: int) -> float:
-        memory = self.memory_of(cache, item)
-        worth = self.worth(cache, item)
+        memory, worth = self.memory_of(cache, item), self.worth(cache, item)
         end = self.demand.version
         utility = memory.requested * worth + self.served_weight * memory.served
         if not self.tick:
             return np.log(utility) + memory.last * self.rate
         utility = self.prior * worth + utility * np.exp((memory.last - end) * self.rate)
-        age = (1 + end - memory.first) * (1.0 if memory.server else self.doubts[cache])
-        return np.log(utility) - self.beta * np.log(age)
+        return np.log(utility) - self.beta * np.log(self.age(cache, item))
+
+    @kernel
+    def age(self, cache: int, item: int) -> float:
+        memory = self.memory_of(cache, item)
+        age = 1 + self.demand.version - memory.first
+        return age * (1.0 if memory.server else self.doubts[cache])
 
     @kernel
     def penalty_key(self, item: int, cost: float) -> float:
@@ -197,8 +210,47 @@ class NarrowGreedy(LocalGreedyGen):
             self.swap_if_better(cache, item, key)
 
 
+class DigestGreedy(NarrowGreedy):
+    """`own` and `others` are for the holders that `Digests.list_holders` believes in."""
+
+    digests: Digests
+    fetched_at: np.ndarray  # [pair]
+
+    def __init__(self, episode: Episode, view: str, **settings: Any) -> None:
+        super().__init__(episode, view, **settings)
+        self.digests = Digests(episode, self.belief, is_on=True)
+        self.fetched_at = episode.pairs.table(np.int32)
+
+    @kernel
+    def on_request(self, leaf: int, item: int, source: int) -> None:
+        self.note_request(leaf, item, source)
+        if self.digests.are_due():
+            self.digests.exchange()
+            self.versions[:] = NOBODY  # any key may have fallen
+
+    @kernel
+    def on_fetch(self, cache: int, item: int) -> None:
+        self.memory_of(cache, item).server = self.network.server + 1
+        self.fetched_at[self.network.pairs.row(item, cache)] = self.network.now
+
+    @kernel
+    def worth(self, cache: int, item: int) -> float:
+        fetched_at = self.fetched_at[self.network.pairs.row(item, cache)]
+        server = self.memory_of(cache, item).server - 1
+        holders = self.digests.list_holders(cache, item, server, fetched_at)
+        if len(self.weights):
+            return self.weights[cache, 0 if holders else 1]
+        own, others = self.digests.gains(cache, holders)
+        return own + self.reach * others
+
+
+def local_greedy_gen(episode: Episode, view: str, **settings: Any) -> NarrowGreedy:
+    return (DigestGreedy if view == "digest" else NarrowGreedy)(episode, view, **settings)
+
+
 def local_greedy(episode: Episode, view: str, time_constant: float = math.inf) -> NarrowGreedy:
-    return NarrowGreedy(episode, view, time_constant, weights=copy_weights(episode.network))
+    weights = copy_weights(episode.network)
+    return local_greedy_gen(episode, view, time_constant=time_constant, weights=weights)
 
 
 class NarrowDropOldest(NarrowGreedy):
@@ -207,8 +259,7 @@ class NarrowDropOldest(NarrowGreedy):
         return key
 
 
-local_greedy_gen = NarrowGreedy
 own_greedy = partial(NarrowGreedy, view="own", reach=0.0, served_weight=1.0)
-age_greedy = partial(NarrowGreedy, beta=0.5, prior=1.0)
+age_greedy = partial(local_greedy_gen, beta=0.5, prior=1.0)
 # With so large a prior the counts have no effect, and only the age decides.
 drop_oldest = partial(NarrowDropOldest, beta=1.0, prior=2.0**100, weights=(1.0, SOLE))

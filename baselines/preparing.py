@@ -21,6 +21,7 @@ from leafcache.envs.helpers.progress import Progress, progress_bar
 from leafcache.envs.interfaces.simulation import refuse_slots
 from leafcache.envs.placement.rule import SlotReplay, SlotRule
 from leafcache.envs.scenarios.episode import KEPT_REQUESTS, Episode
+from leafcache.envs.scenarios.message_settings import MessageSettings, channel_key
 
 from .own_rules import OwnRule
 from .registry import BASELINES
@@ -87,6 +88,9 @@ def misfit(name: str, scenario: Scenario) -> str | None:
         return "places items in time slots, so it needs a [slots] table; try --set slots.length=500"
     if BASELINES[name].in_slots is False and scenario.slots:
         return "is no bound where caches may fetch ahead, as in [slots]; list lp-optimal instead"
+    in_slots, messages = bool(BASELINES[name].in_slots), scenario.messages or MessageSettings()
+    if BASELINES[name].talks and not messages.has_channel(in_slots):
+        return f"sends messages, so it needs a channel; try --set {channel_key(in_slots)}=3"
     if needs == "cluster" and network:
         return "is a scheme for the leaves of a [cluster], and makes no sense on a [network]"
     if needs == "tree" and network and not network.routes.is_tree:

@@ -20,6 +20,8 @@ class Baseline:
             network without cycles; or "nearest", a network with that routing.
         in_slots: True if it needs a `[slots]` table, and False if it must not have one. A rule that
             admits on a miss runs with or without, but is no strongest rule in time slots.
+        talks: whether it sends headers or, in time slots, messages. It then needs that channel, and
+            is an opponent only for a policy that has it too.
         on_clusters: whether it can be a cluster's strongest rule. A rule that would replace the
             rule of the scenario's parent cannot.
         slow: whether it replays so slowly that it is tuned by a coordinate search. The target
@@ -30,19 +32,21 @@ class Baseline:
     target: str
     summary: str
     settings: Literal["none", "tuned", "oracle", "known"] = "none"
-    knows: Literal["cluster", "local", "own", "alone"] | None = None
+    knows: Literal["cluster", "local", "own", "digest", "alone"] | None = None
     search: str = "SEARCH"
     needs: Literal["cluster", "tree", "nearest"] | None = None
     on_clusters: bool = True
     slow: bool = False
     revision: int = 0
     in_slots: bool | None = None
+    talks: bool = False
 
 
 OPPONENTS = ("local-greedy", "local-greedy-gen")  # tuned Local-Greedy is the better of these
 BEST_FIXED = "best-fixed"
 
 _GREEDY, _NARROW, _TWO = ".local_greedy:", ".narrow_views:", ".two_memories:two_memories"
+_NEWS = ".slots.news_top_n:"
 
 # fmt: off
 BASELINES = {
@@ -77,6 +81,8 @@ BASELINES = {
     "hashed-top-n": Baseline(".slots.top_n:hashed_top_n", "In time slots: top-n with bonuses for home, young and held items, tuned", "tuned", "alone", "HASHED_SEARCH", in_slots=True),
     "slot-greedy": Baseline(".slots.slot_greedy:SlotGreedy", "In time slots: Local-Greedy-Gen run to rest, net of fetches, tuned", "tuned", "cluster", in_slots=True),
     "oga": Baseline(".slots.oga:Oga", "In time slots: online gradient ascent with rounding, tuned", "tuned", "cluster", in_slots=True),
+    "header-greedy": Baseline(".header_greedy:HeaderGreedy", "With headers: tells the caches below what it kept, and the item's age, tuned", "tuned", "own", talks=True),
+    "news-top-n": Baseline(_NEWS + "NewsTopN", "With messages in time slots: hashed-top-n that names its new items, tuned", "tuned", "alone", "NEWS_SEARCH", in_slots=True, talks=True),
     # The function of each of these gets the view after the "@" as an argument.
     "local-greedy@local": Baseline(_NARROW + "local_greedy", "On its own requests and the directory", "tuned", "local", "COUNTING"),
     "local-greedy-gen@local": Baseline(_NARROW + "local_greedy_gen", "On its own requests and the directory", "tuned", "local", "COUNTING"),
@@ -88,5 +94,10 @@ BASELINES = {
     "age-greedy@own": Baseline(_NARROW + "age_greedy", "own-greedy, discounted by age", "tuned", "own", "AGING_AND_SERVING"),
     "two-memories@own": Baseline(_TWO, "On its own requests and those that it served for peers", "tuned", "own", "OWN_SEARCH", slow=True),
     "drop-oldest@own": Baseline(_NARROW + "drop_oldest", "Assumes that an item from the root is a sole copy", knows="own"),
+    "local-greedy@digest": Baseline(_NARROW + "local_greedy", "On its own requests and its neighbours' digests", "tuned", "digest", "COUNTING"),
+    "local-greedy-gen@digest": Baseline(_NARROW + "local_greedy_gen", "On its own requests and its neighbours' digests", "tuned", "digest", "COUNTING"),
+    "age-greedy@digest": Baseline(_NARROW + "age_greedy", "On its own requests and its neighbours' digests", "tuned", "digest", "AGING_AND_SERVING"),
+    "two-memories@digest": Baseline(_TWO, "On its own requests and its neighbours' digests", "tuned", "digest", "OWN_SEARCH", slow=True),
+    "hashed-top-n@digest": Baseline(_NEWS + "DigestTopN", "With a penalty for what its neighbours' digests show", "tuned", "digest", "DIGEST_SEARCH", in_slots=True),
 }
 # fmt: on

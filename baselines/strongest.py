@@ -19,9 +19,10 @@ from .rule import Rule
 # Neither narrow view contains the other: only the local view has the directory, and only the own
 # view has the requests served for peers.
 KNOWS_NO_MORE = {
-    "cluster": ("cluster", "local", "own", "alone"),
+    "cluster": ("cluster", "local", "own", "digest", "alone"),
     "local": ("local", "alone"),
     "own": ("own", "alone"),
+    "digest": ("digest", "own", "alone"),
 }
 FINALISTS = 2
 
@@ -38,7 +39,7 @@ class Rules:
         self.scenario, self.progress, self.excluded = scenario, progress, excluded
         self._prepared: dict[str | type[Rule], Prepared] = {}
         self._savings: dict[str, float] = {}
-        self._strongest: dict[str, str] = {}
+        self._strongest: dict[tuple[str, bool], str] = {}
 
     def prepared(self, rule: str | type[Rule]) -> Prepared:
         if rule not in self._prepared:
@@ -49,14 +50,19 @@ class Rules:
     def has_training_data(self) -> bool:
         return not self.scenario.workload.recorded or self.scenario.episode().warmup > 0
 
-    def entrants(self, view: str) -> list[str]:
-        """The candidates for the strongest rule: no oracle, and no form for another view."""
+    def entrants(self, view: str, talks: bool = False) -> list[str]:
+        """The candidates for the strongest rule: no oracle, and no form for another view.
+
+        A channel has a price, so the rules that do without it stay candidates.
+        """
+        forms = ("", view, "own") if view == "digest" else ("", view)
         has_demand = self.scenario.episode().demand is not None
         return [
             name
             for name, baseline in BASELINES.items()
             if baseline.knows in KNOWS_NO_MORE[view]
-            and name.partition("@")[2] in ("", view)
+            and name.partition("@")[2] in forms
+            and (talks or not baseline.talks)
             and name.partition("@")[0] not in self.excluded
             and not (has_demand and baseline.settings == "known")
             and (baseline.on_clusters or self.scenario.network)
@@ -64,15 +70,15 @@ class Rules:
             and not misfit(name, self.scenario)
         ]
 
-    def strongest(self, view: str) -> str:
+    def strongest(self, view: str, talks: bool = False) -> str:
         """The entrant that saves most on training data or, if there is none, on what is scored."""
-        if view not in self._strongest:
-            self._strongest[view] = self._search(view)
-        return self._strongest[view]
+        if (view, talks) not in self._strongest:
+            self._strongest[view, talks] = self._search(self.entrants(view, talks))
+        return self._strongest[view, talks]
 
-    def _search(self, view: str) -> str:
-        slow = [name for name in self.entrants(view) if BASELINES[name].slow]
-        names = [name for name in self.entrants(view) if name not in slow]
+    def _search(self, entrants: list[str]) -> str:
+        slow = [name for name in entrants if BASELINES[name].slow]
+        names = [name for name in entrants if name not in slow]
         episodes = [self.scenario.episode()]
         if self.has_training_data:
             episodes = tuning_episodes(self.scenario, bool(self.scenario.slots))

@@ -11,7 +11,7 @@ import numpy as np
 
 from leafcache.envs import OWN_COLUMNS, TIME_CONSTANTS, Scenario
 from leafcache.envs.core.outcome import Outcome
-from leafcache.envs.core.views import View
+from leafcache.envs.core.views import OWN_VIEWS, View
 from leafcache.envs.game.features import BLOCK
 from leafcache.envs.interfaces.actor import CompiledActor
 from leafcache.envs.interfaces.simulation import Simulation
@@ -88,7 +88,7 @@ class TwoMemories(CompiledActor):
     def __init__(self, simulation: Simulation, settings: dict[str, float]) -> None:
         super().__init__(simulation, Record())
         view = simulation.options.view
-        self.cluster_view, self.own_view = view == "cluster", view == "own"
+        self.cluster_view, self.own_view = view == "cluster", view in OWN_VIEWS
         self.short = TIME_CONSTANTS.index(settings["short_memory"])
         self.long = TIME_CONSTANTS.index(settings["long_memory"])
         for name in ("long_weight", "reach", "beta", "prior"):
@@ -100,7 +100,7 @@ class TwoMemories(CompiledActor):
             OWN_WORTH,
             *[AGE] * bool(self.beta or simulation.game.network.by_requests),
         ]
-        used += {"cluster": [CLUSTER_COUNTS], "local": [], "own": [SERVED_COUNTS]}[view]
+        used += [CLUSTER_COUNTS] * self.cluster_view + [SERVED_COUNTS] * self.own_view
         self.blocks = sum(1 << column // BLOCK for column in used)
 
     @kernel
@@ -146,7 +146,7 @@ def two_memories(
     **settings: float,
 ) -> Outcome:
     """A setting that is not given has its default, which is its coarse value."""
-    search = {"cluster": SEARCH, "local": LOCAL_SEARCH, "own": OWN_SEARCH}[view]
+    search = {"cluster": SEARCH, "local": LOCAL_SEARCH}.get(view, OWN_SEARCH)
     if episode.network.write_cost:
         search = search | WITH_WRITE_COST
     defaults = {name: axis.coarse[0] for name, axis in search.items()}

@@ -17,7 +17,7 @@ ByAgent = dict[str, Any]
 class MaskInObservation(BaseWrapper):
     def __init__(self, turns: env) -> None:
         super().__init__(turns)
-        mask = Box(0, 1, (turns.simulation.choices,), np.int8)
+        mask = Box(0, 1, (turns.simulation.actions,), np.int8)
         self.observation_spaces = {
             agent: Dict(observation=rows, action_mask=mask)
             for agent, rows in turns.observation_spaces.items()

@@ -37,7 +37,7 @@ def play_in_turns(
 def play_in_rounds(
     act: ActInRound, scenario: Scenario, options: Mapping[str, Any], episode: Episode
 ) -> Simulation:
-    rounds = parallel_env(scenario, **options)
+    rounds = parallel_env(scenario, **{"messages": False, **options})
     rounds.simulation.monitor = None
     rounds.simulation.start(episode)
     observations, infos = rounds._first_round()

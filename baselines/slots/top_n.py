@@ -76,9 +76,13 @@ class TopN(SlotRule):
 
     @kernel
     def on_arrival(self, cache: int, leaf: int, item: int) -> None:
+        self.count(cache, item, self.network.share)
+
+    @kernel
+    def count(self, cache: int, item: int, share: float) -> None:
         counter = self.counter(cache, item)
         counter.first = counter.first or self.network.now
-        self.decay.count(counter, self.network.now, self.network.share)
+        self.decay.count(counter, self.network.now, share)
 
     @kernel
     def score(self, cache: int, item: int) -> float:
@@ -87,17 +91,30 @@ class TopN(SlotRule):
         score -= (network.now - counter.last) * self.decay.rates[0].value[0]
         if self.beta:
             score -= self.beta * np.log(1 + network.now - counter.first)
-        score += self.home_bonus * (self.homes[item] == cache)
-        return score + self.held_bonus * network.holds(cache, item)
+        return score + self.bonus(cache, item) + self.held_bonus * network.holds(cache, item)
+
+    @kernel
+    def bonus(self, cache: int, item: int) -> float:
+        return self.home_bonus * (self.homes[item] == cache)
+
+    @kernel
+    def talk(self) -> None:
+        """Send all messages, before any cache chooses."""
+
+    @kernel
+    def gather_more(self, cache: int) -> None:
+        """Add to `gathered` what the cache has been told of."""
 
     @kernel
     def choose(self) -> None:
+        self.talk()
         gathered = self.gathered
         for cache in self.agents:
             gathered.clear()
             gathered.add_held(self.network, cache)  # first, so that they win ties
             gathered.add_all(self.runners_up[cache, : self.runner_up_count[cache]])
             gathered.add_reached(self.counts, cache)
+            self.gather_more(cache)
             for index in range(gathered.length):
                 self.scores[index] = self.score(cache, gathered.items[index])
             self.sorter.sort(self.scores[: gathered.length])

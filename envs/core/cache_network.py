@@ -82,10 +82,12 @@ class CacheNetwork(Record):
     flows: np.ndarray  # [requester, 1 + server] -> what was sent
     relayed: float  # the bytes in `flows` twice, as they went by way of a cache
     fetched: np.ndarray  # like `flows`, ahead of demand; empty where nothing is
-    charges: np.ndarray  # [cache] -> what its writes and fetches cost, and the misses it relayed
+    charges: np.ndarray  # [cache] -> the cost of its writes, fetches, messages and relayed misses
     written: float
     admissions: float
-    saved: float  # net of writes and fetches
+    control_bytes: float  # counted on each link that they cross
+    control_cost: float
+    saved: float  # net of writes, fetches and messages
     uncached_cost: float
 
     def __init__(self, episode: Episode, batched: bool = False) -> None:
@@ -123,6 +125,7 @@ class CacheNetwork(Record):
     def _reset_totals(self) -> None:
         self.charges[:] = self.admissions = 0
         self.saved = self.uncached_cost = self.written = self.relayed = 0.0
+        self.control_bytes = self.control_cost = 0.0
 
     def slot_table(self, dtype: Any = np.int64) -> np.ndarray:
         """Zeros, for each cache and slot."""
@@ -238,6 +241,13 @@ class CacheNetwork(Record):
         flow.requests += 1
         self.saved -= self.weight(size) * cost
         self.charges[cache] += self.weight(size) * cost
+
+    @kernel
+    def account_message(self, sender: int, control_bytes: float, cost: float) -> None:
+        self.control_bytes += control_bytes
+        self.control_cost += cost
+        self.saved -= cost
+        self.charges[sender] += cost
 
     @kernel
     def _send(self, item: int) -> float:

@@ -105,8 +105,11 @@ class Greedy(Rule):
 
     @kernel
     def offer(self, cache: int, item: int) -> None:
-        if not self.wants(cache, item):
-            return
+        if self.wants(cache, item):
+            self.admit_if_better(cache, item)
+
+    @kernel
+    def admit_if_better(self, cache: int, item: int) -> None:
         if self.network.shortfall(cache, item) > 0 or self.network.writes_cost():
             key = self.admission_key(cache, item)
             if key == -np.inf:

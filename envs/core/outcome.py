@@ -26,7 +26,7 @@ class Outcome:
 
     @property
     def savings(self) -> float:
-        """The share of the no-cache cost that was saved, net of writes and fetches."""
+        """The share of the no-cache cost that was saved, net of writes, fetches and messages."""
         cost = self.block_cost.sum()
         return float(self.block_saved.sum() / cost) if cost else 0.0
 

@@ -10,6 +10,7 @@ from ..scenarios.network import Network
 from .cache_network import CacheNetwork
 
 FIGURES = ("admissions", "bytes_written", "byte_hit_ratio", "mean_hops", "mean_latency")
+CONTROL_FIGURES = ("control_bytes", "control_cost")  # given only for a policy that uses a channel
 
 
 class Counters(NamedTuple):
@@ -23,6 +24,8 @@ class Counters(NamedTuple):
     written: float
     now: int
     uncached_cost: float
+    control_bytes: float
+    control_cost: float
 
     @classmethod
     def of(cls, network: CacheNetwork) -> Self:
@@ -56,6 +59,20 @@ class Traffic:
         return int(self.after.fetched["requests"].sum() - self.before.fetched["requests"].sum())
 
     @property
+    def control_bytes(self) -> float:
+        """Those of messages, counted on each link that they cross. No other figure has them."""
+        return self.after.control_bytes - self.before.control_bytes
+
+    @property
+    def control_cost(self) -> float:
+        """Their price, as a share of the no-cache cost."""
+        cost = self.after.uncached_cost - self.before.uncached_cost
+        return (self.after.control_cost - self.before.control_cost) / (cost or 1)
+
+    def control_figures(self) -> dict[str, float]:
+        return {name: getattr(self, name) for name in CONTROL_FIGURES}
+
+    @property
     def bytes_requested(self) -> float:
         relayed = (self.after.relayed - self.before.relayed) * self.unit
         return float(self._bytes.sum() - relayed)
@@ -83,7 +100,7 @@ class Traffic:
 
     @property
     def cache_savings(self) -> np.ndarray:
-        """What each cache's hits saved, less its writes and fetches. They sum to the savings."""
+        """What each cache's hits saved, less its own costs. They sum to the savings."""
         cost = self.after.uncached_cost - self.before.uncached_cost
         return (self.after.earned - self.before.earned) / (cost or 1)
 

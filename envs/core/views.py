@@ -8,8 +8,9 @@ from ..jit.compiling import kernel
 from ..jit.record import Record
 from .cache_network import NOBODY, CacheNetwork
 
-View = Literal["cluster", "local", "own"]
+View = Literal["cluster", "local", "own", "digest"]
 VIEWS: tuple[View, ...] = get_args(View)
+OWN_VIEWS = ("own", "digest")  # those with a peer history in place of the directory
 
 
 class Belief(Record):

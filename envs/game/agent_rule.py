@@ -8,6 +8,8 @@ from ..core.views import View
 from ..jit.compiling import kernel
 from ..jit.memory import packed, zeros
 from ..jit.prefetch import prefetch
+from ..jit.record import compiled_method
+from ..messages.headers import Headers
 from ..scenarios.episode import Episode
 from .candidates import Candidates
 from .ledger_buffer import LedgerBuffer
@@ -20,10 +22,13 @@ class AgentRule(Rule):
     """
 
     candidates: Candidates
+    headers: Headers
+    has_messages: bool  # headers or digests
     ledger_buffer: LedgerBuffer
     parent_is_agent: bool
     waiting: np.ndarray  # [cache] -> the item on which it must decide, or NOBODY
     queued: np.ndarray  # [cache] -> an item that it fetched while it was waiting, or NOBODY
+    deferred: np.ndarray  # [cache] -> its waiting item, during a round in which it may not decide
     victims: np.ndarray  # [cache] -> the slots picked so far
     shortfall: np.ndarray  # [cache] -> the space that is still missing without them
     agent_of: np.ndarray  # [cache] -> its number among the agents
@@ -31,14 +36,22 @@ class AgentRule(Rule):
     crowded: bool  # and whether an item has been queued
 
     def __init__(
-        self, episode: Episode, length: int, view: View, with_victims: bool, ledger: bool = False
+        self,
+        episode: Episode,
+        length: int,
+        view: View,
+        with_victims: bool,
+        ledger: bool = False,
+        headers: bool = False,
     ) -> None:
         super().__init__(episode, cache_network_for(episode, batched=True))
         network, caches = episode.network, episode.network.caches
         self.candidates = Candidates(episode, self.network, length, view, with_victims)
-        self.ledger_buffer = LedgerBuffer(episode, self.network, ledger)
+        self.headers = Headers(episode, self.network, headers)
+        self.has_messages = headers or view == "digest"
+        self.ledger_buffer = LedgerBuffer(episode, self.network, ledger, self.has_messages)
         self.parent_is_agent = network.has_parent and network.parent_policy == "agent"
-        self.waiting, self.queued = (packed(np.full(caches, NOBODY)) for _ in range(2))
+        self.waiting, self.queued, self.deferred = (packed(np.full(caches, NOBODY)) for _ in range(3))
         self.victims = self.network.slot_table(np.int32)
         self.shortfall, self.idle, self.crowded = zeros(caches), 0, False
         self.agent_of = packed(np.searchsorted(network.agents, np.arange(caches)))
@@ -53,6 +66,45 @@ class AgentRule(Rule):
             self.candidates.peer_history.on_request(leaf, item, source)
         if self.ledger_buffer.kept:
             self.ledger_buffer.on_request(leaf, item)
+        if self.has_messages:
+            self.deliver_messages(leaf, item)
+
+    @compiled_method
+    def deliver_messages(self, leaf: int, item: int) -> None:
+        if self.headers.is_on:
+            self.headers.on_request(leaf, item)
+        if self.candidates.peer_history.digests.are_due():
+            self.candidates.peer_history.digests.exchange()
+            self.candidates.renew_all()
+        self.ledger_buffer.on_messages(self.network.now)
+
+    @compiled_method
+    def write_header(self, cache: int, item: int, symbol: int) -> float:
+        """Returns what it cost."""
+        before = self.network.control_cost
+        self.headers.write(cache, item, symbol)
+        self.ledger_buffer.on_messages(self.headers.entry(cache, item).request)
+        return self.network.control_cost - before
+
+    @compiled_method
+    def defer(self) -> None:
+        """Keep a cache out of the round while one before it on the same reply has yet to decide."""
+        for cache, item in enumerate(self.waiting):
+            if item != NOBODY and self.awaits_header(cache, item):
+                self.deferred[cache], self.waiting[cache] = item, NOBODY
+
+    @kernel
+    def awaits_header(self, cache: int, item: int) -> bool:
+        request, other = self.headers.entry(cache, item).request, cache
+        while other != NOBODY and self.headers.entry(other, item).request == request:
+            pending = self.waiting[other], self.queued[other], self.deferred[other]
+            if other != cache and item in pending:
+                return True
+            other = self.headers.entry(other, item).previous
+        return False
+
+    def end_deferring(self) -> None:
+        self.waiting[:], self.deferred[:] = np.maximum(self.waiting, self.deferred), NOBODY
 
     @kernel
     def on_transit(self, cache: int, item: int) -> None:

@@ -9,7 +9,7 @@ from ..core.cache_network import NOBODY
 from ..jit.compiling import kernel
 from ..jit.record import Record, compiled_method
 from ..jit.record_type import record_at
-from .features import ALL_BLOCKS, BLOCK, OWN_COLUMNS, WIDTH
+from .features import ALL_BLOCKS, ALL_COLUMNS, BLOCK, WIDTH
 from .game import Game
 
 GROUP = 4  # games; with more, prefetched memory leaves the processor's caches before its use
@@ -33,7 +33,7 @@ class GameBatch(Record):
         self.picked = picked
         self.blocks = sum(1 << block for block in set((picked // BLOCK).tolist())) or ALL_BLOCKS
         choices = 1 + games[0].rule.candidates.slots.shape[1]
-        self.wide_rows = np.zeros((len(games), choices, len(OWN_COLUMNS)), np.float32)
+        self.wide_rows = np.zeros((len(games), choices, len(ALL_COLUMNS)), np.float32)
         self.first, self.games = games[0], games
         self.addresses, self.actions, self.asked, self.durations = (
             np.zeros(len(games), np.int64) for _ in range(4)

@@ -8,11 +8,11 @@ from ..core.cache_network import NOBODY, CacheNetwork, require_size, usual_copie
 from ..core.greedy import copy_weights
 from ..core.rng import draw
 from ..core.tournament import Tournament
-from ..core.views import View
+from ..core.views import OWN_VIEWS, View
 from ..jit.compiling import kernel
 from ..jit.memory import packed, zeros
 from ..jit.prefetch import prefetch
-from ..jit.record import Record
+from ..jit.record import Record, compiled_method
 from ..scenarios.episode import Episode
 from .history import TIME_CONSTANTS, History
 from .peer_history import PeerHistory
@@ -48,8 +48,8 @@ class Candidates(Record):
         (caches, slots), local_view = network.item_in.shape, view != "cluster"
         require_size(episode, 400 * usual_copies(episode))
         self.network, self.history = network, History(episode, local_view)
-        self.local_view, self.own_view, self.with_victims = local_view, view == "own", with_victims
-        self.peer_history = PeerHistory(episode, network, self.own_view)
+        self.local_view, self.own_view = local_view, view in OWN_VIEWS
+        self.peer_history, self.with_victims = PeerHistory(episode, network, view), with_victims
         self.weights = copy_weights(episode.network)
         self.keys = Tournament(caches, slots if with_victims else 2, LANES, network.sparse)
         self.stamps = network.slot_table()
@@ -68,7 +68,7 @@ class Candidates(Record):
     @kernel
     def seems_sole(self, cache: int, item: int) -> bool:
         if self.own_view:
-            return self.peer_history.last_server(cache, item) == NOBODY
+            return self.peer_history.seems_sole(cache, item)
         return self.network.is_sole(cache, item)
 
     @kernel
@@ -97,6 +97,14 @@ class Candidates(Record):
             item = self.network.item_in[cache, slot]
             self.stamps[cache, slot] = self.stamp(cache, item)
             self.keys.enter(cache, slot, self.key(cache, item))
+
+    @compiled_method
+    def renew_all(self) -> None:
+        """New digests may lower any key."""
+        for cache in range(self.network.caches * self.with_victims):
+            for slot in range(1, self.network.top_slot[cache] + 1):
+                if self.is_eligible(cache, slot):
+                    self.renew(cache, slot)
 
     @kernel
     def withdraw(self, cache: int, slot: int) -> None:

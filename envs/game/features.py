@@ -5,11 +5,14 @@ from typing import Any
 import numpy as np
 
 from ..core.cache_network import NOBODY, CacheNetwork
+from ..core.views import OWN_VIEWS
 from ..jit.compiling import kernel
 from ..jit.memory import zeros
 from ..jit.prefetch import prefetch
-from ..jit.record import Record
+from ..jit.record import Record, compiled_method
 from ..jit.simd import eight_floats, floats, integers, load, log, multiply_add, store, to_floats
+from ..messages.digests import DIGEST_COLUMNS
+from ..messages.headers import HEADER_COLUMNS
 from .agent_rule import AgentRule
 from .history import RECENT_COLUMNS, TIME_CONSTANTS, History
 from .peer_history import PEER_COLUMNS
@@ -24,7 +27,11 @@ COLUMNS = (
 )
 OWN_COLUMNS = COLUMNS + PEER_COLUMNS
 WIDTH = len(COLUMNS)
-FREES = COLUMNS.index("frees")
+ALL_COLUMNS = OWN_COLUMNS + DIGEST_COLUMNS + HEADER_COLUMNS
+OWN_WIDTH = len(OWN_COLUMNS)
+SOLE_COPY, OWN_WORTH, PEER_WORTH, FREES = map(
+    COLUMNS.index, ("sole_copy", "own_worth", "peer_worth", "frees")
+)
 COMMON = (*COLUMNS[COLUMNS.index("elapsed") :], "centrality")  # equal in all rows of a decision
 CLUSTER_WIDE = (*COLUMNS[:8], *COLUMNS[16:20])  # blank in the other views
 BOUND = 64.0  # no logarithm of a time, a count or a ratio of sizes reaches this
@@ -35,8 +42,13 @@ CLUSTER_COUNTS, LOCAL_COUNTS, TIMES, WORTHS, RECENT, PEER_BLOCKS = 1, 2, 4, 8, 1
 ALL_BLOCKS = 127
 
 
-def columns_of(view: str) -> tuple[str, ...]:
-    return OWN_COLUMNS if view == "own" else COLUMNS
+def columns_of(view: str, headers: bool = False) -> tuple[str, ...]:
+    return COLUMNS + added_by(view) + HEADER_COLUMNS * headers
+
+
+def added_by(view: str) -> tuple[str, ...]:
+    """The columns that a view adds to those of every view, in either game."""
+    return PEER_COLUMNS * (view in OWN_VIEWS) + DIGEST_COLUMNS * (view == "digest")
 
 
 class ItemFeatures(Record):
@@ -127,10 +139,13 @@ class ItemFeatures(Record):
 class Features(ItemFeatures):
     rule: AgentRule
     usual_worths: np.ndarray  # [is a candidate, copies up to 2], among alike leaves with no parent
+    header_column: int  # the first of `HEADER_COLUMNS`
 
     def __init__(self, rule: AgentRule) -> None:
         super().__init__(rule.network, rule.candidates.history)
-        self.rule = rule
+        self.rule, peer_history = rule, rule.candidates.peer_history
+        self.header_column = OWN_WIDTH if rule.candidates.own_view else WIDTH
+        self.header_column += len(DIGEST_COLUMNS) * peer_history.digests.is_on
         peer_cost = min(1.0, self.network.peer_cost * self.per_cost)
         self.usual_worths = zeros((2, 3), [("value", "f4", BLOCK)])
         for is_held, copies in np.ndindex(2, 3):
@@ -171,6 +186,26 @@ class Features(ItemFeatures):
             mask[row] = row < max(1, count)
         if count < len(rows):
             rows[count:] = 0
+        if self.rule.has_messages:
+            self.add_messages(cache, count, rows, mask)
+
+    @compiled_method
+    def add_messages(self, cache: int, count: int, rows: np.ndarray, mask: np.ndarray) -> None:
+        """Write the channels' columns, and the mask of the actions that have a symbol."""
+        peer_history = self.rule.candidates.peer_history
+        for row in range(count):
+            item = self.listed(cache, row)
+            if peer_history.digests.is_on:
+                holders = peer_history.list_holders(cache, item)
+                own, peer = peer_history.digest_worths(cache, holders)
+                rows[row, SOLE_COPY], rows[row, OWN_WORTH] = holders == 0, own * self.per_cost
+                rows[row, PEER_WORTH] = peer * self.per_cost
+                peer_history.digests.describe(cache, item, rows[row], OWN_WIDTH)
+            if self.rule.headers.is_on:
+                self.rule.headers.describe(cache, item, rows[row], self.header_column)
+        for first in range(len(rows), len(mask), len(rows)):
+            for row in range(len(rows)):
+                mask[first + row] = row < count
 
     @kernel
     def describe(

@@ -151,9 +151,12 @@ class Game(Record):
     @compiled_method
     def act(self, cache: int, action: int) -> float:
         """Carry out a waiting cache's action, and return its marginal reward if that is paid."""
+        item, symbol = self.rule.waiting[cache], 0
+        if self.rule.headers.is_on:
+            symbol, action = divmod(action, 1 + self.rule.candidates.slots.shape[1])
         reward, slot = 0.0, self.rule.slot_for(cache, action)
         if self.marginal and slot:
-            item, victim = self.rule.waiting[cache], self.network.item_in[cache, slot]
+            victim = self.network.item_in[cache, slot]
             traded = min(self.network.items[item].size, self.network.items[victim].size)
             per_byte = self.network.weight_per_byte(item), self.network.weight_per_byte(victim)
             gain = per_byte[0] * self.hindsight.value(cache, item)
@@ -166,6 +169,8 @@ class Game(Record):
                 reward = -self.provisional[cache]
             undecided = self.rule.waiting[cache] != NOBODY
             self.provisional[cache] = self.provisional[cache] + reward if undecided else 0.0
+        if self.rule.headers.is_on and self.rule.waiting[cache] == NOBODY:
+            reward -= self.marginal * self.rule.write_header(cache, item, symbol) * self.reward_scale
         self.dispatcher.announce_moves()
         return reward
 

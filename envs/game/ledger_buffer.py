@@ -16,11 +16,13 @@ MOVE = np.dtype([(name, "i4") for name in ("time", "cache", "item", "change", "r
 class LedgerBuffer(Record):
     network: CacheNetwork
     kept: bool  # if not, the arrays are empty and must not be written
-    entries: np.ndarray  # [request]; `saved` is the network's total after it, before writes
+    entries: np.ndarray  # [request]; `saved` is the network's total after it, before other costs
+    control: np.ndarray  # [request] -> the cost of the messages on its reply, or right after it
+    charged: float  # their sum
     moves: np.ndarray
     move_count: int
 
-    def __init__(self, episode: Episode, network: CacheNetwork, kept: bool) -> None:
+    def __init__(self, episode: Episode, network: CacheNetwork, kept: bool, talks: bool) -> None:
         requests = kept * episode.requests
         placement = enumerate(episode.start if kept else ())
         start = [(0, cache, item, 1, NOBODY) for cache, held in placement for item in held]
@@ -36,13 +38,21 @@ class LedgerBuffer(Record):
         self.network, self.kept, self.move_count = network, kept, len(start)
         self.entries, self.moves = np.zeros(requests, ENTRY), np.zeros(moves, MOVE)
         self.moves[: len(start)] = start
+        self.control, self.charged = np.zeros(requests * talks), 0.0
 
     @kernel
     def on_request(self, leaf: int, item: int) -> None:
         network, entry = self.network, self.entries[self.network.now - 1]
         entry.leaf, entry.item, entry.server = leaf, item, network.server
         written = network.admissions if network.counts_requests() else network.written
-        entry.saved = network.saved + network.write_cost * written
+        entry.saved = network.saved + network.write_cost * written + network.control_cost
+
+    @kernel
+    def on_messages(self, request: int) -> None:
+        """Charge the latest messages to a request, whose number is from 1."""
+        if self.kept:
+            self.control[request - 1] += self.network.control_cost - self.charged
+            self.charged = self.network.control_cost
 
     @kernel
     def on_placement_change(self, cache: int, item: int) -> None:

@@ -6,11 +6,12 @@ import numpy as np
 
 from ..core.cache_network import LOCAL, NOBODY, PARENT, PEER, ROOT, CacheNetwork, require_size
 from ..core.counts import DecayedCounts
-from ..core.views import Belief
+from ..core.views import OWN_VIEWS, Belief
 from ..jit.compiling import kernel
 from ..jit.prefetch import prefetch
 from ..jit.record import Record
 from ..jit.simd import floats, log, store
+from ..messages.digests import Digests
 from ..scenarios.episode import Episode
 from .history import TIME_CONSTANTS
 
@@ -33,12 +34,15 @@ WORTH_WINDOW = 4  # `worth` is a moving average of the savings on about this man
 class PeerHistory(Record):
     network: CacheNetwork
     belief: Belief
+    digests: Digests
     decay: DecayedCounts
-    entries: np.ndarray  # [pair]; empty unless the view is "own"
+    entries: np.ndarray  # [pair]; empty unless the view is among `OWN_VIEWS`
 
-    def __init__(self, episode: Episode, network: CacheNetwork, needed: bool) -> None:
+    def __init__(self, episode: Episode, network: CacheNetwork, view: str) -> None:
+        needed = view in OWN_VIEWS
         require_size(episode, 2 * needed * network.pairs.count * PEER_RECORD.itemsize)
         self.network, self.belief = network, Belief(network, needed)
+        self.digests = Digests(episode, self.belief, view == "digest")
         self.decay = DecayedCounts(TIME_CONSTANTS)
         self.entries = network.pairs.table(PEER_RECORD, needed)
 
@@ -76,6 +80,25 @@ class PeerHistory(Record):
     def last_server(self, cache: int, item: int) -> int:
         """Who served the cache's last fetch of the item; NOBODY for the root, or if none did."""
         return self.entry(cache, item).server - 1
+
+    @kernel
+    def list_holders(self, cache: int, item: int) -> int:
+        """Under the digest view, as `Digests.list_holders`."""
+        entry = self.entry(cache, item)
+        return self.digests.list_holders(cache, item, entry.server - 1, entry.fetch)
+
+    @kernel
+    def seems_sole(self, cache: int, item: int) -> bool:
+        """Whether the cache believes that no other holds the item."""
+        if self.digests.is_on:
+            return self.list_holders(cache, item) == 0
+        return self.last_server(cache, item) == NOBODY
+
+    @kernel
+    def digest_worths(self, cache: int, holders: int) -> tuple[float, float]:
+        """A copy's own worth and `peer_worth`, given the `holders` that have just been listed."""
+        own, others = self.digests.gains(cache, holders)
+        return own, others / max(1, self.network.leaves - (cache < self.network.leaves))
 
     @kernel
     def peer_worth(self, cache: int, server: int) -> float:

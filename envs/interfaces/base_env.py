@@ -96,7 +96,7 @@ class MultiAgentEnv(UnbatchedEnv):
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> Discrete:
-        """What `agent` may do: 0 declines the item, and k evicts candidate k."""
+        """What `agent` may do: 0 declines the item, and k evicts candidate k; see `messages`."""
         return self.action_spaces[agent]
 
     def close(self) -> None:

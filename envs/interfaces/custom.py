@@ -32,17 +32,18 @@ class Decision:
     _rows: np.ndarray = field(repr=False)
     _episode: Episode = field(repr=False)
     _in_view: Callable[[Requests], Requests] | None = field(default=None, repr=False)
+    _columns: tuple[str, ...] = field(default=OWN_COLUMNS, repr=False)
 
     def __getitem__(self, column: str) -> np.ndarray:
         """A built-in column."""
-        if column not in OWN_COLUMNS[: self._rows.shape[1]]:
-            raise unknown("column", column, OWN_COLUMNS[: self._rows.shape[1]])
-        return self._rows[:, OWN_COLUMNS.index(column)]
+        if column not in self._columns[: self._rows.shape[1]]:
+            raise unknown("column", column, self._columns[: self._rows.shape[1]])
+        return self._rows[:, self._columns.index(column)]
 
     def past(self, requests: int) -> tuple[np.ndarray, np.ndarray]:
         """The leaves and item labels of the network's latest `requests` requests, oldest first.
 
-        Under the own view, only the requests that arose at this leaf are returned.
+        Under the own and digest views, only the requests that arose at this leaf are returned.
         """
         past = self._episode.between(max(0, self.time - requests), self.time)
         leaves, items = self._in_view(past) if self._in_view else past

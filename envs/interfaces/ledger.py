@@ -37,7 +37,8 @@ class Ledger:
     Attributes:
         leaves: for each request, its leaf.
         items: its item.
-        saved: what it saved, less the write costs that it caused. The sum is the shared reward.
+        saved: what it saved, less the cost of the writes that it caused, of its reply's header, and
+            of any digests sent right after it. The sum is the shared reward.
         cost: what it would have cost with no caches.
         move_times: for each admission and eviction, its time; 0 for what was held at the start.
         move_caches: its cache. The leaves are numbered first.
@@ -62,6 +63,7 @@ class Ledger:
     write_cost: float
     _writes: np.ndarray = field(repr=False)  # for each move, the request that paid for it, or -1
     _by_requests: bool = field(default=False, repr=False)  # the objective
+    _control: np.ndarray | float = field(default=0.0, repr=False)  # the messages' cost in `saved`
 
     def returns(
         self, times: ArrayLike, items: ArrayLike, horizon: float, caches: ArrayLike | None = None
@@ -112,6 +114,8 @@ class Ledger:
     ) -> np.ndarray:
         """Each item's discounted part of a cache's individual reward, as in `returns`.
 
+        The cost of messages is left out.
+
         Args:
             times: count only what happened after these.
             items: labels.
@@ -122,6 +126,7 @@ class Ledger:
         weights = np.ones(written.sum()) if self._by_requests else self.move_sizes[written]
         paid = self.write_cost * weights
         served = self.saved + np.bincount(self._writes[written], paid, len(self.saved))
+        served = served + self._control
         origin = 1 + max(int(np.max(part, initial=0)) for part in (caches, self.servers))
         by_server = replace(self, leaves=np.where(self.servers < 0, origin, self.servers))
         earned = replace(by_server, saved=served).returns(times, items, horizon, caches).saved

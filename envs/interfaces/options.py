@@ -4,14 +4,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Literal
+from typing import Any, Literal
 
 from ..core.views import VIEWS, View
 from ..errors import InputError, unknown
-from ..game.features import COLUMNS, OWN_COLUMNS, columns_of
+from ..game.features import ALL_COLUMNS, COLUMNS, columns_of
 from ..game.history import TIME_CONSTANTS
 from ..helpers.keywords import explained_fields
-from ..scenarios.scenario import SPLITS, Split
+from ..messages.digests import DIGEST_COLUMNS
+from ..scenarios.message_settings import channel_key
+from ..scenarios.scenario import SPLITS, Scenario, Split
 from .custom import Column, Reward
 
 VERSION = 0  # of the dynamics, the columns and the rewards
@@ -35,7 +37,11 @@ class Options:
     requests that this environment has served, in this episode and the earlier ones."""
     view: View = "cluster"
     """What a cache knows. "cluster": all requests, and who holds what. "local": its own requests,
-    and who holds what. "own": its own requests and its peer history, as in `OWN_COLUMNS`."""
+    and who holds what. "own": its own requests and its peer history, as in `OWN_COLUMNS`.
+    "digest": those, and a Bloom filter of each neighbour's items."""
+    messages: bool = True
+    """Whether the agents use headers, where the scenario has `messages.header_bits`. The action is
+    then row + (1 + `candidates`) * symbol, and the rows have the symbols that were received."""
     critic_view: Literal["cluster"] | None = None
     """With "cluster", a decision's info has "critic_rows": the same rows in the cluster view, with
     all of `COLUMNS`. They are for training only."""
@@ -71,7 +77,7 @@ class Options:
             ("split", self.split, SPLITS),
             ("final_observation", self.final_observation, ("blank", "last")),
             ("render_mode", self.render_mode or RENDER_MODES[0], RENDER_MODES),
-            *(("column", name, OWN_COLUMNS) for name in self.columns if not callable(name)),
+            *(("column", name, ALL_COLUMNS) for name in self.columns if not callable(name)),
         ]
         if not callable(self.reward):
             choices.append(("reward", self.reward, REWARDS))
@@ -80,14 +86,14 @@ class Options:
         for what, value, known in choices:
             if value not in known:
                 raise unknown(what, value, known)
-        for name in ("pay_filling", "keep_ledger"):
+        for name in ("pay_filling", "keep_ledger", "messages"):
             if getattr(self, name) not in (True, False):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}")
         if self.columns is COLUMNS:
             self.columns = columns_of(self.view)
         for column in self.columns:
-            if not callable(column) and column not in columns_of(self.view):
-                raise InputError(f'the column {column} needs view="own"')
+            if not callable(column) and column not in columns_of(self.view, headers=True):
+                raise needs_view(column)
         if not self.columns:
             raise InputError("columns is empty")
         horizon = 1 if self.horizon is None else self.horizon
@@ -106,3 +112,21 @@ class Options:
                 f'candidates must be "all" or {fewest} to 10,000 with listing="{self.listing}", '
                 f"not {self.candidates!r}"
             )
+
+
+def needs_view(column: str) -> InputError:
+    view = "digest" if column in DIGEST_COLUMNS else "own"
+    return InputError(f'the column {column} needs view="{view}"')
+
+
+def settle_channel(
+    options: Any, scenario: Scenario, columns: tuple[str, ...], by_default: bool
+) -> None:
+    """Set `messages` to whether the agents do talk. If so, add the channel's `columns` to those
+    that were chosen `by_default`."""
+    options.messages = bool(options.messages and scenario._has_channel)
+    if options.messages and by_default:
+        options.columns += columns
+    if not options.messages and (named := [one for one in options.columns if one in columns]):
+        key = channel_key(bool(scenario.slots))
+        raise InputError(f"the column {named[0]} needs {key}, and the option messages=True")

@@ -23,6 +23,7 @@ class parallel_env(MultiAgentEnv, ParallelEnv):
     waiting cache is offered another item, or when all leaves wait. So a decision takes effect a few
     requests later than in `env`, and is made without knowing the others of its round. An agent with
     nothing to decide sees zeros, and its action is ignored. `acting()` says who must decide.
+    With headers, a cache decides only after those that the same reply passed before it.
     """
 
     metadata = METADATA
@@ -89,16 +90,20 @@ class parallel_env(MultiAgentEnv, ParallelEnv):
 
     def _gather(self) -> bool:
         """Serve requests up to the end of the next round, and say whether there is one."""
-        game = self.simulation.game
+        game, has_headers = self.simulation.game, self.simulation.options.messages
+        if has_headers:
+            game.rule.end_deferring()
         while not game.gather() and self.simulation.load_run():
             pass
+        if has_headers:
+            game.rule.defer()
         return bool((game.rule.waiting != NOBODY).any())
 
     def _observe(self, **of_step: int) -> tuple[ByAgent, ByAgent]:
         simulation = self.simulation
         shape = (len(self.possible_agents), simulation.choices)
         rows = np.empty((*shape, simulation.width), np.float32)
-        self._masks = np.empty(shape, np.int8)
+        self._masks = np.empty((shape[0], simulation.actions), np.int8)
         simulation.game.observe_round(rows, self._masks)
         observations, infos = {}, {}
         for index, agent in enumerate(self.possible_agents):

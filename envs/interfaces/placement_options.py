@@ -7,9 +7,9 @@ from typing import Literal
 from ..core.views import VIEWS, View
 from ..errors import InputError, unknown
 from ..helpers.keywords import explained_fields
-from ..placement.features import OWN_PLACEMENT_COLUMNS, PLACEMENT_COLUMNS, placement_columns_of
+from ..placement.features import PLACEMENT_COLUMNS, placement_columns_of
 from ..scenarios.scenario import SPLITS, Split
-from .options import RENDER_MODES
+from .options import RENDER_MODES, needs_view
 
 Action = Literal["scores", "swap"]
 MAX_CANDIDATES = 1_000_000
@@ -22,7 +22,11 @@ class PlacementOptions:
 
     view: View = "cluster"
     """What a cache knows. "cluster": all requests, and who holds what. "local": its own requests,
-    and who holds what. "own": its own requests and its peer history."""
+    and who holds what. "own": its own requests and its peer history. "digest": those, and a Bloom
+    filter of each neighbour's items."""
+    messages: bool = True
+    """Whether the agents send messages, where the scenario has `messages.per_slot`. Each time slot
+    then begins with a step in which they talk; docs/messages.md has the actions."""
     action: Action = "scores"
     """With "scores", a number for each row, and the cache holds the highest that fit. With
     "swap", 0 keeps all, and 1 + i * `candidates` + j replaces held item i by candidate j."""
@@ -59,17 +63,18 @@ class PlacementOptions:
             ("critic_view", self.critic_view or "cluster", ("cluster",)),
             ("split", self.split, SPLITS),
             ("render_mode", self.render_mode or RENDER_MODES[0], RENDER_MODES),
-            *(("column", name, OWN_PLACEMENT_COLUMNS) for name in columns),
+            *(("column", name, placement_columns_of("digest", True)) for name in columns),
         ):
             if value not in known:
                 raise unknown(what, value, known)
         if columns is PLACEMENT_COLUMNS:
             self.columns = placement_columns_of(self.view)
         for column in self.columns:
-            if column not in placement_columns_of(self.view):
-                raise InputError(f'the column {column} needs view="own"')
-        if self.reward_by_item not in (True, False):
-            raise InputError(f"reward_by_item must be True or False, not {self.reward_by_item!r}")
+            if column not in placement_columns_of(self.view, messages=True):
+                raise needs_view(column)
+        for name in ("reward_by_item", "messages"):
+            if getattr(self, name) not in (True, False):
+                raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}")
         if count is not None and not (type(count) is int and 1 <= count <= MAX_CANDIDATES):
             raise InputError(
                 f"in time slots, candidates must be None or 1 to {MAX_CANDIDATES:,}, not {count!r}"

@@ -104,26 +104,20 @@ class placement_vector_env(BasePlacementEnv, VectorEnv):
         if self.autoreset_mode is not AutoresetMode.SAME_STEP:
             return summary
         rows, masks = simulation.observed()
-        last = {"duration": simulation.duration} | self._masks(masks) | simulation.entries()
+        last = {"duration": simulation.duration, "row_mask": masks} | simulation.entries(masks)
         duration, by_item = simulation.duration, simulation.by_item
         simulation.reset(None)
         simulation.duration, simulation.by_item = duration, by_item  # they go with the reward
         return {"final_obs": rows, "final_info": last | summary}
-
-    def _masks(self, masks: np.ndarray) -> Info:
-        if self.action == "scores":
-            return {"row_mask": masks}
-        legal = self.simulations[0].legal_swaps(masks)
-        return {"row_mask": masks, "action_mask": legal.view(np.int8)}
 
     def _blank(self) -> tuple[np.ndarray, np.ndarray]:
         shape = self.num_envs, *self.simulations[0].shape
         return np.empty((*shape, len(self.columns)), np.float32), np.empty(shape, dtype=bool)
 
     def _info(self, masks: np.ndarray) -> Info:
-        arrays = self._masks(masks)
+        arrays = {"row_mask": masks}
         arrays["duration"] = np.array([simulation.duration for simulation in self.simulations])
-        entries = [simulation.entries() for simulation in self.simulations]
+        entries = [one.entries(mask) for one, mask in zip(self.simulations, masks, strict=True)]
         arrays |= {key: np.array([entry[key] for entry in entries]) for key in entries[0]}
         present = {f"_{key}": np.ones(self.num_envs, dtype=bool) for key in arrays}
         return arrays | present

@@ -61,10 +61,13 @@ class Records:
         written = (moves["request"] >= 0) & bool(network.write_cost)
         writes = np.bincount(moves["request"][written], weights[written], len(entries))
         billed = self.episode.billed(entries["item"], start) / self.weight_unit
+        control = np.zeros(len(entries))
+        if len(buffer.control):
+            control = buffer.control[start : network.now] * scale
         return Ledger(
             leaves=leaves,
             items=named[entries["item"]],
-            saved=saved * scale - network.write_cost * writes,
+            saved=saved * scale - network.write_cost * writes - control,
             cost=billed * self.episode.network.miss_cost[leaves],
             move_times=moves["time"].copy(),
             move_caches=moves["cache"].copy(),
@@ -76,6 +79,7 @@ class Records:
             write_cost=network.write_cost,
             _writes=moves["request"].copy(),
             _by_requests=bool(network.by_requests),
+            _control=control,
         )
 
     def _moves_after(self, start: int) -> np.ndarray:

@@ -11,14 +11,16 @@ from gymnasium.spaces import Box, Discrete
 from ..core.cache_network import FLOW, NOBODY, most_items, usual_copies
 from ..core.feed import RequestFeed
 from ..core.outcome import Outcome
+from ..core.views import OWN_VIEWS
 from ..errors import InputError
 from ..game.agent_rule import AgentRule
-from ..game.features import BOUND, WIDTH, columns_of
+from ..game.features import BOUND, COLUMNS, WIDTH, columns_of
 from ..game.game import STATE_WIDTH, Game
 from ..game.history import COUNTER, TIME_CONSTANTS
 from ..game.labels import labels
 from ..game.peer_history import PEER_RECORD
 from ..helpers.limits import require_memory
+from ..messages import headers
 from ..scenarios.episode import Episode
 from ..scenarios.loading import Overrides, ScenarioLike, load_scenario
 from ..scenarios.scenario import Scenario
@@ -27,7 +29,7 @@ from .custom import Column, Decision, Step
 from .episodes import Episodes
 from .ledger import Ledger
 from .meter import count_requests
-from .options import Options
+from .options import Options, settle_channel
 from .records import Records
 from .rendering import render
 
@@ -38,14 +40,17 @@ HORIZON_PER_WRITE = 4  # it is multiplied by 1 + this * write_cost / the mean co
 
 
 class Simulation(Episodes):
-    """The game of admit and evict, as the agents see it."""
+    """The game of admit and evict, as the agents see it. They are silent unless told otherwise."""
 
     def __init__(self, scenario: ScenarioLike, overrides: Overrides = None, **options: Any) -> None:
-        loaded, self.options = load_scenario(scenario, overrides), Options(**options)
+        loaded, options = load_scenario(scenario, overrides), {"messages": False} | options
+        self.options = Options(**options)
         super().__init__(loaded, self.options.split)
         refuse_slots(loaded)
+        by_default = options.get("columns", COLUMNS) is COLUMNS
+        settle_channel(self.options, loaded, headers.HEADER_COLUMNS, by_default)
         self.column_names = tuple(map(_column_name, self.options.columns))
-        built_in = columns_of(self.options.view)
+        self.built_in = built_in = columns_of(self.options.view, self.options.messages)
         self.width, self.picks_columns = len(built_in), tuple(self.options.columns) != built_in
         self.computes_columns = any(map(callable, self.options.columns))
         self.runs_python = callable(self.options.reward) or self.computes_columns
@@ -63,6 +68,8 @@ class Simulation(Episodes):
             fit = margin * network.capacity[self.caches].max() / episode.sizes.min()
             candidates = int(np.clip(fit + 1e-9, 1, len(episode.sizes)))
         self.choices = 1 + candidates
+        self.symbols = 1 << episode.messages.header_bits * self.options.messages
+        self.actions = self.choices * self.symbols
         require_memory(
             16 * self.width * self.choices * len(self.agents),
             "the observations",
@@ -78,11 +85,12 @@ class Simulation(Episodes):
         bound = np.inf if None in names else BOUND
         space = Box(-bound, bound, (self.choices, len(names)), np.float32)
         made = {name: getattr(options, name) for name in ("view", "candidates", "listing", "split")}
+        made |= {"messages": True} if options.messages else {}
         setattr(space, MARK, made | {"columns": names, "interface": self.interface})
         return space
 
     def action_space(self) -> Discrete:
-        return Discrete(self.choices)
+        return Discrete(self.actions)
 
     def state_space(self) -> Box:
         return Box(-BOUND, BOUND, (len(self.agents) * STATE_WIDTH,), np.float32)
@@ -91,7 +99,8 @@ class Simulation(Episodes):
         """Roughly the memory that a game takes by the end of its episode."""
         options, episode = self.options, self._episode(0)
         item, pair = COUNTER.itemsize + 32, COUNTER.itemsize + 12
-        pair += PEER_RECORD.itemsize * (options.view == "own")
+        pair += PEER_RECORD.itemsize * (options.view in OWN_VIEWS)
+        pair += headers.ENTRY.itemsize * options.messages
         request = 16 * (options.reward == "marginal") + 120 * options.keep_ledger
         tables = item * len(episode.sizes) + pair * episode.pairs.count
         tables += 2 * FLOW.itemsize * episode.network.caches**2
@@ -106,7 +115,8 @@ class Simulation(Episodes):
             if self.choices <= most < len(episode.sizes):
                 raise InputError(f'candidates="all" lists too few for this seed; use {most}')
         with_victims = options.listing == "greedy" and options.candidates != "all"
-        rule = AgentRule(episode, self.choices - 1, options.view, with_victims, options.keep_ledger)
+        kept = options.keep_ledger, options.messages
+        rule = AgentRule(episode, self.choices - 1, options.view, with_victims, *kept)
         self.episode = episode.kept() if self.runs_python else episode
         weight_unit, self.size_unit = self.scenario._units(episode)
         game = Game(episode, rule, horizon, weight_unit, options.reward == "individual")
@@ -180,7 +190,7 @@ class Simulation(Episodes):
 
     def _advance(self, action: int) -> tuple[int, float, Observation]:
         rows = np.empty((self.choices, self.width), dtype=np.float32)
-        mask = np.empty(self.choices, dtype=np.int8)
+        mask = np.empty(self.actions, dtype=np.int8)
         asked, reward, self.duration = self.game.step(action, rows, mask)
         while asked == NOBODY:
             if not self.load_run():
@@ -193,15 +203,21 @@ class Simulation(Episodes):
         if self.over:
             raise RuntimeError("there is no episode under way; call reset()")
         try:
-            if 0 <= (index := operator.index(action)) < self.choices:
+            if 0 <= (index := operator.index(action)) < self.actions:
                 return index
         except TypeError:
             pass
-        raise InputError(f"action {action!r} is outside Discrete({self.choices})")
+        raise InputError(f"action {action!r} is outside Discrete({self.actions}){self.limits()}")
+
+    def limits(self) -> str:
+        """What an error adds about the symbols."""
+        if self.options.messages:
+            return f"; it is row + {self.choices} * symbol, with symbols up to {self.symbols - 1}"
+        return "; to send a symbol, use the option messages=True" * self.scenario._has_channel
 
     def idle(self) -> Observation:
         """What an agent with nothing to decide sees: no rows, and only the no-op."""
-        mask = np.zeros(self.choices, dtype=np.int8)
+        mask = np.zeros(self.actions, dtype=np.int8)
         mask[0] = 1
         return np.zeros((self.choices, len(self.options.columns)), dtype=np.float32), mask
 
@@ -235,19 +251,19 @@ class Simulation(Episodes):
         (rows, mask), chosen, game = observation, self.idle()[0], self.game
         cache = self.caches[agent]
         if (request := game.rule.waiting[cache]) != NOBODY:
-            count = int(mask.sum())
+            count = int(mask[: self.choices].sum())
             slots = game.rule.candidates.slots[cache, : count - 1]
             items = np.r_[request, game.network.item_in[cache, slots]]
             known = labels(items, self.episode), self.episode.sizes[items], rows[:count]
-            in_view = partial(self._in_view, cache)
-            decision = Decision(self.agents[agent], game.network.now, *known, self.episode, in_view)
+            hidden = self.episode, partial(self._in_view, cache), self.built_in
+            decision = Decision(self.agents[agent], game.network.now, *known, *hidden)
             for index, column in enumerate(self.options.columns):
                 chosen[:count, index] = column(decision) if callable(column) else decision[column]
         return chosen, mask
 
     def _in_view(self, cache: int, past: Requests) -> Requests:
         leaves, items = past
-        if self.options.view == "own":
+        if self.options.view in OWN_VIEWS:
             leaves, items = leaves[leaves == cache], items[leaves == cache]
         self.saw_cluster |= self.options.view == "local"
         return leaves, items
@@ -311,7 +327,9 @@ class Simulation(Episodes):
     def summary(self) -> dict[str, float]:
         """The `info` of an episode's last step."""
         saved = self.game.network.saved * self.game.reward_scale
-        return self.outcome().figures() | {"saved": saved}
+        outcome = self.outcome()
+        control = outcome.traffic.control_figures() if self.game.rule.has_messages else {}
+        return outcome.figures() | control | {"saved": saved}
 
     def render(self) -> str | np.ndarray | None:
         if self.options.render_mode is None:

@@ -76,7 +76,7 @@ class vector_env(BaseEnv, VectorEnv):
         self._keeps_rows = first.computes_columns or first.repeats_last
         self._shape = count, first.choices, len(self.columns)
         self._rows = np.zeros(self._shape, np.float32)
-        self._masks = np.zeros((count, first.choices), np.int8)
+        self._masks = np.zeros((count, first.actions), np.int8)
         self._asked = np.zeros(count, np.int64)
         self._everyone = np.ones(count, dtype=bool)
         self._batch: GameBatch | None = None
@@ -130,7 +130,8 @@ class vector_env(BaseEnv, VectorEnv):
         if not self._keeps_rows:
             self._rows = np.empty(self._shape, np.float32)
         if (stalled := self._step_compiled(batch)) < 0:
-            raise InputError(f"an action in {actions!r} is outside {self.single_action_space}")
+            space, limits = self.single_action_space, self.simulations[0].limits()
+            raise InputError(f"an action in {actions!r} is outside {space}{limits}")
         terminated, truncated = np.zeros(self.num_envs, bool), np.zeros(self.num_envs, bool)
         info: Info = {}
         if stalled:

@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 
 from ..core.cache_network import NOBODY
-from ..game.features import ALL_BLOCKS, BLOCK, BOUND, COLUMNS, ItemFeatures
+from ..game.features import ALL_BLOCKS, BLOCK, BOUND, COLUMNS, ItemFeatures, added_by
 from ..game.peer_history import PEER_COLUMNS
 from ..jit.compiling import kernel
 from ..jit.memory import zeros
+from ..jit.record import compiled_method
 from ..jit.simd import floats, log, store
+from .inbox import MESSAGE_COLUMNS, Inbox
 from .listing import Listing
 from .networks import PlacementNetwork
 
@@ -18,7 +20,8 @@ RENAMED = {"is_request": "is_held", "frees": "home"}
 SLOT_COLUMNS = ("cluster_slot_count", "local_slot_count", "copies", "fetch_cost", "home_rank")
 PLACEMENT_COLUMNS = (*(RENAMED.get(name, name) for name in COLUMNS[:SLOT_BLOCK]), *SLOT_COLUMNS)
 OWN_PLACEMENT_COLUMNS = PLACEMENT_COLUMNS + PEER_COLUMNS
-WIDTH = len(PLACEMENT_COLUMNS)
+WIDTH, OWN_WIDTH = len(PLACEMENT_COLUMNS), len(OWN_PLACEMENT_COLUMNS)
+MESSAGE_WIDTH = len(MESSAGE_COLUMNS)
 FETCH_COST, HOME_RANK = map(PLACEMENT_COLUMNS.index, ("fetch_cost", "home_rank"))
 
 # Whether a copy is sole; `own_worth`; `peer_worth`; and the cost from where it would be fetched.
@@ -26,13 +29,14 @@ Worths = tuple[bool, float, float, float]
 BELIEF = np.dtype([("own", "f4"), ("peer", "f4"), ("cost", "f4"), ("is_set", "i4")])
 
 
-def placement_columns_of(view: str) -> tuple[str, ...]:
-    return OWN_PLACEMENT_COLUMNS if view == "own" else PLACEMENT_COLUMNS
+def placement_columns_of(view: str, messages: bool = False) -> tuple[str, ...]:
+    return PLACEMENT_COLUMNS + added_by(view) + MESSAGE_COLUMNS * messages
 
 
 class PlacementFeatures(ItemFeatures):
     network: PlacementNetwork
     listing: Listing
+    inbox: Inbox
     fetch_price: float
     peer_share: float  # among alike leaves, the cost from a peer over that of a miss
     beliefs: np.ndarray  # [cache, 1 + server], under the own view
@@ -40,7 +44,8 @@ class PlacementFeatures(ItemFeatures):
     per_agent: float
     first_row: int  # of those that are being written
 
-    def __init__(self, listing: Listing, agents: np.ndarray, fetch_price: float) -> None:
+    def __init__(self, inbox: Inbox, agents: np.ndarray, fetch_price: float) -> None:
+        self.inbox, listing = inbox, inbox.listing
         super().__init__(listing.network, listing.history)
         self.listing, self.fetch_price, self.first_row = listing, fetch_price, 0
         caches = self.network.caches
@@ -65,6 +70,8 @@ class PlacementFeatures(ItemFeatures):
         ):
             self.first_row = first
             self.describe(cache, whole_view, per_size, rows[first : first + count])
+            if not whole_view and (listing.peer_history.digests.is_on or self.inbox.channel.is_on):
+                self.add_messages(cache, rows[first : first + count])
             rows[first + count : end] = 0
 
     @kernel
@@ -74,9 +81,7 @@ class PlacementFeatures(ItemFeatures):
         own_view = listing.own_view and not whole_view
         self.write_history(cache, len(rows), local_view, per_size, rows, ALL_BLOCKS)
         self.write_slot_counts(cache, local_view, own_view, rows)
-        held = max(1, network.held[cache])
-        common = log(floats((1, 1, 1, 1, 1, network.now + 1, held, network.leaves)))
-        common = common + floats((self.first_row == 0, 0, 0, 0, 0, 0, 0, 0))
+        common = self.common_columns(cache)
         if own_view:
             centrality = listing.peer_history.peer_worth(cache, NOBODY)
             for row in range(len(rows)):
@@ -93,6 +98,24 @@ class PlacementFeatures(ItemFeatures):
             for row in range(len(rows)):
                 item = self.listed(cache, row)
                 self.write_worths(cache, item, self.known(cache, item), common, rows[row])
+
+    @compiled_method
+    def add_messages(self, cache: int, rows: np.ndarray) -> None:
+        """Write the channels' columns, and the worths that the digests imply."""
+        peer_history, common = self.listing.peer_history, self.common_columns(cache)
+        for row in range(len(rows)):
+            item = self.listed(cache, row)
+            if peer_history.digests.is_on:
+                self.write_worths(cache, item, self.by_digests(cache, item), common, rows[row])
+                peer_history.digests.describe(cache, item, rows[row], OWN_WIDTH)
+            if self.inbox.channel.is_on:
+                self.inbox.describe(cache, item, rows[row], rows.shape[1] - MESSAGE_WIDTH)
+
+    @kernel
+    def common_columns(self, cache: int) -> Any:
+        network, held = self.network, max(1, self.network.held[cache])
+        common = log(floats((1, 1, 1, 1, 1, network.now + 1, held, network.leaves)))
+        return common + floats((self.first_row == 0, 0, 0, 0, 0, 0, 0, 0))
 
     @kernel
     def write_slot_counts(
@@ -140,11 +163,24 @@ class PlacementFeatures(ItemFeatures):
         return server == NOBODY, belief.own, belief.peer, belief.cost
 
     @kernel
+    def by_digests(self, cache: int, item: int) -> Worths:
+        """`known`, if the holders are those that the digest view shows."""
+        peer_history = self.listing.peer_history
+        holders = peer_history.list_holders(cache, item)
+        own, peer = peer_history.digest_worths(cache, holders)
+        cost = self.cost_from(cache, peer_history.digests.nearest(cache, holders))
+        return holders == 0, own * self.per_cost, peer * self.per_cost, cost * self.per_cost
+
+    @kernel
+    def cost_from(self, cache: int, server: int) -> float:
+        cost = self.network.origin_cost(cache)
+        if server == NOBODY or cache == self.network.parent:
+            return cost
+        return min(cost, self.network.link_cost[cache, server])
+
+    @kernel
     def set_belief(self, cache: int, server: int) -> None:
         peer_history, belief = self.listing.peer_history, self.beliefs[cache, server + 1]
-        cost = self.network.origin_cost(cache)
-        if server != NOBODY:
-            cost = min(cost, self.network.link_cost[cache, server])
         belief.own = peer_history.belief.own_gain(cache, server) * self.per_cost
         belief.peer = peer_history.peer_worth(cache, server) * self.per_cost
-        belief.cost, belief.is_set = cost * self.per_cost, True
+        belief.cost, belief.is_set = self.cost_from(cache, server) * self.per_cost, True

@@ -12,6 +12,7 @@ from ..jit.memory import packed, zeros
 from ..jit.record import compiled_method
 from ..scenarios.episode import Episode
 from .features import PlacementFeatures
+from .inbox import Inbox
 from .listing import Listing
 from .rule import SlotRule
 from .selection import Sorter
@@ -21,6 +22,7 @@ ITEM_REWARD = np.dtype([("slot", "i8"), ("saved", "f8")])  # which counts only i
 
 class PlacementGame(SlotRule):
     listing: Listing
+    inbox: Inbox
     features: PlacementFeatures
     scores: np.ndarray  # [agent, row]: the actions
     sorter: Sorter
@@ -29,17 +31,22 @@ class PlacementGame(SlotRule):
     item_rewards: np.ndarray
     holding_costs: np.ndarray  # [agent, row], as they were before the moves
 
-    def __init__(self, episode: Episode, view: str, rows: tuple[int, int], by_item: bool) -> None:
+    def __init__(
+        self, episode: Episode, view: str, rows: tuple[int, int, int], by_item: bool, talks: bool
+    ) -> None:
         super().__init__(episode)
         self.listing = Listing(episode, self.network, self.counts, view, rows)
-        self.features = PlacementFeatures(self.listing, self.agents, self.fetch_price)
+        self.inbox = Inbox(episode, self.listing, talks)
+        self.features = PlacementFeatures(self.inbox, self.agents, self.fetch_price)
         self.scores, self.sorter = zeros((len(self.agents), sum(rows)), float), Sorter(sum(rows))
         self.salt, self.by_item = packed(salts(episode.seed)), by_item
         self.item_rewards = zeros(len(episode.sizes) * by_item, ITEM_REWARD)
         self.holding_costs = zeros(self.scores.shape, float)
 
     def set_seed(self, seed: int) -> None:
-        """The homes and the labels are all that a new game takes from the seed."""
+        """The homes, the labels and the channels' draws are all that it takes from the seed."""
+        self.inbox.channel.set_seed(seed)
+        self.listing.peer_history.digests.set_seed(seed)
         self.listing.homes[:] = homes(self.network.capacity, len(self.listing.homes), seed)
         self.salt[:] = salts(seed)
 
@@ -100,6 +107,8 @@ class PlacementGame(SlotRule):
         self.note(listing.history.local_counter(leaf, item))
         if listing.own_view:
             listing.peer_history.on_request(leaf, item, source)
+            if listing.peer_history.digests.are_due():
+                listing.peer_history.digests.exchange()
         if self.by_item and network.server != NOBODY:
             saving = network.origin_cost(leaf) - network.link_cost[leaf, network.server]
             self.credit(item, self.weight_of(item) * network.share * saving)

@@ -1,4 +1,4 @@
-"""Which agents are neighbours, and how many rows each observes."""
+"""How many rows each agent observes."""
 
 import math
 
@@ -6,28 +6,9 @@ import numpy as np
 
 from ..core.cache_network import most_items
 from ..scenarios.episode import Episode
-from ..scenarios.network import Network
 
 SIZE_MARGIN, MOST_PER_USUAL = 1.25, 4  # for the rows of held items, where sizes differ
 FEWEST_CANDIDATES, MOST_EXTRA_CANDIDATES = 16, 64
-
-
-def adjacency(network: Network) -> np.ndarray:
-    """[agent, agent] -> whether a link joins them, or a route with no other cache on it.
-
-    In a cluster, two leaves that cover the same users are joined too.
-    """
-    caches, routes = network.placing, network.routes
-    joined = network.linked[np.ix_(caches, caches)]
-    if network.graph:
-        ends, is_cache = caches[:, None], network.capacity > 0
-        node = routes.toward[ends, caches]
-        while (passing := ~is_cache[node]).any():
-            node = np.where(passing, routes.toward[ends, node], node)
-        joined = joined | (node == ends)
-    covers = network.covers[:, caches].astype(np.float32)
-    joined = joined | (covers.T @ covers > 0)
-    return (joined | joined.T) & ~np.eye(len(caches), dtype=bool)
 
 
 def row_counts(episode: Episode, action: str, wanted: int | None) -> tuple[int, int]:

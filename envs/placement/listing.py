@@ -5,6 +5,7 @@ import numpy as np
 from ..core.cache_network import NOBODY
 from ..core.greedy import copy_weights
 from ..core.homes import homes
+from ..core.views import OWN_VIEWS
 from ..game.history import TIME_CONSTANTS, History
 from ..game.peer_history import PeerHistory
 from ..jit.bits import count_ones, lowest_one
@@ -51,6 +52,7 @@ class Listing(Record):
     least_memory: float
     time_constants: np.ndarray
     held_rows: int
+    told_row: int  # the rows from here on are kept free for what neighbours tell of
     items: np.ndarray  # [cache, row]; NOBODY in an empty row
     held: np.ndarray  # [cache] -> how many rows from the first on are filled
     candidates: np.ndarray  # [cache] -> how many from `held_rows` on are
@@ -64,18 +66,19 @@ class Listing(Record):
         network: PlacementNetwork,
         counts: SlotCounts,
         view: str,
-        rows: tuple[int, int],
+        rows: tuple[int, int, int],
     ) -> None:
-        """`rows` are those for held items, and those for candidates."""
+        """`rows` are those for held items, for candidates, and for items told of."""
         self.network, self.counts, items = network, counts, len(episode.sizes)
-        self.local_view, self.own_view = view != "cluster", view == "own"
+        self.local_view, self.own_view = view != "cluster", view in OWN_VIEWS
         self.history = History(episode, self.local_view)
-        self.peer_history = PeerHistory(episode, network, self.own_view)
+        self.peer_history = PeerHistory(episode, network, view)
         self.homes = homes(network.capacity, items, episode.seed)
         duplicate, sole = np.maximum(copy_weights(episode.network), LEAST_KEY).T
         self.sole_weight = np.minimum(sole / duplicate, MOST_SOLE_WEIGHT)
         self.least_memory = SHORT_PER_COPY * rows[0] * len(episode.network.placing)
         self.time_constants, self.held_rows = np.array(TIME_CONSTANTS), rows[0]
+        self.told_row = rows[0] + rows[1]
         self.items = packed(np.full((network.caches, sum(rows)), NOBODY, np.int32))
         self.held, self.candidates = zeros(network.caches), zeros(network.caches)
         self.pool = ItemSet(items)
@@ -92,7 +95,7 @@ class Listing(Record):
                 self.describe_pool(cache, short)
             self.items[cache] = NOBODY
             self.list_held(cache, self.items[cache, : self.held_rows])
-            self.list_candidates(cache, self.items[cache, self.held_rows :])
+            self.list_candidates(cache, self.items[cache, self.held_rows : self.told_row])
 
     @kernel
     def gather(self, cache: int, known: np.ndarray) -> None:
@@ -123,7 +126,7 @@ class Listing(Record):
     @kernel
     def seems_unheld(self, cache: int, item: int) -> bool:
         if self.own_view:
-            return self.peer_history.last_server(cache, item) == NOBODY
+            return self.peer_history.seems_sole(cache, item)
         return self.network.all_copies(item) == 0
 
     @kernel
@@ -160,6 +163,14 @@ class Listing(Record):
             wanted = (min(count, len(rows)) - listed) // (RANKINGS - ranking)
             listed += self.pick(rows[listed : listed + wanted])
         self.candidates[cache] = listed
+
+    @kernel
+    def add_candidate(self, cache: int, item: int) -> None:
+        """Unless it is held, or among the cache's rows, which `pool` must have."""
+        if not (self.pool.has(item) or self.network.holds(cache, item)):
+            self.pool.add(item)
+            self.items[cache, self.held_rows + self.candidates[cache]] = item
+            self.candidates[cache] += 1
 
     @kernel
     def flip_held(self, cache: int) -> None:

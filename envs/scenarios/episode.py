@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..helpers.interrupts import stop_if_cancelled
 from ..helpers.limits import MAX_ITEMS, MAX_REQUESTS, require_memory
 from ..workloads.base import Demand, Requests, Stream
+from .message_settings import MessageSettings
 from .network import Network
 from .pairs import Pairs
 from .slot_settings import Slots
@@ -33,6 +34,7 @@ class Episode:
     start: tuple[np.ndarray, ...] = ()
     _kept: dict[int, Requests] | None = field(default=None, repr=False)
     slots: Slots | None = None
+    messages: MessageSettings = field(default_factory=MessageSettings)
 
     def __post_init__(self) -> None:
         if not 0 <= self.warmup < self.requests <= min(self.stream.requests, MAX_REQUESTS):
@@ -75,6 +77,7 @@ class Episode:
         anywhere = self.network.graph and not self.network.graph.on_path  # items reach any cache
         if self.slots and not self.network.graph:
             anywhere = bool(self.network.covers.any())  # users' requests reach other leaves
+        anywhere = anywhere or bool(self.slots and self.messages.per_slot)  # and so do messages
         if pairs.count > self._max_dense_rows() and not anywhere:
             pairs.narrow_to(self._occurring_pairs)
         return pairs
@@ -140,6 +143,10 @@ class Episode:
         require_memory(32 * self.requests, "looking ahead in the run", "lower workload.requests")
         leaves, items = zip(*self.blocks(), strict=True)
         return np.concatenate(leaves), np.concatenate(items)
+
+    def scrambled(self) -> "Episode":
+        """The same requests, with messages that say nothing of their items."""
+        return replace(self, messages=self.messages.model_copy(update={"scrambled": True}))
 
     def kept(self) -> "Episode":
         """This episode, prepared for being replayed many times."""

@@ -22,6 +22,7 @@ from ..traces.sources import is_paths, is_table
 from ..traces.trace import Trace
 from ..workloads import KINDS, TraceWorkload, Workload
 from .cluster_settings import ClusterSettings
+from .message_settings import MessageSettings
 from .network_settings import OTHERS, NetworkSettings
 from .scenario import FORMAT_VERSION, ONE_TABLE, Scenario
 from .slot_settings import SlotSettings
@@ -29,7 +30,7 @@ from .slot_settings import SlotSettings
 PRESETS = Path(__file__).with_name("presets")
 TASKS = Path(__file__).with_name("tasks")  # the scenarios of the suites, which never change
 CHANGED = " (changed)"  # follows the name of a task whose settings are not the frozen ones
-SECTIONS = ("cluster", "network", "workload", "slots")
+SECTIONS = ("cluster", "network", "workload", "slots", "messages")
 OUTPUTS = {"results.json", "settings.json", "solution.json"}  # mark a folder that --out made
 SHAPES = {"tree", "graph"}  # of a network; an override of one replaces the other
 
@@ -97,6 +98,10 @@ def _with_overrides(source: ScenarioLike, overrides: Overrides) -> Scenario:
             folder = Path.cwd()
 
     slots = SlotSettings.parse(tables["slots"], "slots") if "slots" in tables else None
+    messages = None
+    if "messages" in tables:
+        messages = MessageSettings.parse(tables["messages"], "messages")
+        messages.check(in_slots=bool(slots))
     workload_type = workload_type or _workload_type(tables["workload"])
     workload = workload_type.parse(tables["workload"], "workload")
     if isinstance(workload, TraceWorkload) and isinstance(given, TraceWorkload):
@@ -106,11 +111,12 @@ def _with_overrides(source: ScenarioLike, overrides: Overrides) -> Scenario:
         table = workload.network_defaults() | tables["network"]
         if node_capacities:
             table["capacity"] = _capacity_table(table) | node_capacities
-        return Scenario(name, None, workload, NetworkSettings.parse(table, "network"), slots)
+        network = NetworkSettings.parse(table, "network")
+        return Scenario(name, None, workload, network, slots, messages)
     table = tables.get("cluster", {})
     ClusterSettings.parse(table, "cluster")  # fail before a long trace is read
     cluster = ClusterSettings.parse(workload.cluster_defaults() | table, "cluster")
-    return Scenario(name, cluster, workload, slots=slots)
+    return Scenario(name, cluster, workload, slots=slots, messages=messages)
 
 
 def parse_overrides(overrides: Overrides) -> dict[str, Any]:
@@ -180,6 +186,8 @@ def _tables(source: ScenarioLike) -> tuple[str, dict[str, Any], Path]:
         tables = {source.caches.section: caches, "workload": source.workload}
         if source.slots:
             tables["slots"] = source.slots.model_dump()
+        if source.messages:
+            tables["messages"] = source.messages.model_dump()
         return source.name, tables, here
     if isinstance(source, Workload):
         return source.kind, {"workload": source}, here
@@ -241,7 +249,7 @@ def _is_scenario_file(path: Path) -> bool:
         if not os.path.exists(path):
             raise InputError(f"no such file: {path}")
         return True
-    return bool(re.search(r"(?im)^ *\[(cluster|network|workload|slots)\] *(#.*)?$", _head(path)))
+    return bool(re.search(rf"(?im)^ *\[({'|'.join(SECTIONS)})\] *(#.*)?$", _head(path)))
 
 
 def _is_graph_file(path: Path) -> bool:
@@ -316,6 +324,8 @@ def _keys_of(section: str) -> list[str]:
         return list(NetworkSettings.model_fields)
     if section == "slots":
         return list(SlotSettings.model_fields)
+    if section == "messages":
+        return list(MessageSettings.model_fields)
     return sorted({key for kind in KINDS.values() for key in kind.model_fields})
 
 

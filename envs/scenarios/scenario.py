@@ -12,6 +12,7 @@ from ..workloads import Workload
 from ..workloads.chunked import ChunkedStream
 from .cluster_settings import ClusterSettings
 from .episode import Episode, checked_sizes
+from .message_settings import MessageSettings
 from .network import Start
 from .network_settings import NetworkSettings
 from .placements import Placement, scheme
@@ -36,6 +37,7 @@ class Scenario:
         workload: the `[workload]` table: where requests come from.
         network: the `[network]` table: a tree or a graph of caches. None if there is a cluster.
         slots: the `[slots]` table, if caches choose their contents in time slots.
+        messages: the `[messages]` table, if it has one: what caches may tell each other.
     """
 
     name: str
@@ -43,6 +45,7 @@ class Scenario:
     workload: Workload
     network: NetworkSettings | None = None
     slots: SlotSettings | None = None
+    messages: MessageSettings | None = None
 
     def __post_init__(self) -> None:
         if (self.cluster is None) == (self.network is None):
@@ -60,6 +63,11 @@ class Scenario:
     def capacity(self) -> Any:
         """`cluster.leaf_capacity` or `network.capacity`."""
         return getattr(self.caches, self.caches.capacity_key)
+
+    @property
+    def _has_channel(self) -> bool:
+        """Whether its agents can send messages."""
+        return bool(self.messages and self.messages.has_channel(bool(self.slots)))
 
     def episode(self, seed: int = 0, split: Split = "test") -> Episode:
         """The requests of `seed` in `split`. None that "test" scores occurs in the other splits.
@@ -94,9 +102,11 @@ class Scenario:
         if workload.chunks > 1:
             stream = ChunkedStream(stream, workload.chunks)
         slots = self.slots.resolve(workload, requests) if self.slots else None
-        episode = Episode(
-            network, stream, requests * workload.chunks, warmup * workload.chunks, seed, slots=slots
-        )
+        messages = self.messages or MessageSettings()
+        period = messages.digest_period * workload.chunks
+        messages = messages.model_copy(update={"digest_period": period})
+        span = requests * workload.chunks, warmup * workload.chunks
+        episode = Episode(network, stream, *span, seed, slots=slots, messages=messages)
         self._warn_of_capacities(episode)
         if self.cluster and self.cluster.start != "empty":
             return replace(episode, start=self._start(episode, self.cluster.start))
@@ -121,6 +131,8 @@ class Scenario:
         }
         if self.slots:
             tables["slots"] = self.slots.model_dump()
+        if self.messages:
+            tables["messages"] = self.messages.model_dump()
         return {"format_version": FORMAT_VERSION} | plain(tables)
 
     def _start(self, episode: Episode, start: Start) -> Placement:

@@ -125,7 +125,7 @@ def _embedded(chart: Chart) -> str:
 def _settings(comparison: ComparisonData) -> dict[str, str]:
     values = {
         f"{section}.{key}": value
-        for section in ("cluster", "network", "workload", "slots")
+        for section in ("cluster", "network", "workload", "slots", "messages")
         for key, value in comparison.settings.get(section, {}).items()
     }
     values["seeds"] = comparison.seeds

@@ -23,7 +23,7 @@ FORMAT_VERSION = 1
 MAX_CELLS = 100_000
 BARE_KEYS = ("steps", "training_requests", "init")  # the others head a table
 TRAINING_KEYS = (*BARE_KEYS, "hyper")
-SCENARIO_KEYS = ("cluster", "network", "workload", "slots")
+SCENARIO_KEYS = ("cluster", "network", "workload", "slots", "messages")
 
 Values = dict[str, Any]  # by dotted key, as in {"cluster.leaves": 20, "hyper.view": "local"}
 Score = Literal["savings", "ratio_to_local_greedy", "ratio_to_lp"]

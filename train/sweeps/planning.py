@@ -51,7 +51,8 @@ def _groups(
                 scenario = _load(name, section(values, *SCENARIO_KEYS), grid.folder)
                 read[workload] = scenario, _keep_trace(scenario, traces, _has_spans(scenario, grid))
             scenario, trace = read[workload]
-            scenario = _load(scenario, section(point, "cluster", "network", "slots"), grid.folder)
+            others = section(point, "cluster", "network", "slots", "messages")
+            scenario = _load(scenario, others, grid.folder)
             for seed in (min(grid.seeds), max(grid.seeds)):
                 scenario.episode(seed)
         for listed, policy in zip(grid.policies, policies, strict=True):

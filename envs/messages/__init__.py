@@ -1,0 +1,1 @@
+"""The three channels between caches: headers, digests, and messages between time slots."""
