@@ -1,6 +1,7 @@
 from .adapters.epymarl import as_epymarl
 from .adapters.sb3 import as_sb3
 from .adapters.wrappers import as_agilerl, as_tianshou
+from .exchanging import exchange
 from .learner import Learner
 from .networks import Mlp, standardise
 from .policies.loading import load_policy
@@ -18,6 +19,7 @@ __all__ = [
     "as_epymarl",
     "as_sb3",
     "as_tianshou",
+    "exchange",
     "load_policy",
     "policy_of",
     "standardise",

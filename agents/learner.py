@@ -13,12 +13,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeGuard, TypeVar
 import numpy as np
 
 from leafcache.envs import InputError, InputWarning, Scenario
-from leafcache.envs.interfaces.actor import NOT_A_NUMBER
+from leafcache.envs.interfaces.actor import lowest_legal
 from leafcache.envs.interfaces.base_env import BaseEnv
 from leafcache.envs.interfaces.custom import Column
 from leafcache.envs.interfaces.placement import BasePlacementEnv
 from leafcache.envs.interfaces.placement_simulation import PlacementSimulation, require_slots
 from leafcache.envs.interfaces.simulation import Simulation, refuse_slots
+from leafcache.envs.scenarios.message_settings import channel_key
 
 from .devices import find_device
 from .naming import name_of
@@ -72,6 +73,9 @@ class Learner(ABC):
     """Whether the policy plays in the rounds of `parallel_env`, and not in turns."""
     in_slots: ClassVar[bool | None] = None
     """True if it needs a scenario with `[slots]`, and False if it cannot play one."""
+    talks: ClassVar[bool] = False
+    """Whether it sends and receives headers or, in time slots, messages. It then needs that channel
+    in the scenario's `[messages]`. Otherwise it is silent."""
     step_unit: ClassVar[Literal["requests", "decisions"]] = "requests"
     """What `--steps` counts. With "decisions", `learn` must add them to `steps` itself."""
     default_steps: ClassVar[int] = 1_000_000
@@ -149,12 +153,38 @@ class Learner(ABC):
         """
         raise NotImplementedError(f"{name_of(self)} does not define scores")
 
+    def send(self, rows: Tensor, mask: Tensor) -> Tensor:
+        """Optional, if it `talks`: what to send, for a batch as in `scores`. It keeps no state.
+
+        For headers, return [decision, 2, symbol]: a logit for each symbol if the item is declined,
+        and if it is admitted. The highest is sent.
+
+        In time slots, return [cache, row, 1 + bits]: each row's priority, and a logit for each bit
+        of its payload. The rows with the highest priorities above 0 are sent.
+
+        Args:
+            rows: the observations, as [decision, row, column].
+            mask: which rows are in use, as [decision, row].
+        """
+        raise NotImplementedError(f"{name_of(self)} does not define send")
+
+    def receive(self, rows: Tensor, mask: Tensor, inbox: Tensor) -> Tensor:
+        """Optional, in time slots: `scores`, with each neighbour's message apart from the others.
+
+        Args:
+            rows: the observations, as [cache, row, column]. They have the mean of the payloads.
+            mask: which rows are in use, as [cache, row]. The result has this shape.
+            inbox: [cache, row, sender, 1 + bits], as `exchange` returns it in training.
+        """
+        return checked_scores(self, rows, mask)
+
     def act(self, rows: Tensor, mask: Tensor, agent: int, memory: Any) -> tuple[Any, Any]:
         """Return an action and the cache's next memory.
 
         By default it picks the lowest of `scores`. Without `scores`, it picks `model`'s top logit.
 
         In time slots the action is a score for each row, by default `model`'s output; or a swap.
+        If it `talks`, the action is the environment's, with its symbol or its messages.
 
         Args:
             rows: the observation.
@@ -167,17 +197,16 @@ class Learner(ABC):
             scores = checked_scores(self, rows[None], mask[None]) if by_scores else self.model(rows)
             return scores.flatten(), None
         if _defines_scores(type(self)) and not self.scenario.slots:
-            scores = checked_scores(self, rows[None], mask[None])[0].masked_fill(~mask, np.inf)
-            if scores.isnan().any():
-                raise InputError(NOT_A_NUMBER)
-            return int(scores.argmin()), None
+            masks = mask[None, : len(rows)]
+            outputs = scores_and_logits(self, rows[None], masks).detach().cpu().numpy()
+            return int(lowest_legal(outputs, masks.cpu().numpy())[0]), None
         return int(self.model(rows).flatten().masked_fill(~mask, -np.inf).argmax()), None
 
     def act_in_round(self, rows: Tensor, masks: Tensor, memory: Any) -> tuple[Any, Any]:
         """`act` for a whole round, or a time slot. By default it asks each cache that must decide.
 
         Override it to batch them, or to show a recurrent network the idle rounds too. A cache's
-        action must still follow from its own rows alone.
+        action must still follow from its own rows alone, or it is judged with the cluster's view.
 
         Args:
             rows: every agent's observation.
@@ -197,6 +226,8 @@ class Learner(ABC):
         """The options of the environment in which the policy is scored."""
         names = option_names(bool(self.scenario.slots))
         options = {name: getattr(self.settings, name) for name in names}
+        if self.scenario._has_channel:
+            options["messages"] = self.talks
         return options if self.columns is None else options | {"columns": self.columns}
 
     def make_env(self, interface: Callable[..., Env], **options: Any) -> Env:
@@ -229,6 +260,12 @@ def simulation_of(scenario: Scenario, options: Mapping[str, Any]) -> Any:
 def check_game(kind: type[Learner], scenario: Scenario) -> None:
     if kind.in_slots is not None:
         (require_slots if kind.in_slots else refuse_slots)(scenario, name_of(kind))
+    if kind.talks and not scenario._has_channel:
+        key = channel_key(bool(scenario.slots))
+        raise InputError(f"{name_of(kind)} talks, so it needs a channel; try --set {key}=3")
+    if scenario._has_channel and not kind.talks and kind.send is not Learner.send:
+        message = f"{name_of(kind)} defines send, but stays silent unless it has talks = True"
+        warnings.warn(message, InputWarning, stacklevel=1)
 
 
 def is_learner(thing: object) -> TypeGuard[type[Learner]]:
@@ -241,10 +278,44 @@ def acts_by_scores(kind: type[Learner]) -> bool:
     return inherited and _defines_scores(kind)
 
 
-def checked_scores(learner: Learner, rows: Tensor, mask: Tensor) -> Tensor:
+def defines(learner: Learner, method: str) -> bool:
+    """Whether it talks, and has its own `send` or `receive`."""
+    return learner.talks and getattr(type(learner), method) is not getattr(Learner, method)
+
+
+def scores_and_logits(learner: Learner, rows: Tensor, mask: Tensor) -> Tensor:
+    """For a batch of decisions, the rows' scores and then, with headers, the symbols' logits."""
     import torch
 
-    scores = type(learner).scores(learner, rows, mask)
+    scores = checked_scores(learner, rows, mask)
+    if learner.scenario.slots or not defines(learner, "send"):
+        return scores
+    return torch.cat([scores, checked_send(learner, rows, mask).flatten(1)], dim=1)
+
+
+def checked_send(learner: Learner, rows: Tensor, mask: Tensor) -> Tensor:
+    import torch
+
+    messages, sent = learner.scenario.messages, learner.send(rows, mask)
+    assert messages
+    shape = len(mask), 2, 1 << messages.header_bits
+    if learner.scenario.slots:
+        shape = len(mask), mask.shape[1], 1 + messages.bits
+    if not torch.is_tensor(sent) or sent.shape != shape:
+        found = f"shape {tuple(sent.shape)}" if torch.is_tensor(sent) else type(sent).__name__
+        raise InputError(
+            f"the send() of {name_of(learner)} must return a tensor of the shape {shape}, "
+            f"not {found}"
+        )
+    return sent.float()
+
+
+def checked_scores(learner: Learner, rows: Tensor, mask: Tensor, *inbox: Tensor) -> Tensor:
+    """Those of `scores` or, given an `inbox`, of `receive`."""
+    import torch
+
+    method = "receive" if inbox else "scores"
+    scores = getattr(type(learner), method)(learner, rows, mask, *inbox)
     if torch.is_tensor(scores) and scores.shape == (*mask.shape, 1):
         scores = scores[..., 0]
     elif torch.is_tensor(scores) and (1, *scores.shape) == mask.shape:  # as after `squeeze()`
@@ -252,7 +323,7 @@ def checked_scores(learner: Learner, rows: Tensor, mask: Tensor) -> Tensor:
     if not torch.is_tensor(scores) or scores.shape != mask.shape:
         found = f"shape {tuple(scores.shape)}" if torch.is_tensor(scores) else type(scores).__name__
         raise InputError(
-            f"the scores() of {name_of(learner)} must return a tensor with the mask's shape, "
+            f"the {method}() of {name_of(learner)} must return a tensor with the mask's shape, "
             f"{tuple(mask.shape)}, not {found}"
         )
     return scores.float()

@@ -7,7 +7,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from leafcache.envs import COLUMNS, OWN_COLUMNS, OWN_PLACEMENT_COLUMNS, PLACEMENT_COLUMNS
+from leafcache.envs import COLUMNS
+from leafcache.envs.core.views import VIEWS
+from leafcache.envs.game.features import columns_of
+from leafcache.envs.placement.features import placement_columns_of
 
 from .policies.scoring import CEILING, FLOOR, FREES, LAYERS, LEAVES, OWN_WORTH, PEER_WORTH
 
@@ -20,6 +23,10 @@ def _centre_and_spread(column: str) -> tuple[float, float]:
         return 0.1, 0.15
     if column.startswith("recent"):
         return (8.0, 2.0) if "since" in column else (2.0, 1.5)
+    if column in ("digest_age", "symbol_age"):
+        return 7.0, 2.0
+    if column.startswith("payload"):
+        return 0.0, 1.0
     if "count" in column or column.endswith(("fetches", "_since_fetch")):
         return (1.2, 1.0) if column.startswith("cluster") else (0.5, 0.6)
     if "since" in column or column == "elapsed":
@@ -27,22 +34,23 @@ def _centre_and_spread(column: str) -> tuple[float, float]:
     return {"held": (5.0, 1.5), "leaves": (2.3, 1.0), "size": (0.0, 1.5)}.get(column, (0.5, 0.5))
 
 
-(CENTRE, SPREAD), (SLOT_CENTRE, SLOT_SPREAD) = (
-    torch.tensor([*map(_centre_and_spread, columns)]).T.contiguous()
-    for columns in (OWN_COLUMNS, OWN_PLACEMENT_COLUMNS)
-)
+# By the number of columns. Two layouts with the same number have the same constants.
+CONSTANTS = {
+    len(columns): torch.tensor([*map(_centre_and_spread, columns)]).T.contiguous().unbind()
+    for layout in (columns_of, placement_columns_of)
+    for columns in (layout(view, talks) for view in VIEWS for talks in (False, True))
+}
+CENTRE, SPREAD = CONSTANTS[len(columns_of("digest", True))]
 
 
 def standardise(rows: Tensor) -> Tensor:
     """Bring every column to about mean 0 and spread 1, by constants that suit most scenarios.
 
     Args:
-        rows: one observation or a batch, with all of a view's columns, in either game.
+        rows: one observation or a batch, with all of a view's and a channel's columns, in either game.
     """
     columns = int(rows.shape[-1])  # a trace then takes it for a constant
-    in_slots = columns in (len(PLACEMENT_COLUMNS), len(OWN_PLACEMENT_COLUMNS))
-    centre, spread = (SLOT_CENTRE, SLOT_SPREAD) if in_slots else (CENTRE, SPREAD)
-    centre, spread = centre[:columns], spread[:columns]
+    centre, spread = CONSTANTS.get(columns, (CENTRE[:columns], SPREAD[:columns]))
     if not rows.is_cpu:
         centre, spread = centre.to(rows.device), spread.to(rows.device)
     return (rows - centre).div_(spread)
@@ -99,7 +107,7 @@ class Scorer(nn.Module):
     def __init__(self, hidden: int, networks: int = 1, columns: int = len(COLUMNS)) -> None:
         super().__init__()
         self.mlp = Mlp(networks, columns, hidden, 2)
-        self.centre, self.spread = CENTRE[:columns], SPREAD[:columns, None]
+        self.centre, self.spread = CONSTANTS[columns][0], CONSTANTS[columns][1][:, None]
         self.slope: Tensor
         self.register_buffer("slope", torch.zeros(networks, columns))
 

@@ -14,12 +14,20 @@ LEARNERS = {
     ),
     "item-ppo": (_OURS + "item_ppo:ItemPpo", "PPO on the realised shared reward, split by item"),
     "es": (_OURS + "es:Es", "Evolution strategies on the episode's shared return"),
+    "header-predict": (
+        _OURS + "header_predict:HeaderPredict",
+        "With headers: learns the symbols that help the caches below to value their copies",
+    ),
     "slot-pg": (
         _OURS + "slot_pg:SlotPg",
         "In time slots: a policy gradient on the shared reward by item",
     ),
+    "message-pg": (
+        _OURS + "message_pg:MessagePg",
+        "With messages in time slots: slot-pg that learns what to tell its neighbours",
+    ),
 }
-OWN_NETWORK = ("slot-pg",)  # those that are no `ScorerLearner`
+OWN_NETWORK = ("header-predict", "slot-pg", "message-pg")  # those without the built-in network
 
 _BENCHMARL = "leafcache.agents.benchmarl.learners:"
 

@@ -113,6 +113,7 @@ def uses_builtin_network(learner: Learner) -> bool:
     """Whether it uses the built-in network, whose policy loads without the learner's class."""
     kind = type(learner)
     plays_as_usual = kind.columns is None and not kind.in_rounds and acts_by_scores(kind)
+    plays_as_usual &= not kind.talks
     return plays_as_usual and kind.scores is ScorerLearner.scores and type(learner.model) is Scorer
 
 
@@ -124,6 +125,8 @@ def policy_of(learner: Learner) -> Policy:
     """
     settings = {key: value for key, value in vars(learner.settings).items() if key != "device"}
     options = {key: value for key, value in learner.env_options.items() if key != "columns"}
+    if not learner.talks:
+        options.pop("messages", None)
     if uses_builtin_network(learner):
         about = about_objective(learner.scenario)
         return Policy(learner.model.export(), options, about)  # type: ignore[operator]

@@ -64,6 +64,7 @@ class NetworkState(Record):
     _offered_to: int  # a cache, while it decides; otherwise NOBODY
     _offered: int  # the label of the item, until it is admitted
     _calls: int  # since the latest request
+    _read_directory: bool  # whether the rule has asked what another cache holds
 
     def __init__(self, episode: Episode, network: CacheNetwork) -> None:
         self._network, self._rng = network, Rng(episode.seed + 1)
@@ -76,6 +77,7 @@ class NetworkState(Record):
         self._label_of[self._item_of] = np.arange(self.items)
         self.sizes, self.capacity = network.items["size"][self._item_of], network.capacity.copy()
         self._offered_to, self._offered, self._calls = NOBODY, NOBODY, 0
+        self._read_directory = False
 
     def slot_table(self, dtype: Any = np.int64) -> np.ndarray:
         return self._network.slot_table(dtype)
@@ -102,12 +104,14 @@ class NetworkState(Record):
 
     @kernel
     def copies(self, item: int) -> int:
+        self._read_directory = True
         return self._network.all_copies(self._item(item))
 
     @kernel
     def gain(self, leaf: int, cache: int, item: int) -> float:
         if not 0 <= leaf < self._network.leaves:
             raise MisuseError("a leaf is outside 0 to network.leaves - 1")
+        self._read_directory = True
         return self._network.gain(leaf, self._cache(cache), self._item(item))
 
     @kernel
@@ -140,6 +144,7 @@ class NetworkState(Record):
         if not 0 <= cache < self._network.caches:
             raise MisuseError("a cache is outside 0 to network.caches - 1")
         self._calls += 1
+        self._read_directory |= (self._offered_to != NOBODY) & (self._offered_to != cache)
         if self._calls > MAX_CALLS:
             raise MisuseError("a loop does not end")
         return cache

@@ -2,79 +2,25 @@
 
 import inspect
 import warnings
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
-from leafcache.envs.core import rule as core
-from leafcache.envs.core.cache_network import NOBODY
 from leafcache.envs.core.outcome import Outcome
 from leafcache.envs.core.replay import Replay
-from leafcache.envs.core.views import VIEWS
 from leafcache.envs.errors import InputError, InputWarning, unknown
-from leafcache.envs.jit.compiling import kernel
-from leafcache.envs.jit.prefetch import prefetch
 from leafcache.envs.scenarios.episode import Episode
 
-from .network_state import MisuseError, NetworkState
+from .network_state import MisuseError
 from .rule import Rule
-from .rule_records import HOOKS, methods_called_by, record_of
+from .rule_adapters import Adapter, ListeningAdapter
+from .rule_records import HOOKS, methods_called_by
 from .tuning import Axis
 from .user_code import COMPILE_ERRORS, SUPPORTED, cannot_compile, python_function
 
+VIEWS = ("cluster", "local", "own")  # `NetworkState` shows no digests
 ADVICE = (
     f"{SUPPORTED} Set every attribute in __init__. Call a method with all its arguments, by "
     "position. docs/own-rules.md lists the members of self.network."
 )
-
-
-class Adapter(core.Rule):
-    """Passes each event on to the user's rule, with the item's number as that rule knows it."""
-
-    state: NetworkState
-    own: Any  # the user's rule, as a record
-
-    def __init__(self, episode: Episode, kind: type[Rule], settings: dict[str, float]) -> None:
-        super().__init__(episode)
-        self.state, rule = NetworkState(episode, self.network), kind.__new__(kind)
-        rule.network = self.state  # so that `__init__` need not call that of `Rule`
-        kind.__init__(rule, self.state, **settings)
-        self.own = record_of(rule)
-
-    @kernel
-    def on_request(self, leaf: int, item: int, source: int) -> None:
-        self.state.now, self.state._calls = self.network.now, 0
-        self.own.on_request(leaf, self.state._label_of[item], self.network.server)
-
-    @kernel
-    def on_transit(self, cache: int, item: int) -> None:
-        self.own.on_transit(cache, self.state._label_of[item])
-
-    @kernel
-    def hit(self, cache: int, slot: int) -> None:
-        self.own.hit(cache, slot)
-
-    @kernel
-    def admitted(self, cache: int, slot: int) -> None:
-        self.own.admitted(cache, slot)
-
-    @kernel
-    def offer(self, cache: int, item: int) -> None:
-        state = self.state
-        state._offered_to, state._offered = cache, state._label_of[item]
-        self.own.offer(cache, state._offered)
-        state._offered_to = NOBODY
-
-    @kernel
-    def prefetch(self, leaf: int, item: int) -> None:
-        prefetch(self.state._label_of, item)
-
-
-class ListeningAdapter(Adapter):
-    """The network records its changes only for a rule that overrides this method."""
-
-    @kernel
-    def on_placement_change(self, cache: int, item: int) -> None:
-        self.own.on_placement_change(cache, self.state._label_of[item])
 
 
 @dataclass(frozen=True)
@@ -82,6 +28,7 @@ class OwnRule:
     """Calling it replays an episode under the user's class."""
 
     kind: type[Rule]
+    leaks: set[str] = field(default_factory=set)  # why its replays knew more than its view
 
     def __call__(self, episode: Episode, /, **settings: float) -> Outcome:
         return self.replay(episode, settings)
@@ -92,15 +39,23 @@ class OwnRule:
         kind, name = self.kind, self.kind.__name__
         listens = kind.on_placement_change is not Rule.on_placement_change
         adapter = (ListeningAdapter if listens else Adapter)(
-            episode, kind, self.defaults | settings
+            episode, kind, settings := self.defaults | settings
         )
+        if kind.view != "cluster":
+            try:
+                adapter.separate(kind, settings)
+            except InputError as error:
+                self.leaks.add(f"one object has to decide for all caches: {error}")
         try:
-            return Replay(episode, adapter).run(until)
+            outcome = Replay(episode, adapter).run(until)
         except (MisuseError, IndexError, *COMPILE_ERRORS) as error:
             if isinstance(error, COMPILE_ERRORS) and adapter.network.now == 0:
                 raise cannot_compile(name, error, ADVICE) from None
-            hook, request = HOOKS[adapter.own.running_hook], adapter.network.now
+            hook, request = HOOKS[adapter.running_hook], adapter.network.now
             raise InputError(f"in or after {name}.{hook}, at request {request}: {error}") from None
+        if kind.view == "own" and adapter.state._read_directory:
+            self.leaks.add('it asks what other caches hold, which needs view = "local"')
+        return outcome
 
     @property
     def search(self) -> dict[str, Axis]:

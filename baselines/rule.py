@@ -13,7 +13,7 @@ __all__ = ["Rule", "kernel"]
 
 
 class Rule:
-    """An eviction rule with its own state. One object decides for all caches.
+    """An eviction rule with its own state. Under a narrow view, each cache has its own object.
 
     A subclass creates its state in `__init__`, as numbers and numpy arrays, and overrides
     `pop_victim` and any of the other methods. `__init__` runs in Python, and numba compiles the

@@ -7,7 +7,7 @@ import pytest
 from clusters import lists, random_cluster
 from twin import PLACES, Twin
 
-from leafcache.envs import COLUMNS, OWN_COLUMNS
+from leafcache.envs.game.features import columns_of
 from leafcache.envs.game.labels import labels
 
 PARENTS = [None, "agent", "lru"]
@@ -18,7 +18,7 @@ class Table:
     """An environment and its twin. An extra column tells the test which item each row shows."""
 
     def __init__(self, interface, scenario, twin_of=Twin, **options):
-        columns = OWN_COLUMNS if options.get("view") == "own" else COLUMNS
+        columns = columns_of(options.get("view", "cluster"), options.get("messages", False))
         self.env = interface(
             scenario, columns=[*columns, self.note_items], horizon=HORIZON, **options
         )

@@ -61,13 +61,14 @@ class Assembler:
         self.mask = Array(self, inputs[None, -choices:], np.dtype(bool))
 
     def finish(self, scores: Any) -> Program:
-        output = self._contiguous(self.stored(scores).addresses)
+        addresses = self.stored(scores).addresses
+        output = self._contiguous(addresses), addresses.size
         memory = np.zeros(self.used, np.float32)
         for start, values in self.constants.items():
             memory[start : start + values.size] = values.ravel()
         tables = np.concatenate(self.addresses), np.concatenate(self.weights).view(WEIGHTS)[:, 0]
         instructions = np.array(self.instructions, INSTRUCTION)
-        return Program(instructions, memory, *tables, self.choices, output)
+        return Program(instructions, memory, *tables, self.choices, *output)
 
     def stored(self, value: Any) -> Array:
         """An `Array` as it is, and a constant as one."""

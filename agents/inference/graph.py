@@ -19,27 +19,30 @@ PROBES = 8  # synthetic decisions, on which two ways to compute the same scores 
 
 
 class Graph:
-    """Its inputs are "rows", and optionally "mask" and "agent". It is run a decision at a time."""
+    """Its inputs are "rows", and optionally "mask" and "agent". It is run a decision at a time.
 
-    def __init__(self, model: onnx.ModelProto) -> None:
+    Its output has a score for each row, and then `logits` more numbers for the symbols of a header.
+    """
+
+    def __init__(self, model: onnx.ModelProto, logits: int = 0) -> None:
         import onnxruntime
 
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.log_severity_level = 4  # what fails is raised too
-        self.model, content = model, model.SerializeToString()
+        self.model, self.logits, content = model, logits, model.SerializeToString()
         self.session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
         self.inputs = [entry.name for entry in self.session.get_inputs()]
 
     def scores(self, rows: np.ndarray, masks: np.ndarray, agents: Any = 0) -> np.ndarray:
-        scores = np.empty(masks.shape, np.float32)
+        scores = np.empty((len(masks), masks.shape[1] + self.logits), np.float32)
         given = {"rows": np.asarray(rows, np.float32), "mask": np.asarray(masks, bool)}
         if "agent" in self.inputs:
             given["agent"] = np.full(len(rows), agents, np.int64)
         for index in range(len(rows)):
             feeds = {name: given[name][index : index + 1] for name in self.inputs}
             result = self.session.run(None, feeds)[0]
-            if result.shape != (1, masks.shape[1]):
+            if result.shape != (1, scores.shape[1]):
                 raise ValueError(
                     f"it gives scores of shape {result.shape} for {masks.shape[1]} rows"
                 )
@@ -54,7 +57,8 @@ class Graph:
             return None
         rows, masks = probes(choices, width)
         expected = self.scores(rows[..., picked] if len(picked) else rows, masks)
-        return program if agree(run(program, rows, masks), expected, masks) else None
+        fits = program.outputs == expected.shape[1]
+        return program if fits and agree(run(program, rows, masks), expected, masks) else None
 
     def fastest_scores(self, choices: int, width: int) -> Callable[..., np.ndarray]:
         """`scores`, compiled if it can be."""
@@ -73,7 +77,7 @@ class Graph:
 
 
 def run(program: Program, rows: np.ndarray, masks: np.ndarray) -> np.ndarray:
-    scores = np.empty(masks.shape)
+    scores = np.empty((len(masks), program.outputs))
     program.score_all(
         np.ascontiguousarray(rows, np.float32), np.ascontiguousarray(masks, bool), scores
     )
@@ -89,7 +93,8 @@ def probes(choices: int, width: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def agree(scores: np.ndarray, expected: np.ndarray, masks: np.ndarray) -> bool:
-    scores, expected = scores[masks], expected[masks]
+    used = np.pad(masks, ((0, 0), (0, expected.shape[1] - masks.shape[1])), constant_values=True)
+    scores, expected = scores[used], expected[used]
     finite = np.abs(expected[np.isfinite(expected)])
     usual = np.median(finite) if len(finite) else 0.0
     return np.allclose(scores, expected, rtol=1e-3, atol=1e-3 * usual + 1e-6, equal_nan=True)

@@ -31,6 +31,7 @@ class Program(Record):
     ones: np.ndarray
     choices: int
     output: int  # the address of the scores
+    outputs: int  # their number, with any symbols' logits
 
     def __init__(
         self,
@@ -40,10 +41,12 @@ class Program(Record):
         weights: np.ndarray,
         choices: int,
         output: int,
+        outputs: int,
     ) -> None:
         self.instructions, self.memory = packed(instructions), packed(memory)
         self.addresses, self.weights = packed(addresses), packed(weights)
         self.ones, self.choices, self.output = np.ones(LANES, np.float32), choices, output
+        self.outputs = outputs
 
     @compiled_method
     def score_all(self, rows: np.ndarray, masks: np.ndarray, scores: np.ndarray) -> None:
@@ -89,7 +92,7 @@ class Program(Record):
                     self.memory[step.out + at] = np.sqrt(self.memory[step.a + at])
             else:
                 self.reduce(step)
-        for row in range(self.choices):
+        for row in range(self.outputs):
             scores[row] = self.memory[self.output + row]
 
     @kernel

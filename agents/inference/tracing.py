@@ -49,11 +49,12 @@ def trace(scoring: Scoring, shape: tuple[int, ...], device: Any, any_choices: bo
         expected, again = np.split(torch.cat([scoring(*d) for d in 2 * decisions]).cpu().numpy(), 2)
     if not np.array_equal(expected, again, equal_nan=True):
         raise NotExportable("it gives other scores each time that it is called")
+    logits = expected.shape[1] - shape[0]
     # The TorchScript exporter takes milliseconds, and the newer one seconds.
     for export in (_with_torchscript, _with_dynamo):
         try:
             with _quiet():
-                graph = Graph(export(scoring.eval(), decisions[0], any_choices))
+                graph = Graph(export(scoring.eval(), decisions[0], any_choices), logits)
             if agree(graph.scores(rows, masks), expected, masks):
                 return graph
             reason = "the exported graph gives other scores"

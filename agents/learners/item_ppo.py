@@ -45,6 +45,7 @@ class PairBatch(NamedTuple):
     weight: Tensor  # of G and of R
     log_odds: Tensor  # [pair]: of dropping the first row, as it was played
     cache: Tensor  # [pair]: who decided
+    decision: Tensor  # [pair]: its index in the rollout
 
 
 class CachePrices(nn.Module):
@@ -196,9 +197,10 @@ class ItemPpo(ScorerLearner):
             ceiling = ceiling + most / miss
         outcome = np.stack([saved / miss, held / sizes], axis=-1)
         parts = rows, whole[..., :0] if whole is rows else whole, context, ceiling, outcome, weight
-        arrays = (
+        arrays = [
             np.ascontiguousarray(p, np.float32) for p in (*parts, log_odds[:, 0], caches[:, 0])
-        )
+        ]
+        arrays.append(np.arange(len(rollout.times))[used])
         return PairBatch(*(torch.from_numpy(array).to(self.device) for array in arrays))
 
     def train_epoch(self, pairs: PairBatch, budget: int, with_actor: bool) -> float:
@@ -235,7 +237,10 @@ class ItemPpo(ScorerLearner):
         """PPO's clipped objective, with old probability 1/2. -log_odds is the entropy gradient."""
         clip = self.settings.clip_range
         advantage = advantage / (advantage.std() + 1e-12) - self.settings.ent_coef * batch.log_odds
-        scores = self.scores(batch.rows, torch.ones_like(batch.ceiling, dtype=torch.bool))
+        scores = self.pair_scores(batch)
         log_odds = self.actor_critic.log_sharpness.exp() * (scores[:, 1] - scores[:, 0])
         ratio = 2 * (log_odds - batch.log_odds).sigmoid()
         return torch.minimum(ratio * advantage, ratio.clamp(1 - clip, 1 + clip) * advantage).mean()
+
+    def pair_scores(self, batch: PairBatch) -> Tensor:
+        return self.scores(batch.rows, torch.ones_like(batch.ceiling, dtype=torch.bool))

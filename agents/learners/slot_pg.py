@@ -103,6 +103,15 @@ class SlotPg(Learner):
 
     def play_slot(self, ent_coef: float) -> tuple[Tensor, np.ndarray, float]:
         """Returns rows, drawn in proportion to p (1 - p); their advantages; and the reward."""
+        shown, margins, advantages, reward = self.place()
+        drawn = self.rng.random(margins.shape) < 1 - np.tanh(margins / 2) ** 2
+        advantages = advantages[drawn]
+        advantages /= np.sqrt(np.square(advantages).sum() / max(1, drawn.sum())) + 1e-30
+        advantages -= ent_coef * margins[drawn]  # the gradient of the entropy
+        return shown[torch.from_numpy(drawn).to(self.device)], advantages, reward
+
+    def place(self) -> tuple[Tensor, np.ndarray, np.ndarray, float]:
+        """Returns the rows; each score less its cache's threshold, or -inf; D - λ size; the reward."""
         rows, mask, sizes = self.rows, self.info["row_mask"], self.info["sizes"]
         shown = torch.from_numpy(rows).to(self.device)
         with torch.no_grad():
@@ -118,12 +127,7 @@ class SlotPg(Learner):
         fetches = rows[..., FETCH_COST] * self.miss_cost * (1 if self.counts_requests else sizes)
         gains = self.info["difference_rewards"] + fetches * (1 - 1 / self.settings.horizon)
         prices = _sums(slopes * gains * sizes) / (_sums(slopes * sizes**2) + 1e-30)
-
-        drawn = self.rng.random(slopes.shape) < 4 * slopes
-        advantages = (gains - prices * sizes)[drawn]
-        advantages /= np.sqrt(np.square(advantages).sum() / max(1, drawn.sum())) + 1e-30
-        advantages -= ent_coef * margins[drawn]  # the gradient of the entropy
-        return shown[torch.from_numpy(drawn).to(self.device)], advantages, float(reward.sum())
+        return shown, np.where(mask, margins, -np.inf), gains - prices * sizes, float(reward.sum())
 
     def update(self, rows: Tensor, advantages: np.ndarray) -> None:
         weights = torch.from_numpy(advantages).float().to(self.device)

@@ -43,8 +43,9 @@ def load_policy(
         if not isinstance(settings := description.get("settings"), dict):
             raise InputError("its settings are damaged")
         kind = _named(learner, str(description["learner"]), folder)
+        shown = {key: value for key, value in dict(fields[1]).items() if key != "messages"}
         policy = SlotPolicy if in_slots else ModulePolicy
-        return policy(*fields, learner=kind, settings=settings | dict(fields[1]))
+        return policy(*fields, learner=kind, settings=settings | shown)
     except InputError as error:
         raise InputError(f"{folder}: {error}") from None
 

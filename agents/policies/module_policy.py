@@ -2,7 +2,6 @@
 
 import contextlib
 import threading
-import time
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -13,20 +12,18 @@ import numpy as np
 
 from leafcache.envs import InputError, InputWarning, Scenario
 from leafcache.envs.core.outcome import Outcome
-from leafcache.envs.game.features import columns_of
 from leafcache.envs.interfaces.actor import Scores
 from leafcache.envs.interfaces.placement_simulation import require_slots
 from leafcache.envs.interfaces.simulation import Simulation, refuse_slots
 from leafcache.envs.jit.record import Record
-from leafcache.envs.placement.features import placement_columns_of
 from leafcache.envs.scenarios.episode import Episode
 from leafcache.envs.scenarios.loading import ScenarioLike, load_scenario
 from leafcache.envs.scenarios.withholding import withholding
 
 from ..devices import device_of, generators_restored, seed_generators
-from ..learner import Learner, acts_by_scores, checked_scores, simulation_of
+from ..learner import Learner, acts_by_scores, defines, scores_and_logits, simulation_of
 from ..naming import name_of
-from .playing import network_of, outcome_of, play_by_scores, play_in_rounds, play_in_turns
+from .playing import ActInRound, Player, network_of, play_by_scores, within_view
 from .policy import Policy
 from .tensors import load_arrays, one_torch_thread
 
@@ -79,28 +76,38 @@ class ModulePolicy(Policy):
         if acts_by_scores(self.learner) and (graph := self._graph(actor := self.actor(scenario))):
             simulation = Simulation(scenario, **actor.env_options)
             return play_by_scores(graph, simulation, episode, actor.in_rounds)
-        actor = self.actor(scenario, episode.seed)
-        memories, device = dict[int | None, Any](), device_of(actor.model)
+        with self._player(scenario, episode.seed) as player:
+            return within_view(*player.play(scenario, episode))
+
+    @contextlib.contextmanager
+    def _player(self, scenario: Scenario, seed: int) -> Iterator[Player]:
+        actor = self.actor(scenario, seed)
+        actors = self._for_each_cache(actor)
+        memories, device = dict[int, Any](), device_of(actor.model)
 
         def act(rows: np.ndarray, mask: np.ndarray, agent: int) -> int:
             shown = as_tensors(rows, mask, device)
-            action, memories[agent] = actor.act(*shown, agent, memories.get(agent))
+            action, memories[agent] = actors[agent].act(*shown, agent, memories.get(agent))
             return action
 
-        def act_in_round(rows: np.ndarray, masks: np.ndarray) -> Any:
-            shown = as_tensors(rows, masks, device)
-            actions, memories[None] = actor.act_in_round(*shown, memories.get(None))
-            return actions
-
-        start, stage = time.perf_counter(), (scenario, actor.env_options, episode)
+        play = acting_in_rounds(actors) if actor.in_rounds else act
         with acting(actor):
-            if actor.in_rounds:
-                return outcome_of(play_in_rounds(act_in_round, *stage), start)
-            return outcome_of(play_in_turns(act, *stage), start)
+            yield Player(actor.env_options, play, actor.in_rounds)
+
+    def _for_each_cache(self, actor: Learner) -> list[Learner]:
+        """Under a narrow view each gets an instance of its own, unless one call acts for all."""
+        count, kind = len(actor.agents), self.learner
+        is_one = kind.act is Learner.act or kind.act_in_round is not Learner.act_in_round
+        if self.view == "cluster" or (is_one and (kind.in_rounds or self._in_slots)):
+            return [actor] * count
+        others = [self.actor(actor.scenario) for _ in range(count - 1)]
+        for other in others:
+            other.rng = actor.rng  # or all would draw the same numbers
+        return [actor, *others]
 
     def _network(self, simulation: Simulation) -> Record | Scores:
         actor = self._scoring_actor(simulation.scenario)
-        if actor.action_space.n != simulation.choices:
+        if actor.action_space.n != simulation.actions:
             raise InputError("the environment lists another number of candidates than the policy")
         graph = self._graph(actor)
         return network_of(graph, simulation) if graph else in_torch(actor)
@@ -112,8 +119,13 @@ class ModulePolicy(Policy):
 
     def _as_onnx(self, scenario: Scenario) -> tuple[Any, dict[str, Any]]:
         actor = self._scoring_actor(scenario)
-        options = {"columns": (placement_columns_of if self._in_slots else columns_of)(self.view)}
-        options |= actor.env_options
+        if self.talks and self._in_slots:
+            raise InputError("a policy that talks in time slots cannot be exported")
+        simulation = simulation_of(scenario, actor.env_options)
+        options = actor.env_options | {"columns": simulation.options.columns}
+        options.pop("messages", None)
+        if self.talks:
+            options["symbols"] = simulation.symbols if defines(actor, "send") else 0
         if any(map(callable, options["columns"])):
             raise InputError(
                 f"{name_of(self.learner)} has functions as columns, and a file has no code"
@@ -138,7 +150,7 @@ class ModulePolicy(Policy):
         """The graph, or why there is none."""
         from ..inference.tracing import NotExportable, Scoring, trace
 
-        scoring = Scoring(actor.model, partial(checked_scores, actor))
+        scoring = Scoring(actor.model, partial(scores_and_logits, actor))
         device = device_of(actor.model)
         any_choices = self._in_slots or self.env_options.get("candidates") == "all"
         try:
@@ -162,6 +174,24 @@ def acting(actor: Learner) -> Iterator[None]:
         yield
 
 
+def acting_in_rounds(actors: list[Learner]) -> ActInRound:
+    """For one episode, by each cache's instance."""
+    first, memories = actors[0], dict[int | None, Any]()
+
+    def act_in_round(rows: np.ndarray, masks: np.ndarray) -> Any:
+        shown, legal = as_tensors(rows, masks, device_of(first.model))
+        if first is actors[-1]:
+            actions, memories[None] = first.act_in_round(shown, legal, memories.get(None))
+            return actions
+        actions = [0] * len(rows)
+        for agent in np.flatnonzero(masks[:, 1] | bool(first.scenario.slots)).tolist():
+            decision = shown[agent], legal[agent], agent, memories.get(agent)
+            actions[agent], memories[agent] = actors[agent].act(*decision)
+        return actions
+
+    return act_in_round
+
+
 def in_torch(actor: Learner) -> Scores:
     import torch
 
@@ -170,7 +200,7 @@ def in_torch(actor: Learner) -> Scores:
     @torch.no_grad()
     def scores(rows: np.ndarray, masks: np.ndarray, agents: Any = 0) -> np.ndarray:
         shown = as_tensors(np.array(rows, np.float32), np.array(masks, bool), device)
-        return checked_scores(actor, *shown).float().cpu().numpy()
+        return scores_and_logits(actor, *shown).float().cpu().numpy()
 
     return scores
 

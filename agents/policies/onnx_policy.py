@@ -18,6 +18,7 @@ from leafcache.envs.interfaces.simulation import Simulation
 from leafcache.envs.jit.record import Record
 from leafcache.envs.scenarios.episode import Episode
 from leafcache.envs.scenarios.loading import ScenarioLike, load_scenario
+from leafcache.envs.scenarios.message_settings import MAX_HEADER_BITS
 
 from ..inference.graph import Graph, probes
 from ..learner import option_names
@@ -26,6 +27,8 @@ from .playing import network_of, play_by_scores, play_slots_by_scores
 from .policy import Policy, check_environment
 from .scorer_graph import scorer_weights
 
+SYMBOLS = (0, *(2 << bit for bit in range(MAX_HEADER_BITS)))
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OnnxPolicy(Policy):
@@ -33,6 +36,7 @@ class OnnxPolicy(Policy):
 
     columns: tuple[str, ...]
     in_rounds: bool
+    symbols: int = 0  # of the headers that it sends
 
     def _check_weights(self) -> None:
         (PlacementOptions if self._in_slots else Options)(**self._options)
@@ -56,7 +60,7 @@ class OnnxPolicy(Policy):
     def _graph(self) -> Graph:
         model = read_onnx(self.weights["onnx"].tobytes())[0]
         try:
-            return Graph(model)
+            return Graph(model, 2 * self.symbols)
         except Exception as error:
             raise InputError(f"ONNX Runtime cannot run it: {_one_line(error)}") from None
 
@@ -68,7 +72,7 @@ class OnnxPolicy(Policy):
         return 1
 
     def __call__(self, observation: np.ndarray, action_mask: np.ndarray, agent: int = 0) -> int:
-        masks = np.asarray(action_mask, bool)[None]
+        masks = np.asarray(action_mask, bool)[None, : len(observation)]
         return int(lowest_legal(self._graph.scores(observation[None], masks, agent), masks)[0])
 
     def scores(self, rows: np.ndarray, agent: int | np.ndarray = 0) -> np.ndarray:
@@ -76,6 +80,9 @@ class OnnxPolicy(Policy):
 
     def simulation(self, scenario: Scenario) -> Simulation:
         simulation = Simulation(scenario, **self._options)
+        if self.symbols not in (0, simulation.symbols):
+            bits = self.symbols.bit_length() - 1
+            raise InputError(f"the policy needs messages.header_bits = {bits}")
         self._check_fit(simulation.choices)
         return simulation
 
@@ -128,13 +135,15 @@ def load_onnx(path: Path) -> Policy:
         in_slots = check_environment(described, "it")
         options = {name: described.get(name) for name in option_names(in_slots)}
         columns, in_rounds = described.get("columns"), described.get("in_rounds", False)
-        if not isinstance(columns, list) or not isinstance(in_rounds, bool):
+        symbols = described.get("symbols", 0)
+        if not isinstance(columns, list) or not isinstance(in_rounds, bool) or symbols not in SYMBOLS:
             raise InputError("its description is damaged")
+        options |= {"messages": True} if "symbols" in described and not in_slots else {}
         fields = options, about if isinstance(about := described.get("about"), dict) else {}
         is_usual = not in_rounds and tuple(columns) == columns_of(str(options["view"]))
         weights = {"onnx": np.frombuffer(content, np.uint8)}
         kind = SlotOnnxPolicy if in_slots else OnnxPolicy
-        policy = kind(weights, *fields, columns=tuple(columns), in_rounds=in_rounds)
+        policy = kind(weights, *fields, columns=tuple(columns), in_rounds=in_rounds, symbols=int(symbols))
         return Policy(ours, *fields) if is_usual and (ours := scorer_weights(model)) else policy
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from leafcache.envs import InputError, Scenario, parallel_env
 from leafcache.envs.core.outcome import Outcome
+from leafcache.envs.interfaces import talking
 from leafcache.envs.interfaces.actor import CompiledActor, Scores, lowest_legal
 from leafcache.envs.interfaces.placement_simulation import PlacementSimulation
 from leafcache.envs.interfaces.simulation import Simulation
@@ -21,6 +23,38 @@ if TYPE_CHECKING:
 
 Act = Callable[[np.ndarray, np.ndarray, int], Any]  # of the rows, the mask and the agent
 ActInRound = Callable[[np.ndarray, np.ndarray], Sequence[Any]]  # of all agents' rows and masks
+
+
+class Slot(NamedTuple):
+    """What the agents are shown in a step of the game in time slots, with a first axis over them."""
+
+    rows: np.ndarray
+    masks: np.ndarray  # of the legal actions if those are discrete, and otherwise `used`
+    used: np.ndarray  # the rows that have an item
+    inbox: np.ndarray  # as in the info; with no senders where there are no messages
+    talking: np.ndarray
+
+
+@dataclass(frozen=True)
+class Player:
+    """A policy in Python, ready for one episode in the environment of its `options`.
+
+    `act` is an `Act`; if `in_rounds`, an `ActInRound`; and in time slots a function of a `Slot`'s
+    parts, which returns all actions.
+    """
+
+    options: Mapping[str, Any]
+    act: Callable[..., Any]
+    in_rounds: bool
+
+    def play(self, scenario: Scenario, episode: Episode) -> tuple[Outcome, bool]:
+        """Also returns whether a column has looked beyond the view."""
+        if scenario.slots:
+            simulation = PlacementSimulation(scenario, **self.options)
+            return play_in_slots(self.act, simulation, episode), False
+        start, play = time.perf_counter(), play_in_rounds if self.in_rounds else play_in_turns
+        played = play(self.act, scenario, self.options, episode)
+        return played.feed.outcome(time.perf_counter() - start), played.saw_cluster
 
 
 def play_in_turns(
@@ -48,13 +82,20 @@ def play_in_rounds(
     return rounds.simulation
 
 
-def play_in_slots(act: ActInRound, simulation: PlacementSimulation, episode: Episode) -> Outcome:
-    """The masks are of the legal swaps, or else of the rows in use."""
+def play_in_slots(
+    act: Callable[..., Any], simulation: PlacementSimulation, episode: Episode
+) -> Outcome:
+    """`act` takes the parts of a `Slot`."""
     simulation.start(episode)
     start, is_swap = time.perf_counter(), simulation.options.action == "swap"
     while not simulation.over:
-        rows, masks = simulation.observed()
-        actions = act(rows, simulation.legal_swaps(masks) if is_swap else masks)
+        rows, used = simulation.observed()
+        masks, inbox = simulation.legal_swaps(used) if is_swap else used, np.zeros((*used.shape, 0))
+        if simulation.options.messages:
+            inbox = talking.received(simulation.game)[0]
+        actions = act(*Slot(rows, masks, used, inbox, np.full(len(rows), simulation.talk_steps > 0)))
+        if isinstance(actions, list) and len(actions) == len(rows):
+            actions = simulation.stacked([simulation.checked(action, ()) for action in actions])
         simulation.step(simulation.checked(actions, simulation.shape[:1]))
     return simulation.outcome(time.perf_counter() - start)
 
@@ -64,12 +105,16 @@ def play_slots_by_scores(
 ) -> Outcome:
     """The score of a row that is not in use may be anything."""
 
-    def act(rows: np.ndarray, masks: np.ndarray) -> Any:
-        used = simulation.game.listing.items[simulation.caches] >= 0
-        found = np.where(used, scores(rows, used, np.arange(len(rows))), 0)
-        return simulation.best_swaps(found, used) if simulation.options.action == "swap" else found
+    def act(rows: np.ndarray, masks: np.ndarray, used: np.ndarray, *_: Any) -> Any:
+        return placing(scores(rows, used, np.arange(len(rows))), used, simulation)
 
     return play_in_slots(act, simulation, episode)
+
+
+def placing(scores: np.ndarray, used: np.ndarray, simulation: PlacementSimulation) -> np.ndarray:
+    """The actions that hold the rows with the highest scores."""
+    scores = np.where(used, scores, 0)
+    return simulation.best_swaps(scores, used) if simulation.options.action == "swap" else scores
 
 
 def play_by_scores(
@@ -81,17 +126,17 @@ def play_by_scores(
     scores = graph.fastest_scores(simulation.choices, len(simulation.column_names))
 
     def act(rows: np.ndarray, mask: np.ndarray, agent: int) -> int:
-        return lowest_legal(scores(rows[None], mask[None], agent), mask[None])[0]
+        masks = mask[None, : len(rows)]
+        return lowest_legal(scores(rows[None], masks, agent), masks)[0]
 
     def act_in_round(rows: np.ndarray, masks: np.ndarray) -> Any:
         actions, acting = np.zeros(len(rows), int), np.flatnonzero(masks[:, 1])
-        actions[acting] = lowest_legal(scores(rows[acting], masks[acting], acting), masks[acting])
+        masks = masks[acting, : simulation.choices]
+        actions[acting] = lowest_legal(scores(rows[acting], masks, acting), masks)
         return actions
 
-    stage = simulation.scenario, vars(simulation.options), episode
-    start = time.perf_counter()
-    played = play_in_rounds(act_in_round, *stage) if in_rounds else play_in_turns(act, *stage)
-    return outcome_of(played, start)
+    player = Player(vars(simulation.options), act_in_round if in_rounds else act, in_rounds)
+    return within_view(*player.play(simulation.scenario, episode))
 
 
 def network_of(graph: Graph, simulation: Simulation) -> Record | Scores:
@@ -99,7 +144,7 @@ def network_of(graph: Graph, simulation: Simulation) -> Record | Scores:
     return graph.compiled(simulation.choices, simulation.width, simulation.picked) or graph.scores
 
 
-def outcome_of(simulation: Simulation, start: float) -> Outcome:
-    if simulation.saw_cluster:
+def within_view(outcome: Outcome, saw_cluster: bool) -> Outcome:
+    if saw_cluster:
         raise InputError('a column that calls past() needs view="cluster"')
-    return simulation.feed.outcome(time.perf_counter() - start)
+    return outcome

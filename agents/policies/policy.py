@@ -63,13 +63,15 @@ class Policy:
     _in_slots: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        names = option_names(self._in_slots)
+        names = *option_names(self._in_slots), "messages"
         if not isinstance(self.env_options, Mapping) or set(self.env_options) - set(names):
             raise InputError(f"a policy's env_options may hold only {', '.join(names)}")
         (PlacementOptions if self._in_slots else Options)(**self.env_options)
         self._check_weights()
 
     def _check_weights(self) -> None:
+        if self.talks:
+            raise InputError("leafcache's own network is silent, and has no option messages")
         columns = len(columns_of(self.view))
         found = {name: tensor.shape for name, tensor in self.weights.items()}
         size = found.get("first.bias", ())
@@ -90,8 +92,13 @@ class Policy:
 
     @property
     def view(self) -> str:
-        """The view that its caches observe: "cluster", "local" or "own"."""
+        """The view that its caches observe: "cluster", "local", "own" or "digest"."""
         return self.env_options.get("view", Options.view)
+
+    @property
+    def talks(self) -> bool:
+        """Whether it uses headers or, in time slots, messages."""
+        return bool(self.env_options.get("messages"))
 
     def __call__(self, observation: np.ndarray, action_mask: np.ndarray, agent: int = 0) -> int:
         return int(np.where(action_mask, self.scores(observation, agent), np.inf).argmin())
@@ -154,7 +161,8 @@ class Policy:
             env: a `gym_env` with the policy's view and columns. It keeps the episode's `ledger()`.
             seed: as in its `reset`.
             temperature: a row is dropped with a probability in proportion to
-                exp(-score / temperature). At 0 the lowest row is dropped.
+                exp(-score / temperature). At 0 the lowest row is dropped. Above 0, a header's
+                symbol is drawn from the softmax of its logits.
             keep: which rows of a decision to return. "all"; "pair": the one that was dropped, and
                 a second sample from the same softmax, if they differ; or "sample": the request's,
                 and two candidates' at random.
@@ -173,6 +181,8 @@ class Policy:
         own = self.simulation(simulation.scenario)
         if (own.options.view, own.column_names) != (env.view, simulation.column_names):
             raise InputError("the environment has another view or other columns than the policy")
+        if own.symbols != simulation.symbols:
+            raise InputError(f"the policy needs an environment with messages={self.talks}")
         network = self._network(simulation)
         simulation.reset(seed)
         return Collector(simulation, network, how).rollout()

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from numbers import Real
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -11,20 +11,35 @@ from leafcache.envs import InputError, require_memory
 from leafcache.envs.core.rng import Rng
 from leafcache.envs.errors import unknown
 from leafcache.envs.game.features import ALL_BLOCKS, BLOCK, WIDTH
+from leafcache.envs.game.labels import labels
 from leafcache.envs.interfaces.actor import CompiledActor, Scores
 from leafcache.envs.interfaces.simulation import Simulation, default_horizon
 from leafcache.envs.jit.compiling import kernel
 from leafcache.envs.jit.record import Record
 from leafcache.envs.jit.simd import eight_floats, store
+from leafcache.envs.scenarios.episode import Episode
 
 Keep = Literal["all", "pair", "sample"]
 KEEPS, (ALL, PAIR, SAMPLE) = get_args(Keep), range(3)
 SAMPLED = 3  # rows: the request's, and two candidates'
 DECISION = np.dtype(
-    [(name, "i8") for name in ("time", "agent", "cache", "action", "duration")]
+    [(name, "i8") for name in ("time", "agent", "cache", "action", "symbol", "duration")]
     + [("log_prob", "f8"), ("reward", "f8")]
 )
-ROW = np.dtype([("index", "i8"), ("label", "u8"), ("item", "i8"), ("score", "f8")])
+ROW = np.dtype([("index", "i8"), ("label", "u8"), ("item", "i8"), ("score", "f8"), ("sender", "i8")])
+SENT = np.dtype([(name, "i4") for name in ("admitted", "symbol", "cache", "time", "item")] + [("cost", "f4")])
+
+
+class Sent(NamedTuple):
+    """Every decision of an episode with headers, kept or not, as its sender made it."""
+
+    rows: np.ndarray  # the request's
+    admitted: np.ndarray
+    symbols: np.ndarray
+    caches: np.ndarray
+    times: np.ndarray
+    items: np.ndarray  # labels
+    costs: np.ndarray  # what the header cost on that reply, or would have, with a symbol other than 0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +70,11 @@ class Rollout:
         savings: the episode's savings.
         horizon: the environment's option or, if that is None, the default for this episode.
         miss_costs: for each leaf, what a miss costs for each unit of weight.
+        symbols: for each decision, the symbol that it sent; 0 without headers.
+        senders: for each row, the index in `sent` of the decision whose symbol it shows, or -1.
+        sent: with headers, every decision of the episode: the request's `rows`, whether the item
+            was `admitted`, `symbols`, `caches`, `times`, `items`, and the `costs` of a header on
+            that reply. Otherwise None.
     """
 
     rows: np.ndarray
@@ -76,6 +96,9 @@ class Rollout:
     savings: float
     horizon: float
     miss_costs: np.ndarray
+    symbols: np.ndarray | None = None
+    senders: np.ndarray | None = None
+    sent: Sent | None = None
 
 
 @dataclass(frozen=True)
@@ -110,6 +133,8 @@ class Collector(CompiledActor):
     kept_rows: np.ndarray
     critic_rows: np.ndarray  # these two have no columns unless an option needs them
     hindsight: np.ndarray
+    sent: np.ndarray  # these two are empty without headers
+    sent_rows: np.ndarray
     count: int
     decisions: int
     awaits_reward: bool  # whether the last decision was kept, and waits for its reward
@@ -121,15 +146,18 @@ class Collector(CompiledActor):
         shape = min(math.ceil(how.limit), offers), (simulation.choices, 2, SAMPLED)[self.keep]
         critic_width = WIDTH if options.critic_view else 0
         size = math.prod(shape) * (8 * (simulation.width + critic_width) + 100)
+        sent = _most_decisions(simulation.episode) * options.messages
+        size += sent * (SENT.itemsize + 4 * simulation.width)
         require_memory(size, "the rollout", "keep fewer decisions or rows")
         self.sharpness = 1 / how.temperature if how.temperature else 0.0
         self.balance_request, self.probability = how.balance_request, min(1.0, how.limit / offers)
-        self.rng, self.cumulative = Rng(simulation.episode.seed + 1), np.zeros(len(self.rows))
+        self.rng, self.cumulative = Rng(simulation.episode.seed + 1), np.zeros(len(self.scores))
         self.critic_view = np.zeros((len(self.rows), critic_width), np.float32)
         self.kept_decisions, self.kept = np.zeros(shape[0], DECISION), np.zeros(shape, ROW)
         self.kept_rows = np.zeros((*shape, simulation.width), np.float32)
         self.critic_rows = np.zeros((*shape, critic_width), np.float32)
         self.hindsight = np.zeros((*shape, 3 * self.game.marginal))
+        self.sent, self.sent_rows = np.zeros(sent, SENT), np.zeros((sent, simulation.width), "f4")
         self.count, self.decisions, self.awaits_reward = 0, 0, False
 
     def rollout(self) -> Rollout:
@@ -155,7 +183,45 @@ class Collector(CompiledActor):
             savings=savings,
             horizon=simulation.options.horizon or default_horizon(episode),
             miss_costs=episode.network.miss_cost.copy(),
+            senders=kept["sender"] - 1,
+            sent=self._sent() if simulation.options.messages else None,
         )
+
+    def _sent(self) -> Sent:
+        count, picked = self.game.rule.headers.decisions, self.simulation.picked
+        sent, rows = self.sent[:count], self.sent_rows[:count]
+        return Sent(
+            rows.take(picked, axis=1) if len(picked) else rows,
+            sent["admitted"] > 0,
+            *(sent[name].astype(np.int64) for name in ("symbol", "cache", "time")),
+            labels(sent["item"], self.simulation.episode),
+            sent["cost"] * self.game.reward_scale,
+        )
+
+    @kernel
+    def symbol(self, first: int) -> int:
+        """Drawn from the softmax of the logits, unless the temperature is 0."""
+        symbol = self.highest(first)
+        if self.sharpness:
+            total, highest = 0.0, self.scores[first + symbol]
+            for other in range(self.symbols):
+                total += np.exp(np.float32(self.scores[first + other] - highest))
+                self.cumulative[other] = total
+            symbol = self.draw(self.symbols)
+        if self.awaits_reward:
+            self.kept_decisions[self.count - 1].symbol = symbol
+        self.record_sent(symbol, first > self.choices)
+        return symbol
+
+    @kernel
+    def record_sent(self, symbol: int, admitted: bool) -> None:
+        """Where a decision takes several steps, the last overwrites the others."""
+        game, headers = self.game, self.game.rule.headers
+        sent, item = self.sent[headers.decisions], game.rule.waiting[game.asked]
+        sent.admitted, sent.symbol, sent.cache = admitted, symbol, game.asked
+        sent.time, sent["item"] = game.network.now, item
+        sent.cost = headers.cost_of_writing(game.asked, item)
+        _copy(self.rows[0], self.sent_rows[headers.decisions])
 
     @kernel
     def choose(self, rows: int) -> int:
@@ -239,6 +305,8 @@ class Collector(CompiledActor):
             game.label_of(game.asked, row),
             self.scores[row],
         )
+        if game.rule.headers.is_on:
+            kept.sender = game.rule.headers.entry(game.asked, item).heard.decision
         _copy(self.rows[row], self.kept_rows[self.count, place])
         _copy(self.critic_view[row], self.critic_rows[self.count, place])
         if game.marginal:
@@ -247,6 +315,12 @@ class Collector(CompiledActor):
                 sums[0 if leaf == game.asked else 1] += game.hindsight.demand(leaf, item)
             saved = game.hindsight.value_besides(game.asked, game.asked, item)
             sums[2] = saved * game.features.per_cost
+
+
+def _most_decisions(episode: Episode) -> int:
+    """One for each cache on the longest route, for each request."""
+    routes = episode.network.routes
+    return episode.requests * (1 + int(routes.hops[np.isfinite(routes.cost)].max()))
 
 
 @kernel

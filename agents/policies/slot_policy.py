@@ -1,5 +1,7 @@
 """The policy of a `Learner` that was trained in time slots."""
 
+import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,9 +15,9 @@ from leafcache.envs.scenarios.episode import Episode
 from leafcache.envs.scenarios.loading import ScenarioLike, load_scenario
 
 from ..devices import device_of
-from ..learner import acts_by_scores
-from .module_policy import ModulePolicy, acting, as_tensors, in_torch
-from .playing import play_in_slots, play_slots_by_scores
+from ..learner import acts_by_scores, checked_scores, checked_send, defines
+from .module_policy import ModulePolicy, acting, acting_in_rounds, as_tensors, in_torch
+from .playing import Player, Slot, placing
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -28,19 +30,34 @@ class SlotPolicy(ModulePolicy):
         pass
 
     def replay(self, scenario: Scenario, episode: Episode) -> Outcome:
-        actor = self.actor(scenario, episode.seed)
-        simulation, memory = PlacementSimulation(scenario, **actor.env_options), None
+        with self._player(scenario, episode.seed) as player:
+            return player.play(scenario, episode)[0]
 
-        def act(rows: np.ndarray, masks: np.ndarray) -> Any:
-            nonlocal memory
-            shown = as_tensors(rows, masks, device_of(actor.model))
-            actions, memory = actor.act_in_round(*shown, memory)
-            return [one.cpu().numpy() if hasattr(one, "cpu") else one for one in actions]
+    @contextlib.contextmanager
+    def _player(self, scenario: Scenario, seed: int) -> Iterator[Player]:
+        from ..exchanging import inbox_of  # torch takes seconds to import
+
+        actor = self.actor(scenario, seed)
+        shapes, device = PlacementSimulation(scenario, **actor.env_options), device_of(actor.model)
+        in_round = acting_in_rounds(self._for_each_cache(actor))
+        receives, is_swap = defines(actor, "receive"), actor.settings.action == "swap"
+
+        def act(*parts: np.ndarray) -> Any:
+            slot = Slot(*parts)
+            if slot.talking[0] and defines(actor, "send"):
+                sent = checked_send(actor, *as_tensors(slot.rows, slot.used, device)).cpu().numpy()
+                return shapes.best_messages(sent, slot.masks) if is_swap else sent
+            if not (receives or acts_by_scores(self.learner)):
+                actions = in_round(slot.rows, slot.masks)
+                return [one.cpu().numpy() if hasattr(one, "cpu") else one for one in actions]
+            if slot.talking[0]:
+                return np.zeros(len(slot.rows), int) if is_swap else np.zeros(slot.used.shape)
+            shown = as_tensors(slot.rows.copy(), slot.used.copy(), device)
+            inbox = [inbox_of(slot.inbox, shapes.bits, device)] if receives else []
+            return placing(checked_scores(actor, *shown, *inbox).cpu().numpy(), slot.used, shapes)
 
         with acting(actor):
-            if acts_by_scores(self.learner):
-                return play_slots_by_scores(in_torch(actor), simulation, episode)
-            return play_in_slots(act, simulation, episode)
+            yield Player(actor.env_options, act, in_rounds=True)
 
     def compile(self, scenario: ScenarioLike) -> Scores:
         return in_torch(self._scoring_actor(load_scenario(scenario)))

@@ -1,4 +1,4 @@
-"""The interface of every built-in rule. `baselines/own_rules.py` adapts a user's rule to it."""
+"""The interface of every built-in rule. `baselines/rule_adapters.py` adapts a user's to it."""
 
 from dataclasses import replace
 

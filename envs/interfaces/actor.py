@@ -20,7 +20,11 @@ Scores = Callable[..., np.ndarray]  # of a batch of rows, their masks, and optio
 
 
 class CompiledActor(Record):
-    """If `network` is a record, no Python runs between decisions. A function is called for each."""
+    """If `network` is a record, no Python runs between decisions. A function is called for each.
+
+    With headers, the rows' scores are followed by a logit for each symbol if the item is declined,
+    and by the same if it is admitted. A network that leaves those at 0 is silent.
+    """
 
     game: Game
     network: Any  # a record with the kernel `score`
@@ -28,6 +32,8 @@ class CompiledActor(Record):
     mask: np.ndarray
     scores: np.ndarray
     met_nan: bool
+    choices: int
+    symbols: int
 
     def __init__(self, simulation: Simulation, network: Record | Scores) -> None:
         self.simulation, self.game = simulation, simulation.game
@@ -35,7 +41,8 @@ class CompiledActor(Record):
         self.network = network if isinstance(network, Record) else Record()
         rows = simulation.choices + simulation.choices % 2
         self.rows, self.mask = zeros((rows, simulation.width), np.float32), zeros(rows, np.int8)
-        self.scores, self.met_nan = zeros(rows, float), False
+        self.choices, self.symbols = simulation.choices, simulation.symbols
+        self.scores, self.met_nan = zeros(rows + 2 * self.symbols, float), False
 
     def run(self) -> Outcome:
         """Play the simulation's episode to its end."""
@@ -55,7 +62,7 @@ class CompiledActor(Record):
         rows = self.next_decision(0)
         while rows:
             self.score(rows)
-            rows = self.next_decision(self.choose(rows))
+            rows = self.next_decision(self.action(rows))
 
     def play_with_python(self) -> None:
         assert self.function
@@ -64,13 +71,14 @@ class CompiledActor(Record):
         count, agent = decide(0)
         while count:
             shown = rows.take(picked, axis=2) if len(picked) else rows
-            self.scores[:choices] = self.function(shown, masks, agent)[0]
+            scores = self.function(shown, masks, agent)[0]
+            self.scores[: len(scores)] = scores
             count, agent = decide(count)
 
     @compiled_method
     def decide(self, rows: int) -> tuple[int, int]:
         """Act on the first `rows` scores, if any. Returns the next row count and agent."""
-        return self.next_decision(self.choose(rows) if rows else 0), self.game.agent()
+        return self.next_decision(self.action(rows) if rows else 0), self.game.agent()
 
     @kernel
     def next_decision(self, action: int) -> int:
@@ -91,6 +99,26 @@ class CompiledActor(Record):
         self.network.score(self.game.agent(), self.rows, rows, self.scores)
 
     @kernel
+    def action(self, rows: int) -> int:
+        row = self.choose(rows)
+        if self.symbols == 1:
+            return row
+        return row + self.choices * self.symbol(self.choices + self.symbols * (row > 0))
+
+    @kernel
+    def symbol(self, first: int) -> int:
+        """The symbol to send, whose logits begin at `first` in `scores`."""
+        return self.highest(first)
+
+    @kernel
+    def highest(self, first: int) -> int:
+        best = 0
+        for symbol in range(self.symbols):
+            self.met_nan |= np.isnan(self.scores[first + symbol])
+            best = symbol if self.scores[first + symbol] > self.scores[first + best] else best
+        return best
+
+    @kernel
     def choose(self, rows: int) -> int:
         """The row to drop, of the first `rows`, which have just been scored."""
         return self.lowest(rows)
@@ -107,8 +135,13 @@ class CompiledActor(Record):
 
 
 def lowest_legal(scores: np.ndarray, masks: np.ndarray) -> np.ndarray:
-    """`CompiledActor.lowest`, for each of a batch of decisions."""
-    legal = np.where(masks, scores, np.inf)
-    if np.isnan(legal).any():
+    """`CompiledActor.action`, for each of a batch of decisions. `masks` are over the rows."""
+    choices = masks.shape[-1]
+    legal, logits = np.where(masks, scores[..., :choices], np.inf), scores[..., choices:]
+    if np.isnan(legal).any() or (logits.size and np.isnan(logits).any()):
         raise InputError(NOT_A_NUMBER)
-    return legal.argmin(axis=-1)
+    rows = legal.argmin(axis=-1)
+    if not logits.size:
+        return rows
+    declined, admitted = (half.argmax(axis=-1) for half in np.split(logits, 2, axis=-1))
+    return rows + choices * np.where(rows, admitted, declined)

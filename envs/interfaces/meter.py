@@ -60,7 +60,7 @@ class Meter:
 
     def metered(self, scenario: Scenario) -> Scenario:
         tables = scenario.cluster, scenario.workload, scenario.network, scenario.slots
-        return MeteredScenario(scenario.name, *tables, self.folder, self.process)
+        return MeteredScenario(scenario.name, *tables, scenario.messages, self.folder, self.process)
 
     def follow(self, network: CacheNetwork) -> None:
         """Count what the network serves from now on."""

@@ -1,6 +1,7 @@
 """What the two interfaces of the game in time slots share. Arrays have a row for each agent."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -173,7 +174,7 @@ class PlacementSimulation(Episodes):
             return f"; a payload has {self.bits} bits"
         return "; to send messages, use the option messages=True" * self.scenario._has_channel
 
-    def stacked(self, actions: list[np.ndarray]) -> np.ndarray:
+    def stacked(self, actions: Sequence[np.ndarray]) -> np.ndarray:
         """Each agent's `checked` action, in one array."""
         if len({action.ndim for action in actions}) == 1:
             return np.array(actions)
@@ -260,6 +261,12 @@ class PlacementSimulation(Episodes):
         held, others = np.split(scores, [self.held_rows], axis=1)
         swaps = 1 + held.argmin(axis=1) * self.candidates + others.argmax(axis=1)
         return swaps * (others.max(axis=1) > held.min(axis=1))
+
+    def best_messages(self, sent: np.ndarray, legal: np.ndarray) -> np.ndarray:
+        """From an action in the form of "scores": each agent's best `legal` message, as a number."""
+        unsent = legal[:, 1 :: 1 << self.bits][:, : self.shape[1]]
+        rows, payloads = talking.from_scores(sent, unsent, 1)
+        return np.where(rows < 0, 0, 1 + (rows << self.bits) + payloads)[:, 0]
 
     def entries(self, masks: np.ndarray) -> dict[str, np.ndarray]:
         """What the options add to the info, for the current rows and their `masks`."""

@@ -91,6 +91,12 @@ class Headers(Channel):
             self.send(cache, FROM_DECISION, entry.leaf, item, entry.request, is_paid)
 
     @kernel
+    def cost_of_writing(self, cache: int, item: int) -> float:
+        entry = self.entry(cache, item)
+        is_paid = entry.heard_on == entry.request
+        return 0.0 if is_paid else self.size * self.byte_price * self.cost[entry.leaf, cache]
+
+    @kernel
     def send(
         self, sender: int, kind: int, leaf: int, item: int, request: int, is_paid: bool
     ) -> None:

@@ -22,11 +22,12 @@ pytestmark = [
 ]
 
 
-@pytest.fixture(params=["leaves", "parent"])
+@pytest.fixture(params=["leaves", "parent", "headers"])
 def scenario(request):
     if request.param == "leaves":
         return small(workload__requests=200)
     parent = {"cluster__parent_capacity": "9 items", "cluster__parent_policy": "agent"}
+    parent |= {"messages__header_bits": 2} if request.param == "headers" else {}
     return small("mixed-sizes", workload__requests=200, **parent)
 
 

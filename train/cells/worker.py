@@ -17,6 +17,7 @@ from leafcache.envs.helpers.files import plain
 from leafcache.envs.helpers.progress import Progress
 
 from ..evaluation.evaluate import evaluate, rules_for
+from ..evaluation.measuring import CHANNEL_FIGURES
 from ..evaluation.resolving import resolve
 from ..evaluation.specs import PolicySpec
 from ..results.comparison_data import SOURCES
@@ -62,6 +63,8 @@ def _cells(
         cell = {key: figures.get(key) for key in ("savings", *SOURCES, *FIGURES)}
         cell |= {"requests": episode.requests - episode.warmup, "cpu_seconds": round(seconds, 2)}
         cell |= {key: measured.details.get(key) for key in ("view", "tuned")}
+        cell |= {key: figures[key] for key in CHANNEL_FIGURES if key in figures}
+        cell |= {"leak": measured.details["note"]} if cell["view"] != spec.view else {}
         if measured.replayed:
             alone = replace(measured, episodes=[figures])
             cell["cache_hits"] = alone.by_cache("cache_hits", episode.network)

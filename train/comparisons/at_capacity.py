@@ -17,7 +17,7 @@ from ..evaluation.evaluate import evaluate
 from ..evaluation.measuring import Measurement
 from ..evaluation.specs import BaselineSpec, LearnerSpec, OnlineSpec, PolicySpec, Training
 from ..results.table import as_typed
-from .comparison import Comparison
+from .comparison import SILENT_VIEWS, Comparison, Knowledge
 from .headroom import lack_of_room
 
 Attempt = tuple[str, Exception | None]  # what was tried, and why it failed
@@ -31,7 +31,7 @@ class AtCapacity:
     Attributes:
         where: what follows a label in messages, as in " at 1%".
         played: by label, what is finished.
-        strongest: by view, the label of its strongest rule, once that is finished.
+        strongest: by view and whether it talks, the label of the strongest rule, once finished.
         failures: by label, why it failed.
     """
 
@@ -49,11 +49,11 @@ class AtCapacity:
         self.specs = {spec.label: spec.checked(rules.scenario, training) for spec in specs}
         if self._needs_opponents():
             self.specs |= {name: BaselineSpec(name, name) for name in OPPONENTS}
-        for view in {spec.view for spec in self.specs.values() if spec.view}:
-            for name in rules.entrants(view):
+        for knowledge in {(spec.view, spec.talks) for spec in self.specs.values() if spec.view}:
+            for name in rules.entrants(*knowledge):
                 check(name, rules.scenario)
         self.played: dict[str, Measurement] = {}
-        self.strongest: dict[str, str] = {}
+        self.strongest: dict[Knowledge, str] = {}
         self.failures: dict[str, str] = {}
         self.warnings: list[str] = []
         self._baselines: dict[str, Measurement] = {}  # by name, also those that are not shown
@@ -75,18 +75,21 @@ class AtCapacity:
             with thread_pool(1) as beside:
                 if _trains(spec) and self._can_search_while_training():
                     # If this fails, it will again below, where that is reported.
-                    beside.submit(self.rules.strongest, str(spec.view))
+                    beside.submit(self.rules.strongest, str(spec.view), spec.talks)
                 elif _trains(spec):
-                    yield from self._find_strongest(spec.label)
+                    yield from self._find_strongest(self._knowledge(spec.label))
                 yield self._attempt_to_play(spec)
             if _trains(spec) or spec.label in self.played:  # only playing settles a user's view
-                yield from self._find_strongest(spec.label)
+                yield from self._find_strongest(self._knowledge(spec.label))
+        for knowledge in self._silent_ends():
+            yield from self._find_strongest(knowledge)
 
     def comparison(self, pending: str) -> Comparison:
         """What is finished. `pending` is the reason given for what has neither ended nor failed."""
-        views = [self._view(label) for label in self.specs if label not in self.failures]
+        known = [self._knowledge(label) for label in self.specs if label not in self.failures]
         missing = [label for label in self.specs if label not in self.played]
-        missing += [_strongest_of(view) for view in views if view and view not in self.strongest]
+        known += self._silent_ends()
+        missing += [_strongest_of(one) for one in known if one and one not in self.strongest]
         unfinished = dict.fromkeys(missing, pending) | self.failures
         listed = [label for label in self.listed if label in self.played]
         comparison = Comparison.of(
@@ -119,9 +122,15 @@ class AtCapacity:
             replays_that_fit(episode) >= thread_count() + LEARNER_REPLAYS
         )
 
-    def _view(self, label: str) -> str | None:
-        played = self.played.get(label)
-        return played.details.get("view") if played else self.specs[label].view
+    def _knowledge(self, label: str) -> Knowledge | None:
+        played, spec = self.played.get(label), self.specs[label]
+        view = played.details.get("view") if played else spec.view
+        return (view, spec.talks) if view else None
+
+    def _silent_ends(self) -> list[Knowledge]:
+        """A channel is judged between the rules that know least and most without one."""
+        specs = (spec for label, spec in self.specs.items() if label not in self.failures)
+        return [(view, False) for view in SILENT_VIEWS] * any(spec.uses_channel for spec in specs)
 
     def _attempt(self, label: str, work: Callable[[], None]) -> Attempt:
         try:
@@ -147,17 +156,16 @@ class AtCapacity:
             self._baselines[name] = evaluate(BaselineSpec(name, name), self.rules, self.seeds)
         return self._baselines[name]
 
-    def _find_strongest(self, label: str) -> Iterator[Attempt]:
-        view = self._view(label)
-        if view and view not in self.strongest and _strongest_of(view) not in self.failures:
-            yield self._attempt(_strongest_of(view), partial(self._play_strongest, view))
+    def _find_strongest(self, known: Knowledge | None) -> Iterator[Attempt]:
+        if known and known not in self.strongest and _strongest_of(known) not in self.failures:
+            yield self._attempt(_strongest_of(known), partial(self._play_strongest, known))
 
-    def _play_strongest(self, view: str) -> None:
-        name = self.rules.strongest(view)
+    def _play_strongest(self, knowledge: Knowledge) -> None:
+        name = self.rules.strongest(*knowledge)
         is_taken = name in self.specs and not self.specs[name].is_named(name)
         label = f"{name} (rule)" if is_taken else name
         self.played[label] = self._baseline(name)
-        self.strongest[view] = label
+        self.strongest[knowledge] = label
 
     def _find_best_fixed(self) -> None:
         try:
@@ -197,5 +205,6 @@ def _trains(spec: PolicySpec) -> bool:
     return isinstance(spec, LearnerSpec | OnlineSpec)
 
 
-def _strongest_of(view: str) -> str:
-    return f"the {view} view's strongest rule"
+def _strongest_of(knowledge: Knowledge) -> str:
+    view, talks = knowledge
+    return f"the {view} view's strongest rule" + " with messages" * talks

@@ -15,7 +15,7 @@ from leafcache.envs.helpers.files import output_folder, plain, read_json, write_
 from leafcache.envs.pictures.network_map import NetworkMap
 from leafcache.envs.scenarios.network import Network
 
-from ..evaluation.measuring import Measurement
+from ..evaluation.measuring import CHANNEL_FIGURES, Measurement
 from ..results.comparison_data import (
     CURVE_FILES,
     FORMAT_VERSION,
@@ -35,6 +35,9 @@ from ..results.statistics import (
     verdict,
 )
 from ..results.table import text_table
+
+Knowledge = tuple[str, bool]  # a view, and whether a policy talks
+SILENT_VIEWS = ("own", "cluster")
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,18 +73,18 @@ class Comparison(ComparisonData):
         seeds: list[int],
         played: dict[str, Measurement],
         listed: list[str],
-        strongest: dict[str, str] | None = None,
+        strongest: dict[Knowledge, str] | None = None,
         unfinished: dict[str, str] | None = None,
         best_fixed: Measurement | None = None,
     ) -> "Comparison":
         """Sum up what was `played` on the `seeds` of `scenario`; the user asked for `listed`.
 
-        `strongest` has the label of the strongest rule for each view, and `unfinished` the reason
-        for each label that is missing. In time slots, regret is measured against `best_fixed`.
+        `strongest` has the label of the strongest rule for each `Knowledge`, and `unfinished` the
+        reason for each missing label. In time slots, regret is measured against `best_fixed`.
         """
         by_blocks = scenario.workload.recorded
         means = {label: float(one.each("savings").mean()) for label, one in played.items()}
-        unfinished = unfinished or {}
+        unfinished, strongest = unfinished or {}, strongest or {}
         # The one Local-Greedy that finished may be the weaker, and a win over it would be false.
         opponents = () if unfinished.keys() & OPPONENTS else OPPONENTS
         opponent = max(
@@ -97,11 +100,16 @@ class Comparison(ComparisonData):
                 result["regret"] = best_fixed and best_fixed.each("savings").mean() - means[label]
             if opponent and one.replayed and label != opponent:
                 result |= _against(one, played[opponent], by_blocks)
-            if rule := (strongest or {}).get(one.details.get("view", "")):
+            if rule := strongest.get((one.details.get("view", ""), "talks" in one.details)):
                 result["strongest_rule"] = rule
                 result["ratio_to_strongest"] = ratio(means[label], means[rule])
                 against = _against(one, played[rule], by_blocks)
                 result |= {f"strongest_{key}": value for key, value in against.items()}
+            if "control_bytes" in result and all((v, False) in strongest for v in SILENT_VIEWS):
+                result["silent_rules"] = silent = {v: strongest[v, False] for v in SILENT_VIEWS}
+                result["ratio_to_silent"] = ratio(means[label], means[silent["own"]])
+                against = _against(one, played[silent["own"]], by_blocks)
+                result |= {f"silent_{key}": value for key, value in against.items()}
         return cls(
             scenario=scenario.name,
             settings=scenario.to_dict(),
@@ -170,6 +178,7 @@ def _summary(one: Measurement, by_blocks: bool, network: Network) -> Result:
     return result | {
         **_uncertainty("savings", block_samples(saved, cost) if by_blocks else savings, by_blocks),
         **{key: one.each(key).mean() for key in (*SOURCES, *FIGURES, "bytes_requested")},
+        **{key: one.each(key).mean() for key in CHANNEL_FIGURES if key in first},
         **one.by_name(network),
         "requests_per_second": one.each("requests").sum() / max(one.each("seconds").sum(), 1e-9),
         "savings_over_time": [first["block_ends"], saved / np.where(cost > 0, cost, 1)],

@@ -8,7 +8,7 @@ import numpy as np
 
 from leafcache.envs import InputError
 
-EXTRAS = ("action_mask", "action_masks", "agent", "deterministic")
+EXTRAS = ("action_mask", "action_masks", "agent", "deterministic", "inbox")
 RECURRENT = ("state", "episode_start")  # as stable-baselines3's `predict` names them
 MASK = re.compile("mask|legal|^valid|^allowed|^avail")  # a parameter with a default that wants it
 
@@ -17,7 +17,7 @@ class Caller:
     """Calls a function, or an object that is callable or has `act` or `predict`.
 
     It is given the observation and, if it takes a second argument, the action mask. One that names
-    `agent` also gets the number of the cache that asks.
+    `agent` also gets the number of the cache that asks, and one that names `inbox` its messages.
     """
 
     def __init__(self, policy: Any, name: str, state_for_each_agent: bool) -> None:
@@ -57,9 +57,9 @@ class Caller:
         """Whether a recurrent state has gone from one cache's decisions to another's."""
         return not self.state_for_each_agent and self.states.get(0) is not None
 
-    def __call__(self, rows: np.ndarray, mask: np.ndarray, agent: int) -> Any:
+    def __call__(self, rows: np.ndarray, mask: np.ndarray, agent: int, inbox: Any = None) -> Any:
         legal, owner = mask.view(bool), agent if self.state_for_each_agent else 0
-        extras = dict(zip(EXTRAS, (legal, legal, agent, True), strict=True))
+        extras = dict(zip(EXTRAS, (legal, legal, agent, True, inbox), strict=True))
         keywords = {name: extras[key] for name, key in self.named.items()}
         if self.takes_state:
             keywords["state"] = self.states.get(owner)

@@ -1,10 +1,11 @@
 """`evaluate`: the one place where a policy is tuned or trained, and then scored."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from leafcache.baselines.strongest import Rules
-from leafcache.envs import Scenario
+from leafcache.envs import InputWarning, Scenario
 from leafcache.envs.core.threads import map_in_threads
 from leafcache.envs.helpers.progress import Progress, progress_bar
 
@@ -25,7 +26,8 @@ def evaluate(
 ) -> Measurement:
     """Score a checked policy on the test episodes of `seeds`, in the scenario of `rules`.
 
-    A learner is trained with the first seed or, to `retrain`, once with each.
+    A learner is trained with the first seed or, to `retrain`, once with each. A policy that uses
+    a channel is also scored with its messages scrambled.
     """
     scenario, policy = rules.scenario, spec.prepare(rules, seeds if retrain else seeds[:1])
     if policy.is_foreign:
@@ -33,7 +35,11 @@ def evaluate(
 
     def play(seed: int) -> dict[str, Any]:
         episode = scenario.episode(seed)
-        return measure(policy.play(episode), episode)
+        figures = measure(outcome := policy.play(episode), episode)
+        if spec.uses_channel:
+            figures |= outcome.traffic.control_figures()
+            figures["scrambled_savings"] = policy.play(episode.scrambled()).savings
+        return figures
 
     if policy.is_stateful or len(seeds) == 1:
         played: Iterator[Any] = map(play, seeds)
@@ -43,4 +49,7 @@ def evaluate(
     episodes = list(progress_bar(label, rules.progress, played, total=len(seeds), unit="seed"))
     # A user's policy may turn out to know more than it declared, and then its details say so.
     details = ({"view": spec.view} if spec.view else {}) | policy.details
+    details |= {"talks": True} if spec.talks else {}
+    if details.get("view") != spec.view:
+        warnings.warn(f"{spec.label} {details['note']}", InputWarning, stacklevel=1)
     return Measurement(spec.kind, details, episodes, policy.runs)

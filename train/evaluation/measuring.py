@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from leafcache.envs.core.outcome import Outcome
-from leafcache.envs.core.traffic import Traffic
+from leafcache.envs.core.traffic import CONTROL_FIGURES, Traffic
 from leafcache.envs.pictures.holdings import KINDS, cache_fill
 from leafcache.envs.scenarios.episode import Episode
 from leafcache.envs.scenarios.network import Network
@@ -15,6 +15,7 @@ from leafcache.envs.scenarios.placements import Placement
 from ..results.comparison_data import SOURCES
 from ..training.train import Run
 
+CHANNEL_FIGURES = (*CONTROL_FIGURES, "scrambled_savings")  # of a policy that uses a channel
 RANK_BINS = 40
 MOST_PEERS = 16  # leaves of a cluster; the links between more are summed
 BOUND_NOTE = "no policy can save more on these requests"

@@ -4,8 +4,9 @@ A spec is made with no scenario. `checked` tests it on one, and settles its view
 plan. `prepare` then does the slow work of tuning or training.
 """
 
+import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, ClassVar, Self
@@ -14,6 +15,7 @@ from leafcache.agents.finding import learner_class
 from leafcache.agents.learner import acts_by_scores, option_names
 from leafcache.agents.policies.loading import load_policy
 from leafcache.agents.policies.module_policy import ModulePolicy
+from leafcache.agents.policies.playing import Player
 from leafcache.agents.policies.policy import Policy, for_objective
 from leafcache.agents.policies.slot_policy import SlotPolicy
 from leafcache.agents.policies.tensors import one_torch_thread
@@ -30,7 +32,9 @@ from ..training.plan import Plan, untrained
 from ..training.seen_requests import warn_if_seen
 from ..training.starting import starting_policy
 from ..training.train import Run, train_by_plan
-from .own_policy import OwnPolicy, OwnSlotPolicy
+from .independence import as_cluster_view, find_leak
+from .own_policy import OwnPolicy
+from .policy_state import on_trial
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,7 @@ class PolicySpec(ABC):
     label: str
     value: Any  # a name or an object; each subclass says which
     view: str | None = None  # set by `checked`, for any but a baseline
+    talks: bool = False  # likewise: whether it uses headers, or messages in time slots
 
     kind: ClassVar[str] = "learned"  # as results call it; or "baseline", or "own"
     is_learner: ClassVar[bool] = False
@@ -65,6 +70,11 @@ class PolicySpec(ABC):
     @property
     def is_tuned(self) -> bool:
         return False
+
+    @property
+    def uses_channel(self) -> bool:
+        """Whether it has control bytes to pay for."""
+        return self.talks or self.view == "digest"
 
     def is_named(self, *names: str) -> bool:
         return isinstance(self.value, str) and self.value in names
@@ -94,6 +104,11 @@ class BaselineSpec(PolicySpec):
     def is_tuned(self) -> bool:
         return BASELINES[self.value].settings in ("tuned", "known")
 
+    @property
+    def uses_channel(self) -> bool:
+        baseline = BASELINES.get(self.value)
+        return bool(baseline and (baseline.talks or baseline.knows == "digest"))
+
     def checked(self, scenario: Scenario, training: Training) -> Self:
         check(self.value, scenario)
         return self
@@ -117,6 +132,18 @@ class RuleSpec(BaselineSpec):
 
     def checked(self, scenario: Scenario, training: Training) -> Self:
         return replace(super().checked(scenario, training), view=self.value.view)
+
+    def prepare(self, rules: Rules, seeds: Sequence[int]) -> PreparedPolicy:
+        prepared = super().prepare(rules, seeds)
+        own: Any = rules.prepared(self.value).build
+
+        def play(episode: Episode) -> Any:
+            outcome = prepared.play(episode)
+            if own.leaks:
+                prepared.details.update(as_cluster_view(min(own.leaks)))
+            return outcome
+
+        return replace(prepared, play=play)
 
 
 class ScoreRuleSpec(PolicySpec):
@@ -155,12 +182,13 @@ class TrainedSpec(PolicySpec):
     def checked(self, scenario: Scenario, training: Training) -> Self:
         self.value.simulation(scenario)
         warn_if_seen(self.label, self.value, scenario)
-        return replace(self, view=self.value.view)
+        return replace(self, view=self.value.view, talks=self.value.talks)
 
     def prepare(self, rules: Rules, seeds: Sequence[int]) -> PreparedPolicy:
         policy, about = for_objective(self.value, rules.scenario), self.value.about
         return PreparedPolicy(
             partial(policy.replay, rules.scenario),
+            _leak_of([policy], rules.scenario, seeds[0]),
             is_foreign=not (isinstance(about, Mapping) and "algo" in about),
             is_stateful=_is_stateful(policy),
         )
@@ -180,13 +208,11 @@ class PythonSpec(PolicySpec):
 
     def checked(self, scenario: Scenario, training: Training) -> Self:
         task = task_of(scenario.name)
-        kind = OwnSlotPolicy if scenario.slots else OwnPolicy
-        policy = kind(self.value, self.label, scenario, task.view if task else None)
-        return replace(self, view=policy.check())
+        policy = OwnPolicy(self.value, self.label, scenario, task.view if task else None)
+        return replace(self, view=policy.check(), talks=policy.talks)
 
     def prepare(self, rules: Rules, seeds: Sequence[int]) -> PreparedPolicy:
-        kind = OwnSlotPolicy if rules.scenario.slots else OwnPolicy
-        policy = kind(self.value, self.label, rules.scenario, self.view)
+        policy = OwnPolicy(self.value, self.label, rules.scenario, self.view)
         return PreparedPolicy(policy, policy.details, is_foreign=True, is_stateful=True)
 
 
@@ -237,6 +263,7 @@ class LearnerSpec(PolicySpec):
             warn_if_seen(str(plan.init), start, scenario)
         view = plan.hyperparameters["view"]
         spec = replace(self, view=view, plan=plan, start=start, trained_on=training.scenario)
+        spec = replace(spec, talks=learner_class(algo).talks)
         if training.scenario:  # its network may fit only the caches that it trains on
             spec._before_training(scenario).simulation(scenario)
         return spec
@@ -262,6 +289,7 @@ class LearnerSpec(PolicySpec):
             "curves": curves,
         }
         details, is_stateful = {"training": training}, _is_stateful(first.policy)
+        details |= _leak_of([run.policy for run in runs.values()], rules.scenario, seeds[0])
         return PreparedPolicy(play, details, list(runs.values()), is_stateful=is_stateful)
 
     def identity(self) -> Any:
@@ -300,6 +328,24 @@ class UntrainedSpec(LearnerSpec):
         shape = {key: given[key] for key in (*names, "hidden") if key in given}
         control = Training(steps=0, hyperparameters=shape, scenario=training.scenario)
         return super().checked(scenario, control)
+
+
+def _leak_of(policies: list[Policy], scenario: Scenario, seed: int) -> dict[str, Any]:
+    """Only a learner's own Python can pass anything from one cache to another."""
+    for policy in policies:
+        if not isinstance(policy, ModulePolicy) or policy.view == "cluster":
+            continue
+        if not (_is_stateful(policy) or any(map(callable, policy.learner.columns or ()))):
+            continue
+
+        @contextlib.contextmanager
+        def trial(policy: ModulePolicy = policy) -> Iterator[Player]:
+            with on_trial(policy.learner), policy._player(scenario, seed) as player:
+                yield player
+
+        if leak := find_leak(trial, scenario, scenario.episode(seed)):
+            return as_cluster_view(leak)
+    return {}
 
 
 def _is_stateful(policy: Policy) -> bool:

@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter, SymmetricalLogLocator
 
 from ..results.comparison_data import SOURCES, ComparisonData, Result, along_curve
-from ..results.table import curve_title, savings_meaning, title
+from ..results.table import channel_cells, curve_title, savings_meaning, title
 from .capacity_curve import curve_lines
+from .channel_chart import draw_channels
 from .drawing import COLOURS, FAINT, INK, MUTED, WIDTH, Canvas, legend, line_styles, picture, short
 from .lines import Lines
 from .network_charts import NetworkCharts
@@ -53,6 +54,13 @@ def charts(comparison: ComparisonData) -> list[Chart]:
         found.append(
             Chart("Savings", caption, _rows_height(results), partial(_savings, comparison))
         )
+    if channel_cells(comparison):
+        caption = (
+            "Savings are net of the messages' price. The lines are the strongest rules without a "
+            "channel. A gain that survives scrambling does not come from the messages."
+        )
+        draw = partial(draw_channels, comparison)
+        found.append(Chart("Savings against control bytes", caption, 3.5, draw))
     if served:
         caption = "The share of the scored requests that each place served."
         places = NETWORK_PLACES if comparison.on_network else CLUSTER_PLACES

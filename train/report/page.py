@@ -95,7 +95,8 @@ def headline(comparison: ComparisonData) -> str:
 def _against_rule(result: Result, opponent: str) -> str:
     if (rule := result.get("strongest_rule", opponent)) == opponent:
         return " That is also the strongest rule." * ("strongest_rule" in result)
-    named, ratio = f"{rule}, the strongest rule with its view", result["ratio_to_strongest"]
+    known = "view and channel" if "talks" in result else "view"
+    named, ratio = f"{rule}, the strongest rule with its {known}", result["ratio_to_strongest"]
     if result["strongest_verdict"] == "better":
         return f" It also beats {named}" + (f", by {ratio - 1:.1%}." if ratio else ".")
     if result["strongest_verdict"] == "worse":

@@ -2,7 +2,7 @@
 
 import re
 
-from leafcache.envs.core.traffic import FIGURES
+from leafcache.envs.core.traffic import CONTROL_FIGURES, FIGURES
 
 from ..results.comparison_data import FORMAT_VERSION, SOURCES, ComparisonData, Result, at_point
 from ..results.table import (
@@ -50,7 +50,8 @@ def _rows(comparison: ComparisonData) -> list[Result]:
         if "strongest_rule" in result:
             keys = ("view", "strongest_rule", "ratio_to_strongest", "strongest_verdict")
             row |= {key: result[key] for key in keys} | _span(result, "strongest_difference")
-        keys = ("regret", "fetches", *FIGURES)
+        keys = ("regret", "fetches", *CONTROL_FIGURES, "scrambled_savings", "ratio_to_silent")
+        keys += ("silent_verdict", *FIGURES)
         rows.append(row | {key: result[key] for key in keys if key in result})
     return rows
 

@@ -22,6 +22,12 @@ SLOT_NOTE = (
     "regret: the savings of the best fixed placement in hindsight, less the policy's. fetches: "
     "those ahead of demand. A policy with none, such as Local-Greedy, admits on a miss instead."
 )
+CHANNEL_HEADINGS = ("policy", "control bytes", "their cost", "scrambled", "vs silent", "verdict")
+CHANNEL_NOTE = (
+    "control bytes: those of messages, on each link that they cross. their cost: as a share of the "
+    "no-cache cost; savings are net of it. scrambled: the savings when messages say nothing of "
+    "their items. silent: the strongest rule with the own view and no channel"
+)
 MOST_NODES_TYPED = 3
 
 
@@ -42,6 +48,7 @@ def tables(comparison: ComparisonData) -> list[Table]:
     found = [
         Table(("policy", "savings", "vs LG", "vs LP", *places, "verdict"), cells(comparison)),
         Table(RULE_HEADINGS, rule_cells(comparison), 3),
+        Table(CHANNEL_HEADINGS, channel_cells(comparison)),
         Table(SLOT_HEADINGS, slot_cells(comparison)),
         *[traffic_table(comparison)] * shows_traffic(comparison),
     ]
@@ -129,7 +136,7 @@ def rule_cells(comparison: ComparisonData) -> list[list[str]]:
     return [
         [
             label,
-            result["view"],
+            result["view"] + ", talks" * ("talks" in result),
             result["strongest_rule"],
             "-" if result["ratio_to_strongest"] is None else f"{result['ratio_to_strongest']:.3f}",
             _verdict(result, "strongest_"),
@@ -137,6 +144,28 @@ def rule_cells(comparison: ComparisonData) -> list[list[str]]:
         for label, result in comparison.results.items()
         if "strongest_rule" in result
     ]
+
+
+def channel_cells(comparison: ComparisonData) -> list[list[str]]:
+    """One row under `CHANNEL_HEADINGS` for each policy that used a channel."""
+    return [
+        [
+            label,
+            _with_prefix(one["control_bytes"]),
+            f"{one['control_cost']:.2g}",
+            f"{one['scrambled_savings']:.4f}",
+            "-" if one.get("ratio_to_silent") is None else f"{one['ratio_to_silent']:.3f}",
+            _verdict(one, "silent_"),
+        ]
+        for label, one in comparison.results.items()
+        if "control_bytes" in one
+    ]
+
+
+def silent_rules(comparison: ComparisonData) -> dict[str, str]:
+    """By view, the labels of the rules between which the channels are judged, if any are."""
+    results = comparison.results.values()
+    return next((one["silent_rules"] for one in results if "silent_rules" in one), {})
 
 
 def slot_cells(comparison: ComparisonData) -> list[list[str]]:
@@ -152,6 +181,7 @@ def savings_meaning(comparison: ComparisonData) -> str:
     """The words that follow "the share of the no-cache cost saved"."""
     costs = ["fetches"] * ("slots" in comparison.settings)
     costs += ["writes"] * bool(comparison.caches.get("write_cost"))
+    costs += ["messages"] * bool(channel_cells(comparison))
     net = f", net of {' and '.join(costs)}" * bool(costs)
     by_requests = comparison.caches.get("objective") == "requests"
     return net + "; a request weighs 1, whatever its size" * by_requests
@@ -241,6 +271,9 @@ def _column_notes(comparison: ComparisonData) -> list[str]:
     ]
     if comparison.on_network:
         lines.append("on-path: at a cache on the way to the origin. off-path: at any other.")
+    if channel_cells(comparison):
+        silent = silent_rules(comparison)
+        lines.append(CHANNEL_NOTE + (f", {silent['own']}." if silent else "."))
     lines += [SLOT_NOTE] * bool(slot_cells(comparison))
     if shows_traffic(comparison):
         lines += [TRAFFIC_NOTE] * bool(traffic_table(comparison).rows)

@@ -17,14 +17,17 @@ class OwnTask(Task):
 
 
 def own_task(scenario: Scenario, view: str, suite: Suite, progress: Progress) -> OwnTask:
-    """It has the suite's seeds and budget. A score of 1 is the LP's bound, or else savings of 1."""
+    """It has the suite's seeds and budget. A score of 1 is the LP's bound, or else savings of 1.
+
+    Where the scenario has a channel, the rule may use it, whether or not an entry does.
+    """
     if scenario.workload.recorded:
         raise InputError(
             f"{scenario.name} is a trace, and the intervals of bench need seeds with requests of "
             "their own; use compare, or sweep"
         )
     rules, seeds = rules_for(scenario, progress), range(suite.seeds)
-    rule = rules.prepared(name := rules.strongest(view))
+    rule = rules.prepared(name := rules.strongest(view, scenario._has_channel))
     test, validation = (
         [rule(scenario.episode(seed, split)).savings for seed in seeds]
         for split in ("test", "validation")

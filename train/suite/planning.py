@@ -13,6 +13,7 @@ from leafcache.envs import InputError, Scenario, load_scenario
 
 from ..cells.jobs import Job, PortablePolicy
 from ..cells.worker import Cell
+from ..evaluation.measuring import CHANNEL_FIGURES
 from ..evaluation.specs import BaselineSpec, LearnerSpec, PlacementSpec, RuleSpec, Training
 from ..tasks.suites import Task
 from .entries import Entry, Kind
@@ -30,7 +31,7 @@ class TaskJob:
         runs, spec = [cells[key] for key in self.job.seeds], self.job.spec
         for seed, cell in zip(self.job.seeds.values(), runs, strict=True):
             if error := cell.get("error") or _knows_more(cell.get("view"), self.task):
-                return f"seed {seed}: {error}"
+                return f"seed {seed}: {error}" + (f". It {cell['leak']}" if "leak" in cell else "")
 
         def each(key: str) -> list[Any]:
             return [cell.get(key) for cell in runs]
@@ -39,6 +40,7 @@ class TaskJob:
         entry["cpu_seconds_by_seed"] = each("cpu_seconds")
         if all(hits := each("cache_hits")):
             entry["cache_hits"] = {name: fmean(one[name] for one in hits) for name in hits[0]}
+        entry |= {f"{key}_by_seed": each(key) for key in CHANNEL_FIGURES if key in runs[0]}
         if self.kind == "rule":
             entry |= {"rule": name_of(spec.value), "tuned": runs[0]["tuned"]}
         if self.kind == "learner" and isinstance(spec, LearnerSpec):

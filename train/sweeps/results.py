@@ -14,6 +14,7 @@ from leafcache.envs.core.traffic import FIGURES
 from leafcache.envs.helpers.files import plain, write_atomically, write_json
 
 from ..cells.worker import Cell
+from ..evaluation.measuring import CHANNEL_FIGURES
 from ..results.comparison_data import SOURCES
 from ..results.provenance import versions
 from ..results.statistics import CONFIDENCE, interquartile_mean, ratio
@@ -125,7 +126,7 @@ class Sweep(SweepData):
 
 def _versioned(row: Row) -> Row:
     """`LATER_COLUMNS` come last, so that the others stand where the first release had them."""
-    first = {key: value for key, value in row.items() if key not in LATER_COLUMNS}
+    first = {key: value for key, value in row.items() if key not in LATER_COLUMNS + CHANNEL_FIGURES}
     return first | {"format_version": FORMAT_VERSION} | row
 
 
@@ -139,7 +140,7 @@ def _rows(rivals: list[Group], cells: Mapping[str, Cell]) -> list[Row]:
         column: _best([savings[name] for name in names if name in savings])
         for column, names in NEEDED_FOR.items()
     }
-    rows = []
+    rows, has_channel = [], any("control_bytes" in cell for cell in cells.values())
     for group in rivals:
         for index, (key, seed) in enumerate(group.job.seeds.items()):
             cell = cells[key]
@@ -150,7 +151,8 @@ def _rows(rivals: list[Group], cells: Mapping[str, Cell]) -> list[Row]:
             row |= {name: cell.get(name) for name in (*SOURCES, "requests")}
             tuned = ", ".join(described(cell.get("tuned") or {}))
             row |= {"tuned": tuned or None, "error": cell.get("error")}
-            rows.append(row | {name: cell.get(name) for name in LATER_COLUMNS})
+            row |= {name: cell.get(name) for name in LATER_COLUMNS}
+            rows.append(row | {name: cell.get(name) for name in CHANNEL_FIGURES if has_channel})
     return rows
 
 
