@@ -2,11 +2,13 @@
 
 from collections import Counter
 
+import numpy as np
 from clusters import random_cluster
 from network_twin import NetworkTwin, random_network
 from twin import ROOT, Twin
 
 from leafcache.envs import load_scenario
+from leafcache.envs.game.labels import labels
 
 
 class SlotTwin:
@@ -84,3 +86,15 @@ def random_slots(seed, requests=150, **slots):
 def has_ties_that_matter(twin):
     """With the nearest routing, a tie between servers decides which caches see a request."""
     return isinstance(twin, NetworkTwin) and twin.nearest
+
+
+def items_of(env, infos):
+    """For each cache, a dict from row to item."""
+    episode = env.simulation.episode
+    item_of = {
+        label: item for item, label in enumerate(labels(np.arange(len(episode.sizes)), episode))
+    }
+    return {
+        cache: {row: item_of[label] for row, label in enumerate(info["items"]) if label}
+        for cache, info in zip(env.simulation.caches.tolist(), infos.values(), strict=True)
+    }

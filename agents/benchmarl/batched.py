@@ -16,7 +16,7 @@ from .batched_env import GROUP, BatchedEnv
 
 def observed(rows: Tensor, masks: Tensor, acting: Tensor) -> dict[str, Tensor]:
     """A group's entries. The rows are standardised and flat, and the masked ones are zeros."""
-    shown = standardise(rows) * (masks & acting[..., None])[..., None]
+    shown = standardise(rows) * (masks[..., : rows.shape[-2]] & acting[..., None])[..., None]
     return {
         "observation": shown.flatten(-2),
         "acting": acting[..., None].float(),

@@ -82,5 +82,5 @@ def as_policy(experiment: Experiment) -> ExperimentPolicy:
     pools = any(isinstance(module, Gnn) for module in experiment.policy.modules())
     if pools and options.get("view", "cluster") != "cluster":
         raise InputError('a GNN passes messages between the caches, so it needs view="cluster"')
-    names = option_names(bool(experiment.task.scenario.slots))
+    names = *option_names(bool(experiment.task.scenario.slots)), "messages"
     return ExperimentPolicy(experiment, {key: options[key] for key in names if key in options})

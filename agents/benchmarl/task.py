@@ -36,6 +36,7 @@ class LeafcacheTask(TaskClass):
         overrides: scenario keys to change.
         env_options: those of `parallel_env`, such as `view` or `reward`, but not `columns`.
             The reward is "differential" by default. In time slots, those of `placement_env`.
+            The agents are silent unless `messages` is True, which needs one of BenchMARL's models.
         episode_limit: the rounds or time slots after which BenchMARL sees a truncation. Its next
             episode continues with the same caches, until the scenario's requests end.
     """
@@ -54,7 +55,10 @@ class LeafcacheTask(TaskClass):
             )
         if self.scenario.slots:
             filled: Any = {"split": "train"} | options
-            placement_env(self.scenario, **filled)  # this checks them
+            if placement_env(self.scenario, **filled).simulation.options.messages and (
+                filled.get("action") != "swap"
+            ):
+                raise InputError('with messages, a BenchMARL task needs action="swap"')
         else:
             filled = FOR_TRAINING | {"reward": "differential"} | options
             parallel_env(self.scenario, **filled)

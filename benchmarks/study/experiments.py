@@ -30,6 +30,7 @@ ON_CLUSTERS = [
     name
     for name, rule in BASELINES.items()
     if rule.on_clusters and rule.needs != "nearest" and not rule.in_slots and name != BEST_FIXED
+    if not rule.talks and rule.knows != "digest"
 ]
 
 # Trained from the shared reward, with the defaults: the learner, its view and the scenario.

@@ -9,7 +9,7 @@ from leafcache.agents import Policy, policy_of
 from leafcache.agents.finding import learner_class
 from leafcache.agents.learners.predict import examples_of, poisson_loss
 from leafcache.agents.networks import Scorer, legal
-from leafcache.agents.registry import LEARNERS
+from leafcache.agents.registry import LEARNERS, OWN_NETWORK
 from leafcache.envs import COLUMNS, InputError, InputWarning, gym_env, load_scenario
 from leafcache.train import compare, train
 from leafcache.train.training.hyperparameters import hyperparameters_for
@@ -21,6 +21,11 @@ STEPS = {"item-ppo": 60_000, "es": 600_000}
 
 def quick(algo, **more):
     return (QUICK if algo in REWARDED else {"batch_size": 8 if algo == "es" else 256}) | more
+NEEDED_BY = {
+    "slot-pg": {"slots.length": 100},
+    "message-pg": {"slots.length": 100, "messages.per_slot": 2},
+    "header-predict": {"messages.header_bits": 2},
+}
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +34,7 @@ def scenario():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("algo", [name for name in LEARNERS if name != "slot-pg"])
+@pytest.mark.parametrize("algo", [name for name in LEARNERS if name not in OWN_NETWORK])
 @pytest.mark.parametrize("view", ["cluster", "local", "own"])
 def test_every_learner_improves_on_its_untrained_network(scenario, algo, view):
     run = train(scenario, algo, STEPS.get(algo, 12_000), hyperparameters=quick(algo, view=view))
@@ -55,10 +60,10 @@ def test_the_shared_reward_as_one_number_draws_a_warning(scenario):
 
 @pytest.mark.parametrize("algo", LEARNERS)
 def test_the_same_seed_gives_the_same_weights(scenario, algo):
-    scenario = load_scenario(scenario, {"slots.length": 100} if algo == "slot-pg" else {})
+    scenario = load_scenario(scenario, NEEDED_BY.get(algo))
 
     def weights(seed):
-        if algo == "slot-pg":  # as for a user's learner, it is `train` that seeds torch
+        if algo in OWN_NETWORK:  # as for a user's learner, it is `train` that seeds torch
             torch.manual_seed(seed)
         learner = ready(algo, scenario, seed, **quick(algo))
         for _ in range(2):

@@ -67,7 +67,7 @@ class WithDigests(Table):
         return {
             "digest_copies": math.log1p(len(shown)),
             "digest_age": math.log1p(twin.now - self.sent_at),
-            "sole_copy": not holders,
+            "sole_copy": float(not holders),
             "own_worth": own / most,
             "peer_worth": others / most,
         }

@@ -7,7 +7,7 @@ import pickle
 import numpy as np
 import pytest
 from clusters import Listed, lists
-from slot_twin import has_ties_that_matter, random_slots
+from slot_twin import has_ties_that_matter, items_of, random_slots
 from twin import ROOT
 
 from leafcache.envs import (
@@ -21,18 +21,6 @@ from leafcache.envs.scenarios import episode as episodes
 
 VIEWS = ("cluster", "own", "local")
 pytestmark = pytest.mark.filterwarnings("ignore::leafcache.envs.InputWarning")
-
-
-def items_of(env, infos):
-    """For each cache, a dict from row to item."""
-    episode = env.simulation.episode
-    item_of = {
-        label: item for item, label in enumerate(labels(np.arange(len(episode.sizes)), episode))
-    }
-    return {
-        cache: {row: item_of[label] for row, label in enumerate(info["items"]) if label}
-        for cache, info in zip(env.simulation.caches.tolist(), infos.values(), strict=True)
-    }
 
 
 def play(seed, **options):

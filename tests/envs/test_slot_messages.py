@@ -5,8 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 import pytest
-from slot_twin import random_slots
-from test_placement import items_of
+from slot_twin import items_of, random_slots
 
 from leafcache.envs import InputError, load_scenario, placement_env, placement_vector_env
 from leafcache.envs.placement.inbox import MESSAGE_COLUMNS

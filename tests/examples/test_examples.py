@@ -9,12 +9,13 @@ from pathlib import Path
 
 import pytest
 
-from leafcache.envs import env, parallel_env
+from leafcache.envs import env, load_scenario, parallel_env
+from leafcache.train import train
 
 pytestmark = pytest.mark.slow
 EXAMPLES = Path(__file__).parents[2] / "examples"
 LINES = dict.fromkeys(("own_learner.py", "tianshou_dqn.py", "agilerl_ippo.py"), 100)
-LINES["deep_sets_ppo.py"] = 120
+LINES |= {"deep_sets_ppo.py": 120, "tarmac.py": 105}
 
 
 def needs(library, extra):
@@ -70,6 +71,14 @@ def test_a_whole_algorithm_learns_from_the_shared_reward(run):
 def test_deep_sets_ppo_learns_from_the_shared_reward(run):
     table = run("deep_sets_ppo.py", "200000")
     assert savings(table, "DeepSetsPpo") > 1.1 * savings(table, "lru")
+
+
+def test_tarmac_learns_and_loses_its_gain_to_scrambling():
+    scenario = load_scenario("slots-aging", {"messages.per_slot": 2})
+    run = train(scenario, runpy.run_path(str(EXAMPLES / "tarmac.py"))["TarMac"], requests=400_000)
+    episode = scenario.episode(0, "validation")
+    scrambled = run.policy.replay(scenario, episode.scrambled()).savings
+    assert run.curve[0]["savings"] < scrambled < run.curve[-1]["savings"] - 0.01
 
 
 def test_the_lean_set_learns_to_match_local_greedy(run):

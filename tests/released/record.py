@@ -36,6 +36,11 @@ hyper = { hidden = 2, num_envs = 2, n_steps = 32, batch_size = 64 }
 [grid]
 hyper.reward = ["marginal", "shared"]
 """
+NEEDED_BY = {
+    "slot-pg": {"slots.length": 50},
+    "message-pg": {"slots.length": 50, "messages.per_slot": 2},
+    "header-predict": {"messages.header_bits": 2},
+}
 TINY = {"hidden": 2, "num_envs": 2, "n_steps": 32, "batch_size": 64}
 
 
@@ -60,9 +65,9 @@ def record():
     Path("sweep.toml").write_text(SWEEP)
     for algo in available()["learners"]:
         settings = {"hidden": 2} if algo == "predict" else TINY
-        if algo == "slot-pg":
-            slots = {"overrides": {"slots.length": 50}, "hyperparameters": {"hidden": 2}}
-            train("scenario.toml", algo, 1000, out=f"run-{algo}", **slots)
+        if algo in NEEDED_BY:
+            own = {"overrides": NEEDED_BY[algo], "hyperparameters": {"hidden": 2}}
+            train("scenario.toml", algo, 1000, out=f"run-{algo}", **own)
         else:
             train("scenario.toml", algo, 128, out=f"run-{algo}", hyperparameters=settings)
     compare("scenario.toml", ["lru", "run-ppo", "lp-optimal"], seeds=2, out="comparison")

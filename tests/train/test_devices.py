@@ -12,7 +12,7 @@ from own_learners import Linear
 from small import SMALL
 
 from leafcache.agents import load_policy, standardise
-from leafcache.agents.registry import LEARNERS
+from leafcache.agents.registry import LEARNERS, OWN_NETWORK
 from leafcache.envs import InputError, load_scenario
 from leafcache.train import train
 
@@ -46,7 +46,7 @@ def savings(policy):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("algo", [name for name in LEARNERS if name != "slot-pg"])
+@pytest.mark.parametrize("algo", [name for name in LEARNERS if name not in OWN_NETWORK])
 def test_our_learners_train_there_and_their_checkpoints_move(tmp_path, gpu, algo):
     scenario = load_scenario("tree-aging", {key: TINY[key] for key in list(TINY)[-2:]})
     scenario = load_scenario(scenario, {"network.capacity": "5 items", "network.write_cost": 0.1})

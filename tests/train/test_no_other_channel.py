@@ -137,14 +137,19 @@ def test_logs_random_numbers_and_state_by_agent_are_no_channel():
 
 def test_the_copies_do_not_all_draw_the_same_numbers():
     class Random:
+        env_options = OWN
+
         def __init__(self):
             self.rng = np.random.default_rng(0)
 
         def act(self, rows, mask):
             return self.rng.integers(mask.sum())
 
-    narrow = type("Narrow", (Random,), {"env_options": {"view": "local"}})
-    assert judged(narrow) == ("local", judged(Random)[1])
+    def with_one_generator(rows, mask, rng=Random().rng):  # noqa: B008
+        return rng.integers(mask.sum())
+
+    with_one_generator.env_options = OWN
+    assert judged(Random) == ("own", judged(with_one_generator)[1])
 
 
 class InRounds:

@@ -17,20 +17,20 @@ import numpy as np
 from leafcache.envs import Scenario
 
 Variable = tuple[Any, Callable[[Any], None]]  # its value, and what binds it to another
-GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
+GENERATORS = ("Generator", "RandomState", "Random")  # of numpy and torch, and Python's
 MOST_SEARCHED = 1_000  # entries of a container, in which functions and objects are looked for
 
 
 def copies_for_caches(policy: Any, count: int) -> list[Any]:
     """The copies share random generators, or all would draw the same numbers. They also share
     what cannot be copied, and what the policy's code can reach from outside."""
-    shared = [*_uncopyable(policy), *(value for value, _ in outside_variables(policy))]
+    shared = [*_uncopied(policy), *(value for value, _ in outside_variables(policy))]
     originals: dict[int, Any] = _by_id(shared)
     copy.deepcopy(policy, originals)
     shared += [
         part
         for part in originals.get(id(originals), ())  # where deepcopy keeps all that it has met
-        if isinstance(part, (*GENERATORS, Scenario)) or type(part).__module__ == "torch._C"
+        if type(part).__name__ in GENERATORS and not _is_users(type(part).__module__)
     ]
     return [copy.deepcopy(policy, _by_id(shared)) for _ in range(count)]
 
@@ -41,7 +41,8 @@ def on_trial(policy: Any) -> Iterator[Any]:
     generators start from their present state. Afterwards all is as it was."""
     variables = outside_variables(policy)
     whole = policy, [value for value, _ in variables]
-    copied, values = copy.deepcopy(whole, _by_id(_uncopyable(whole)))
+    shared = _by_id(part for one in (policy, *whole[1]) for part in _uncopied(one))
+    copied, values = copy.deepcopy(whole, shared)
     torch = sys.modules.get("torch")
     states = random.getstate(), np.random.get_state()  # noqa: NPY002
     with torch.random.fork_rng(devices=[]) if torch else contextlib.nullcontext():
@@ -123,23 +124,28 @@ def _names_in(code: CodeType) -> set[str]:
     return set(code.co_names).union(*inner)
 
 
-def _uncopyable(thing: Any, seen: frozenset[int] = frozenset()) -> list[Any]:
-    """The smallest parts that cannot be copied, such as locks, files and sessions."""
+def _uncopied(thing: Any) -> list[Any]:
+    """Its scenarios, and its parts that cannot be copied, such as locks, files and sessions."""
+    found, waiting, seen = [], [thing], dict[int, Any]()
+    while waiting:
+        if id(part := waiting.pop()) in seen or _is_code(part):
+            continue
+        seen[id(part)] = part
+        if parts := _parts_of(part):
+            waiting += parts
+        elif isinstance(part, Scenario) or not _can_copy(part, []):
+            found.append(part)
+    if _can_copy(thing, found):
+        return found
+    return [part for part in seen.values() if not _can_copy(part, found)] + found
+
+
+def _can_copy(thing: Any, shared: list[Any]) -> bool:
     try:
-        copy.deepcopy(thing)
+        copy.deepcopy(thing, _by_id(shared))
     except Exception:
-        parts: Iterable[Any] = getattr(thing, "__dict__", {}).values()
-        if isinstance(thing, dict | list | tuple):
-            parts = thing.values() if isinstance(thing, dict) else thing
-        elif not _is_users(type(thing).__module__):
-            parts = ()
-        seen |= {id(thing)}
-        inner = [one for part in parts if id(part) not in seen for one in _uncopyable(part, seen)]
-        with contextlib.suppress(Exception):
-            copy.deepcopy(thing, _by_id(inner))
-            return inner
-        return [thing]
-    return []
+        return False
+    return True
 
 
 def _by_id(things: Iterable[Any]) -> dict[int, Any]:
