@@ -47,7 +47,7 @@ def standardise(rows: Tensor) -> Tensor:
     """Bring every column to about mean 0 and spread 1, by constants that suit most scenarios.
 
     Args:
-        rows: one observation or a batch, with all of a view's and a channel's columns, in either game.
+        rows: one observation or a batch, with all of its default columns, in either game.
     """
     columns = int(rows.shape[-1])  # a trace then takes it for a constant
     centre, spread = CONSTANTS.get(columns, (CENTRE[:columns], SPREAD[:columns]))

@@ -48,7 +48,10 @@ class LeafcacheTask(TaskClass):
         env_options: Mapping[str, Any] | None = None,
         episode_limit: int = 32,
     ) -> None:
-        self.scenario, options = load_scenario(scenario, overrides), {"messages": False, **(env_options or {})}
+        self.scenario, options = (
+            load_scenario(scenario, overrides),
+            {"messages": False, **(env_options or {})},
+        )
         if "columns" in options:
             raise InputError(
                 "a BenchMARL task standardises the view's columns, and takes no others"

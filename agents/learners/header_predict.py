@@ -1,4 +1,4 @@
-"""Learn what to write in headers: the symbol that best helps the caches below to value their copies.
+"""Learn what to write in headers: the symbol that best helps the caches below to value a copy.
 
 A receiver's network predicts, for each symbol, what a copy will add to the savings. So one pass
 gives the Poisson loss L(k) that each symbol k would have had. Both networks descend on the expected
@@ -34,7 +34,7 @@ class Talker(nn.Module):
         super().__init__()
         self.value = Mlp(1, columns - BIT_COLUMNS, hidden, symbols)
         self.sender = Mlp(1, columns - BIT_COLUMNS + symbols, hidden, 2 * symbols)
-        self.sender["last"].weight.data *= FIRST_SPREAD  # type: ignore[operator]
+        self.sender.get_parameter("last.weight").data *= FIRST_SPREAD
         bits = torch.arange(symbols) >> torch.arange(BIT_COLUMNS)[:, None] & 1
         self.register_buffer("codes", 2.0 * bits - 1)
 
@@ -60,7 +60,7 @@ class HeaderPredict(Learner):
         "view": "own",
         "candidates": 24,
         "listing": "random",
-        "hidden": 32,
+        "hidden": 64,
         "learning_rate": 0.004,
         "batch_size": 1024,
         "horizon": None,  # by default, one request for each item that the caches hold
@@ -133,7 +133,7 @@ class HeaderPredict(Learner):
         chances = chances + self.model.one_hot(rows) * (1 - told)
         log_values = self.model.log_values(rows).clamp(max=20)
         values = log_values.exp()
-        # As in `predict`, the weight keeps a few popular items from outweighing those near eviction.
+        # As in `predict`, the weight keeps popular items from outweighing those near eviction.
         weight = 1 / (1 + (chances * values).sum(-1).detach())
         expected = (chances * (values - y * log_values)).sum(-1)
         entropy = -(usage * (usage + 1e-9).log()).sum()

@@ -197,7 +197,7 @@ class ItemPpo(ScorerLearner):
             ceiling = ceiling + most / miss
         outcome = np.stack([saved / miss, held / sizes], axis=-1)
         parts = rows, whole[..., :0] if whole is rows else whole, context, ceiling, outcome, weight
-        arrays = [
+        arrays: list[np.ndarray] = [
             np.ascontiguousarray(p, np.float32) for p in (*parts, log_odds[:, 0], caches[:, 0])
         ]
         arrays.append(np.arange(len(rollout.times))[used])

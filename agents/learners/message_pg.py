@@ -41,10 +41,10 @@ class MessagePg(SlotPg):
     defaults: ClassVar[Mapping[str, Any]] = {
         **SlotPg.defaults,
         "view": "own",
-        "learning_rate": 0.002,
+        "batch_size": 2048,
         "horizon": 5.0,
         "priority_noise": 0.03,  # the scales of logistic noise
-        "payload_noise": 0.5,
+        "payload_noise": 1.0,
     }
     hyperparameter_types: ClassVar[Mapping[str, Any]] = {
         **SlotPg.hyperparameter_types,
@@ -103,8 +103,8 @@ class MessagePg(SlotPg):
         margins: np.ndarray,
         advantages: np.ndarray,
     ) -> Tensor:
-        """`before` are the rows from which all `sent`; `rows` have the messages, in the same order."""
-        was_sent, is_told = self.tensor(talk["chosen"]), (talk["inbox"] >= 0).any(-1)
+        """All `sent` from the rows `before`. `rows` are the same, with the messages."""
+        was_sent, is_told = self.tensor(talk["chosen"]), talk["inbox"].max(-1) >= 0
         told, margin, advantage = map(self.tensor, (is_told, margins[is_told], advantages[is_told]))
         mine = self.send(before[was_sent], listed[was_sent])
         sums = exchange(sent.index_put((was_sent,), mine), talk)[told].sum(1)
@@ -122,11 +122,13 @@ class MessagePg(SlotPg):
         return (mine[:, 0] - worths / scale).square().mean() - gain / scale
 
     def tensor(self, array: np.ndarray) -> Tensor:
-        return torch.from_numpy(array.astype("f4") if array.dtype == float else array).to(self.device)
+        return torch.from_numpy(array.astype("f4") if array.dtype == float else array).to(
+            self.device
+        )
 
 
 def _by_sender(gains: Tensor, talk: dict[str, np.ndarray]) -> np.ndarray:
-    """From the `gains` of the rows that were told of, to the worth of each message that was sent."""
+    """From the `gains` of the rows that were told of, to the worth of each message."""
     received, worths = np.zeros(talk["chosen"].shape), talk["difference_rewards"].copy()
     received[(talk["inbox"] >= 0).any(-1)] = gains.numpy()
     copy, cache, row, sender = places = np.nonzero(talk["inbox"] >= 0)

@@ -111,7 +111,7 @@ class SlotPg(Learner):
         return shown[torch.from_numpy(drawn).to(self.device)], advantages, reward
 
     def place(self) -> tuple[Tensor, np.ndarray, np.ndarray, float]:
-        """Returns the rows; each score less its cache's threshold, or -inf; D - λ size; the reward."""
+        """Returns the rows; score - threshold, or -inf if not in use; D - λ size; the reward."""
         rows, mask, sizes = self.rows, self.info["row_mask"], self.info["sizes"]
         shown = torch.from_numpy(rows).to(self.device)
         with torch.no_grad():

@@ -136,14 +136,20 @@ def load_onnx(path: Path) -> Policy:
         options = {name: described.get(name) for name in option_names(in_slots)}
         columns, in_rounds = described.get("columns"), described.get("in_rounds", False)
         symbols = described.get("symbols", 0)
-        if not isinstance(columns, list) or not isinstance(in_rounds, bool) or symbols not in SYMBOLS:
+        if (
+            not isinstance(columns, list)
+            or not isinstance(in_rounds, bool)
+            or symbols not in SYMBOLS
+        ):
             raise InputError("its description is damaged")
         options |= {"messages": True} if "symbols" in described and not in_slots else {}
         fields = options, about if isinstance(about := described.get("about"), dict) else {}
         is_usual = not in_rounds and tuple(columns) == columns_of(str(options["view"]))
         weights = {"onnx": np.frombuffer(content, np.uint8)}
         kind = SlotOnnxPolicy if in_slots else OnnxPolicy
-        policy = kind(weights, *fields, columns=tuple(columns), in_rounds=in_rounds, symbols=int(symbols))
+        policy = kind(
+            weights, *fields, columns=tuple(columns), in_rounds=in_rounds, symbols=int(symbols)
+        )
         return Policy(ours, *fields) if is_usual and (ours := scorer_weights(model)) else policy
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -26,7 +26,7 @@ ActInRound = Callable[[np.ndarray, np.ndarray], Sequence[Any]]  # of all agents'
 
 
 class Slot(NamedTuple):
-    """What the agents are shown in a step of the game in time slots, with a first axis over them."""
+    """What a step of the game in time slots shows, with a first axis over the agents."""
 
     rows: np.ndarray
     masks: np.ndarray  # of the legal actions if those are discrete, and otherwise `used`
@@ -93,7 +93,9 @@ def play_in_slots(
         masks, inbox = simulation.legal_swaps(used) if is_swap else used, np.zeros((*used.shape, 0))
         if simulation.options.messages:
             inbox = talking.received(simulation.game)[0]
-        actions = act(*Slot(rows, masks, used, inbox, np.full(len(rows), simulation.talk_steps > 0)))
+        actions = act(
+            *Slot(rows, masks, used, inbox, np.full(len(rows), simulation.talk_steps > 0))
+        )
         if isinstance(actions, list) and len(actions) == len(rows):
             actions = simulation.stacked([simulation.checked(action, ()) for action in actions])
         simulation.step(simulation.checked(actions, simulation.shape[:1]))

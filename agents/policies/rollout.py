@@ -26,8 +26,10 @@ DECISION = np.dtype(
     [(name, "i8") for name in ("time", "agent", "cache", "action", "symbol", "duration")]
     + [("log_prob", "f8"), ("reward", "f8")]
 )
-ROW = np.dtype([("index", "i8"), ("label", "u8"), ("item", "i8"), ("score", "f8"), ("sender", "i8")])
-SENT = np.dtype([(name, "i4") for name in ("admitted", "symbol", "cache", "time", "item")] + [("cost", "f4")])
+ROW = np.dtype(
+    [("index", "i8"), ("label", "u8"), ("item", "i8"), ("score", "f8"), ("sender", "i8")]
+)
+SENT = np.dtype([(name, "i4") for name in ("admitted", "symbol", "cache", "time", "item")])
 
 
 class Sent(NamedTuple):
@@ -39,7 +41,6 @@ class Sent(NamedTuple):
     caches: np.ndarray
     times: np.ndarray
     items: np.ndarray  # labels
-    costs: np.ndarray  # what the header cost on that reply, or would have, with a symbol other than 0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,8 +74,7 @@ class Rollout:
         symbols: for each decision, the symbol that it sent; 0 without headers.
         senders: for each row, the index in `sent` of the decision whose symbol it shows, or -1.
         sent: with headers, every decision of the episode: the request's `rows`, whether the item
-            was `admitted`, `symbols`, `caches`, `times`, `items`, and the `costs` of a header on
-            that reply. Otherwise None.
+            was `admitted`, `symbols`, `caches`, `times` and `items`. Otherwise None.
     """
 
     rows: np.ndarray
@@ -190,12 +190,14 @@ class Collector(CompiledActor):
     def _sent(self) -> Sent:
         count, picked = self.game.rule.headers.decisions, self.simulation.picked
         sent, rows = self.sent[:count], self.sent_rows[:count]
+        symbols, caches, times = (sent[name].astype(int) for name in ("symbol", "cache", "time"))
         return Sent(
             rows.take(picked, axis=1) if len(picked) else rows,
             sent["admitted"] > 0,
-            *(sent[name].astype(np.int64) for name in ("symbol", "cache", "time")),
+            symbols,
+            caches,
+            times,
             labels(sent["item"], self.simulation.episode),
-            sent["cost"] * self.game.reward_scale,
         )
 
     @kernel
@@ -220,7 +222,6 @@ class Collector(CompiledActor):
         sent, item = self.sent[headers.decisions], game.rule.waiting[game.asked]
         sent.admitted, sent.symbol, sent.cache = admitted, symbol, game.asked
         sent.time, sent["item"] = game.network.now, item
-        sent.cost = headers.cost_of_writing(game.asked, item)
         _copy(self.rows[0], self.sent_rows[headers.decisions])
 
     @kernel

@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from leafcache.envs.core.cache_network import NOBODY
 from leafcache.envs.core.views import Belief
 from leafcache.envs.jit.compiling import kernel

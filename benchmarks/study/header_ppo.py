@@ -1,4 +1,4 @@
-"""Two other ways to learn headers, both on top of `item-ppo`. Neither ships, as both gain little."""
+"""Two other ways to learn headers, on top of `item-ppo`, to hold `header-predict` against."""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -25,7 +25,7 @@ class HeaderPpo(ItemPpo):
         (rows, columns), hidden = self.observation_space.shape, self.settings.hidden
         model: Any = Talker(columns, hidden, symbols := int(self.action_space.n) // rows)
         model.value = Mlp(1, columns + BITS.start - BITS.stop + symbols, hidden, 2)
-        model.sender["last"].weight.data *= FIRST_SPREAD
+        model.sender.get_parameter("last.weight").data *= FIRST_SPREAD
         return model
 
     def scores(self, rows: Tensor, mask: Tensor) -> Tensor:
@@ -68,5 +68,9 @@ class Reinforce(HeaderPpo):
         decisions = batch.decision.numpy()
         pair, place = torch.from_numpy(self.rollout.indices[decisions] == 0).nonzero().unbind(1)
         logs = self.logits(batch.rows[pair, place], place).log_softmax(-1)
-        mine = logs[torch.arange(len(pair)), torch.from_numpy(self.rollout.symbols[decisions])[pair]]
-        return super().objective(batch, advantage) + (mine * advantage[pair]).mean() / advantage.std()
+        mine = logs[
+            torch.arange(len(pair)), torch.from_numpy(self.rollout.symbols[decisions])[pair]
+        ]
+        return (
+            super().objective(batch, advantage) + (mine * advantage[pair]).mean() / advantage.std()
+        )

@@ -51,7 +51,9 @@ class AgentRule(Rule):
         self.has_messages = headers or view == "digest"
         self.ledger_buffer = LedgerBuffer(episode, self.network, ledger, self.has_messages)
         self.parent_is_agent = network.has_parent and network.parent_policy == "agent"
-        self.waiting, self.queued, self.deferred = (packed(np.full(caches, NOBODY)) for _ in range(3))
+        self.waiting, self.queued, self.deferred = (
+            packed(np.full(caches, NOBODY)) for _ in range(3)
+        )
         self.victims = self.network.slot_table(np.int32)
         self.shortfall, self.idle, self.crowded = zeros(caches), 0, False
         self.agent_of = packed(np.searchsorted(network.agents, np.arange(caches)))

@@ -170,7 +170,9 @@ class Game(Record):
             undecided = self.rule.waiting[cache] != NOBODY
             self.provisional[cache] = self.provisional[cache] + reward if undecided else 0.0
         if self.rule.headers.is_on and self.rule.waiting[cache] == NOBODY:
-            reward -= self.marginal * self.rule.write_header(cache, item, symbol) * self.reward_scale
+            reward -= (
+                self.marginal * self.rule.write_header(cache, item, symbol) * self.reward_scale
+            )
         self.dispatcher.announce_moves()
         return reward
 

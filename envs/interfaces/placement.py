@@ -43,7 +43,7 @@ class placement_env(BasePlacementEnv, ParallelEnv):
     All caches choose at once what to hold, and hold it while the slot's requests are served. An
     observation has `held_rows` rows for what the cache holds, and then `candidates` rows.
     `info["row_mask"]` says which have an item. `adjacency[i, j]` says whether the agents i and j of
-    `possible_agents` are neighbours. With messages, the agents talk in a step before each time slot.
+    `possible_agents` are neighbours. With messages, a step of talking precedes each time slot.
     """
 
     overrides: Overrides = None
@@ -91,7 +91,9 @@ class placement_env(BasePlacementEnv, ParallelEnv):
             raise InputError(f"actions must be a dict from agent to action, not {actions!r:.60}")
         for agent in actions.keys() - agents:
             raise unknown("agent", agent, agents)
-        reward = simulation.step(simulation.stacked([self._checked(actions, agent) for agent in agents]))
+        reward = simulation.step(
+            simulation.stacked([self._checked(actions, agent) for agent in agents])
+        )
         rewards = dict(zip(agents, np.broadcast_to(reward, len(agents)).tolist(), strict=True))
         observations, infos = self._observe()
         if simulation.over:

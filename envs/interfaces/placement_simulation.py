@@ -44,7 +44,8 @@ class PlacementSimulation(Episodes):
     new_game: Checkpoint | None  # of `game`, before its episode
 
     def __init__(self, scenario: ScenarioLike, overrides: Overrides = None, **options: Any) -> None:
-        self.options = chosen = PlacementOptions(**{"messages": False} | options)
+        options = {"messages": False} | options
+        self.options = chosen = PlacementOptions(**options)
         super().__init__(load_scenario(scenario, overrides), chosen.split)
         require_slots(self.scenario)
         by_default = options.get("columns", PLACEMENT_COLUMNS) is PLACEMENT_COLUMNS
@@ -59,7 +60,10 @@ class PlacementSimulation(Episodes):
             raise InputError("cluster.leaf_capacity is 0 at every leaf, so there is no cache")
         self.agents = [episode.network.names[cache] for cache in self.caches]
         self.adjacency = adjacency(episode.network)
-        self.per_slot, self.bits = episode.messages.per_slot * chosen.messages, episode.messages.bits
+        self.per_slot, self.bits = (
+            episode.messages.per_slot * chosen.messages,
+            episode.messages.bits,
+        )
         told_rows = self.per_slot * int(self.adjacency.sum(axis=1).max())
         self.row_counts = *row_counts(episode, chosen.action, chosen.candidates), told_rows
         self.held_rows, self.candidates = self.row_counts[0], sum(self.row_counts[1:])
@@ -69,7 +73,7 @@ class PlacementSimulation(Episodes):
         if chosen.action == "swap" and self.swaps > MAX_SWAPS:
             raise InputError(
                 f'action="swap" would have {self.swaps:,} actions, and the limit is '
-                f'{MAX_SWAPS:,}; list fewer candidates{", send fewer bits" * chosen.messages}, '
+                f"{MAX_SWAPS:,}; list fewer candidates{', send fewer bits' * chosen.messages}, "
                 'or use action="scores"'
             )
         self.bytes, self.new_game = self._bytes(episode), None
@@ -187,7 +191,7 @@ class PlacementSimulation(Episodes):
         return whole
 
     def step(self, actions: np.ndarray) -> Any:
-        """Talk, or play a time slot, with `checked` actions. Returns the reward, or each agent's."""
+        """Talk or play a time slot, with `checked` actions. Returns one reward, or each agent's."""
         game, replay, reward = self.game, self.replay, self.options.reward
         before, saved, is_talk = replay.now, self.saved, bool(self.talk_steps)
         (self._talk if is_talk else self._place)(actions)
@@ -263,7 +267,7 @@ class PlacementSimulation(Episodes):
         return swaps * (others.max(axis=1) > held.min(axis=1))
 
     def best_messages(self, sent: np.ndarray, legal: np.ndarray) -> np.ndarray:
-        """From an action in the form of "scores": each agent's best `legal` message, as a number."""
+        """From priorities and payloads, to each agent's best `legal` message as a number."""
         unsent = legal[:, 1 :: 1 << self.bits][:, : self.shape[1]]
         rows, payloads = talking.from_scores(sent, unsent, 1)
         return np.where(rows < 0, 0, 1 + (rows << self.bits) + payloads)[:, 0]
@@ -305,10 +309,14 @@ class PlacementSimulation(Episodes):
         outcome = self.outcome()
         has_messages = self.options.messages or self.options.view == "digest"
         control = outcome.traffic.control_figures() if has_messages else {}
-        return outcome.figures() | control | {
-            "fetches": outcome.traffic.fetches,
-            "saved": self.saved * self.reward_scale,
-        }
+        return (
+            outcome.figures()
+            | control
+            | {
+                "fetches": outcome.traffic.fetches,
+                "saved": self.saved * self.reward_scale,
+            }
+        )
 
     def render(self) -> str | np.ndarray | None:
         if self.options.render_mode is None:
@@ -320,7 +328,9 @@ class PlacementSimulation(Episodes):
 def _differ_only_in_requests(one: Episode, other: Episode) -> bool:
     """For two episodes of one scenario."""
     has_more = any(e.start or len(e.sent) or len(e.pairs.items) for e in (one, other))
-    return not has_more and one.messages == other.messages and np.array_equal(one.sizes, other.sizes)
+    return (
+        not has_more and one.messages == other.messages and np.array_equal(one.sizes, other.sizes)
+    )
 
 
 def require_slots(scenario: Scenario, who: str = "this environment or policy") -> None:

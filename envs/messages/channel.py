@@ -63,7 +63,9 @@ class Broadcast(Channel):
     def __init__(self, episode: Episode, network: CacheNetwork, is_on: bool) -> None:
         super().__init__(episode, network, is_on)
         blank = np.zeros((0, 0), np.int64), np.zeros(0), np.zeros(0)
-        self.neighbours, self.hops, self.costs = neighbour_table(episode.network) if is_on else blank
+        self.neighbours, self.hops, self.costs = (
+            neighbour_table(episode.network) if is_on else blank
+        )
 
     @kernel
     def broadcast(self, sender: int, size: float) -> None:

@@ -76,7 +76,7 @@ class Digests(Broadcast):
         length, others = self.lengths[cache], len(self.network.items) - 1
         if self.scrambled:
             step = np.int64(scramble(np.uint64(item + (self.sent_at << 32))) >> np.uint64(1))
-            item = (item + 1 + step % max(1, others)) % (others + 1)
+            item = (item + 1 + int(step) % max(1, others)) % (others + 1)
         state = self.first_state(cache, item)
         for _ in range(self.hashes):
             state, share = draw(state)
@@ -98,7 +98,9 @@ class Digests(Broadcast):
                 break
             if neighbour == server and not is_later:
                 server = NOBODY
-            is_known = is_later and (neighbour == server or self.is_nearer(cache, neighbour, server))
+            is_known = is_later and (
+                neighbour == server or self.is_nearer(cache, neighbour, server)
+            )
             if not is_known and self.shows(neighbour, item):
                 self.holders[count], count = neighbour, count + 1
         self.holders[count] = server

@@ -91,12 +91,6 @@ class Headers(Channel):
             self.send(cache, FROM_DECISION, entry.leaf, item, entry.request, is_paid)
 
     @kernel
-    def cost_of_writing(self, cache: int, item: int) -> float:
-        entry = self.entry(cache, item)
-        is_paid = entry.heard_on == entry.request
-        return 0.0 if is_paid else self.size * self.byte_price * self.cost[entry.leaf, cache]
-
-    @kernel
     def send(
         self, sender: int, kind: int, leaf: int, item: int, request: int, is_paid: bool
     ) -> None:
@@ -128,7 +122,9 @@ class Headers(Channel):
         for bit in range(MAX_HEADER_BITS):
             row[at + bit] = entry.heard.symbol >> bit & 1
         row[at + MAX_HEADER_BITS] = entry.heard_on == entry.request != 0
-        row[at + MAX_HEADER_BITS + 1] = np.log(np.float32(1 + self.network.now - entry.heard.written))
+        row[at + MAX_HEADER_BITS + 1] = np.log(
+            np.float32(1 + self.network.now - entry.heard.written)
+        )
 
 
 @kernel

@@ -92,7 +92,7 @@ class Inbox(Record):
 
     @compiled_method
     def write_payloads(self, agents: np.ndarray, payloads: np.ndarray, origins: np.ndarray) -> None:
-        """Into arrays of NOBODY over [agent, row, sending agent]: payloads, and the senders' rows."""
+        """Into arrays of NOBODY over [agent, row, sender]: payloads, and the senders' rows."""
         for agent, cache in enumerate(agents[: len(agents) * (not self.is_talking)]):
             for neighbour in self.channel.neighbours[cache]:
                 sender = np.searchsorted(agents, neighbour)
@@ -108,7 +108,13 @@ class Inbox(Record):
         """Write `MESSAGE_COLUMNS` into the row, from column `at` on."""
         entry, now = self.entry(cache, item), self.listing.network.now
         told_now = entry.latest * (entry.slot == self.listing.counts.slot + 1)
-        found = told_now, np.int64(entry.count), now - entry.last, now - entry.first, now - entry.sent
+        found = (
+            told_now,
+            np.int64(entry.count),
+            now - entry.last,
+            now - entry.first,
+            now - entry.sent,
+        )
         row[at] = self.is_talking
         for column, value in enumerate(found):
             row[at + 1 + column] = np.log(np.float32(1 + value))

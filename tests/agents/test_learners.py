@@ -21,6 +21,8 @@ STEPS = {"item-ppo": 60_000, "es": 600_000}
 
 def quick(algo, **more):
     return (QUICK if algo in REWARDED else {"batch_size": 8 if algo == "es" else 256}) | more
+
+
 NEEDED_BY = {
     "slot-pg": {"slots.length": 100},
     "message-pg": {"slots.length": 100, "messages.per_slot": 2},

@@ -8,8 +8,8 @@ import pytest
 from clusters import lists, random_cluster, small
 
 from leafcache.baselines import Axis, Rule, kernel
-from leafcache.baselines.rule_adapters import Adapter
 from leafcache.baselines.preparing import check, is_rule, prepare, tuning_episodes
+from leafcache.baselines.rule_adapters import Adapter
 from leafcache.baselines.strongest import Rules
 from leafcache.envs import InputError, InputWarning, load_scenario
 

@@ -34,7 +34,10 @@ def test_news_top_n_gains_from_its_messages_and_pays_for_them():
     assert 0 < talking.traffic.control_bytes <= 34 * 8 * 2 * 7 * 9  # slots, caches, items, peers
     cost = talking.traffic.control_bytes * (1e6 - 1) / (17_000 * 2e9 * 3)
     assert dear.savings == pytest.approx(talking.savings - cost)
-    for mute in (outcome(NewsTopN, least_count=np.inf), outcome(DigestTopN, 0, view="", duplicate_penalty=0)):
+    for mute in (
+        outcome(NewsTopN, least_count=np.inf),
+        outcome(DigestTopN, 0, view="", duplicate_penalty=0),
+    ):
         assert mute.savings == outcome(hashed_top_n).savings
 
 
@@ -47,7 +50,10 @@ def test_local_greedy_on_digests_is_what_an_agent_with_that_view_can_play(period
         pass
     played = cluster.simulation.outcome()
     replayed = play(narrow_views.local_greedy, scenario.episode(), view="digest", time_constant=1e3)
-    assert (lists(played.placement), played.savings) == (lists(replayed.placement), replayed.savings)
+    assert (lists(played.placement), played.savings) == (
+        lists(replayed.placement),
+        replayed.savings,
+    )
 
 
 @pytest.mark.parametrize("rule", ["header-greedy", "age-greedy@digest", "news-top-n"])
@@ -73,7 +79,7 @@ def test_only_a_policy_with_the_channel_meets_the_rules_that_use_it():
     assert {*rules.entrants("own", True)} - {*rules.entrants("own")} == {"header-greedy"}
     assert {*rules.entrants("digest")} > {*rules.entrants("own"), "local-greedy-gen@digest"}
     assert not [name for name in rules.entrants("cluster") if "@" in name or "header" in name]
-    with pytest.raises(InputError, match="try --set messages.header_bits=3"):
+    with pytest.raises(InputError, match=r"try --set messages.header_bits=3"):
         check("header-greedy", small())
-    with pytest.raises(InputError, match="try --set messages.per_slot=3"):
+    with pytest.raises(InputError, match=r"try --set messages.per_slot=3"):
         check("news-top-n", load_scenario("slots-aging"))

@@ -23,7 +23,9 @@ class WithDigests(Table):
         self.digests, self.sent_at, self.bytes = [set() for _ in self.twin.held], 0, 0
         caches = np.flatnonzero(self.twin.network.capacity).tolist()
         self.routes = {(a, b): self.route(a, b) for a in caches for b in caches if a != b}
-        self.routes = {(a, b): r for (a, b), r in self.routes.items() if r[2] or self.routes[b, a][2]}
+        self.routes = {
+            (a, b): r for (a, b), r in self.routes.items() if r[2] or self.routes[b, a][2]
+        }
 
     def route(self, sender, receiver):
         """Its links, their cost, and whether it makes the two neighbours."""
@@ -79,7 +81,9 @@ def test_stale_digests_their_worths_and_their_price_agree_with_the_twin(seed):
     if seed % 3 == 0:
         scenario, twin = cache_network_for(seed + seed // 6, [None, "agent"][seed % 2]), Twin
     keys = {"digest_period": PERIOD, "digest_bits": BITS, "price": PRICE}
-    table = WithDigests(load_scenario(scenario, {f"messages.{k}": v for k, v in keys.items()}), twin)
+    table = WithDigests(
+        load_scenario(scenario, {f"messages.{k}": v for k, v in keys.items()}), twin
+    )
     for cache, rows in table.turns():
         for row, item in zip(rows, table.listed[cache], strict=False):
             found = dict(zip(OWN_COLUMNS + DIGEST_COLUMNS, row, strict=True))
@@ -109,13 +113,20 @@ def test_false_positives_come_at_a_bloom_filters_rate(bits):
 def test_in_time_slots_a_digest_shows_what_was_held_when_it_was_sent():
     keys = {"slots__length": 40, "messages__digest_period": 100, "messages__digest_bits": 64}
     played = placement_env(small(**keys), view="digest", reward_by_item=True)
-    (observations, infos), copies, stale = played.reset(seed=0), played.columns.index("digest_copies"), 0
+    (observations, infos), copies, stale = (
+        played.reset(seed=0),
+        played.columns.index("digest_copies"),
+        0,
+    )
     held = digests = {agent: set() for agent in played.agents}
     while played.agents:
         for agent, info in infos.items():
             shown = [sum(i in digests[a] for a in held if a != agent) for i in info["items"]]
             assert np.expm1(observations[agent][:, copies]).round().tolist() == shown
-        scores = {agent: rows[:, played.columns.index("local_count_60")] for agent, rows in observations.items()}
+        scores = {
+            agent: rows[:, played.columns.index("local_count_60")]
+            for agent, rows in observations.items()
+        }
         before, listed = played.simulation.replay.now, {a: i["items"] for a, i in infos.items()}
         observations, *_, infos = played.step(scores)
         held = {agent: set(listed[agent][info["chosen"]]) for agent, info in infos.items()}

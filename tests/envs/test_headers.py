@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -59,7 +60,7 @@ class Talking(Table):
     def carry(self, sender, header):
         way, twin, cost = self.way(self.request), self.twin, 0
         way = way[way.index(sender) :] if header else []
-        for link in zip(way, way[1:], strict=False):
+        for link in pairwise(way):
             self.heard[link[1], self.request.item] = *header, self.request.time
             if link not in self.paid_links:
                 self.paid_links.add(link)
@@ -160,7 +161,7 @@ def test_silent_agents_play_as_if_there_were_no_channel():
 def test_scrambling_keeps_the_symbols_but_not_their_items():
     def agreement(scrambled):
         cluster, agreed = gym_env(tree(scrambled=scrambled), view="own", keep_ledger=True), []
-        for _, rows, info in decisions(cluster, lambda *_: 1 + 13 * symbol):
+        for _, rows, info in decisions(cluster, lambda *_: 1 + 13 * symbol):  # noqa: B023
             symbol = 1 + int(info["items"][0] % 7)
             agreed += [rows[0, -8:-2] @ 2 ** np.arange(6) == symbol] * int(rows[0, -2])
         return np.mean(agreed), len(agreed)
@@ -190,7 +191,10 @@ def test_a_symbol_out_of_range_is_refused(interface):
         (partial(tree, price=float("nan")), "messages.price"),
         (partial(tree, prize=1), "did you mean 'messages.price'"),
         (partial(tree, header_bits=0, per_slot=1), r"per_slot needs a \[slots\] table"),
-        (partial(load_scenario, "slots-aging", ["messages.header_bits=1"]), "set messages.per_slot"),
+        (
+            partial(load_scenario, "slots-aging", ["messages.header_bits=1"]),
+            "set messages.per_slot",
+        ),
         (partial(env, columns=HEADER_COLUMNS), "symbol_bit_0 needs messages.header_bits"),
         (partial(env, view="own", columns=["digest_age"]), 'needs view="digest"'),
         (partial(env, messages="yes"), "messages must be True or False"),

@@ -16,7 +16,6 @@ from leafcache.envs import (
     load_scenario,
     placement_env,
 )
-from leafcache.envs.game.labels import labels
 from leafcache.envs.scenarios import episode as episodes
 
 VIEWS = ("cluster", "own", "local")

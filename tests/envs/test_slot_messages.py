@@ -32,13 +32,16 @@ def test_neighbours_get_the_items_and_payloads_that_were_sent(seed):
         actions = {agent: rng.normal(size=env.action_space(agent).shape) for agent in env.agents}
         sent = {}
         for (cache, rows), action in zip(before.items(), actions.values(), strict=True):
-            best = sorted((row for row in rows if action[row, 0] > 0), key=lambda r: -action[r, 0])  # noqa: B023
+            best = sorted((row for row in rows if action[row, 0] > 0), key=lambda r: -action[r, 0])
             sent[cache] = {rows[r]: (action[r, 1:] > 0).tolist() for r in best[:per_slot]}
             sent_at |= {(cache, item): now for item in sent[cache]}
         observations, _, _, _, infos = env.step(actions)
         after = items_of(env, infos)
         for index, (agent, (cache, rows)) in enumerate(zip(infos, after.items(), strict=True)):
-            heard = [sent[one] if joined else {} for one, joined in zip(sent, env.adjacency[index], strict=True)]
+            heard = [
+                sent[one] if joined else {}
+                for one, joined in zip(sent, env.adjacency[index], strict=True)
+            ]
             told = {item for messages in heard for item in messages}
             for item in told:
                 log[cache, item].append((now, [one[item] for one in heard if item in one]))
@@ -46,7 +49,9 @@ def test_neighbours_get_the_items_and_payloads_that_were_sent(seed):
             added = {*rows.values()} - {*before[cache].values()}
             assert added == told - {*before[cache].values(), *twin.twin.held[cache]}
             for row, item in rows.items():
-                payloads = [np.dot(one[item], 2 ** np.arange(bits)) if item in one else -1 for one in heard]
+                payloads = [
+                    np.dot(one[item], 2 ** np.arange(bits)) if item in one else -1 for one in heard
+                ]
                 assert infos[agent]["inbox"][row].tolist() == payloads
                 expected = plain_columns(log[cache, item], now, sent_at.get((cache, item), 0))
                 found = observations[agent][row, -len(MESSAGE_COLUMNS) :]
@@ -80,7 +85,9 @@ def rounds(scenario, talk, **options):
         if infos["leaf_0"]["talking"]:
             actions = {agent: talk(agent, rows) for agent, rows in observations.items()}
         else:
-            actions = {a: np.where(r[:, 15] > 0, r[:, 15], -np.inf) for a, r in observations.items()}
+            actions = {
+                a: np.where(r[:, 15] > 0, r[:, 15], -np.inf) for a, r in observations.items()
+            }
         observations, rewards, _, _, infos = env.step(actions)
         yield observations, rewards, infos
 
@@ -95,7 +102,10 @@ def speaking(payload, speakers=("leaf_0",)):
 
 def test_a_message_changes_only_what_its_senders_neighbours_see():
     one, other = ([step[0] for step in rounds(SCENARIO, speaking(p))] for p in (1, 6))
-    differs = [any((a[agent] != b[agent]).any() for a, b in zip(one, other, strict=True)) for agent in one[0]]
+    differs = [
+        any((a[agent] != b[agent]).any() for a, b in zip(one, other, strict=True))
+        for agent in one[0]
+    ]
     assert differs == [False, True, False, False, True]
     silent = [step[0] for step in rounds(SCENARIO, speaking(1, ()))]
     for agent in ("leaf_2", "leaf_3"):
@@ -123,7 +133,12 @@ def test_scrambled_messages_cost_the_same_and_name_other_items():
     assert clear[-1][2]["leaf_1"]["control_bytes"] == other[-1][2]["leaf_1"]["control_bytes"]
 
     def requested(steps):
-        return np.mean([rows["leaf_1"][i["leaf_1"]["inbox"][:, 0] >= 0, 15].mean() for rows, _, i in steps[2::2]])
+        return np.mean(
+            [
+                rows["leaf_1"][i["leaf_1"]["inbox"][:, 0] >= 0, 15].mean()
+                for rows, _, i in steps[2::2]
+            ]
+        )
 
     assert requested(clear) > 2 * requested(other)
 
@@ -137,7 +152,9 @@ def test_with_discrete_actions_each_message_is_a_step():
     for row, payload in (4, 6), (5, 3):
         mask = infos["leaf_0"]["action_mask"]
         assert infos["leaf_0"]["talking"] and mask.sum() == 1 + 8 * (7 - row)
-        _, _, _, _, infos = env.step(dict.fromkeys(env.agents, 0) | {"leaf_0": 1 + 8 * row + payload})
+        _, _, _, _, infos = env.step(
+            dict.fromkeys(env.agents, 0) | {"leaf_0": 1 + 8 * row + payload}
+        )
     assert not infos["leaf_0"]["talking"]
     heard = {agent: sorted(info["inbox"][info["inbox"] >= 0]) for agent, info in infos.items()}
     assert list(heard.values()) == [[], [3, 6], [], [], [3, 6]]
@@ -157,7 +174,9 @@ def test_the_vector_environment_plays_as_its_copies_would_alone(action):
         assert np.array_equal(info["inbox"][1], [one["inbox"] for one in infos.values()])
         assert vector.observation_space.contains(rows)
         actions = vector.action_space.sample()
-        observations, reward, _, _, infos = alone.step(dict(zip(alone.agents, actions[1], strict=True)))
+        observations, reward, _, _, infos = alone.step(
+            dict(zip(alone.agents, actions[1], strict=True))
+        )
         rows, rewards, _, _, info = vector.step(actions)
         assert rewards[1] == reward["leaf_0"]
     assert info["final_info"]["control_bytes"][1] == infos["leaf_0"]["control_bytes"] > 0

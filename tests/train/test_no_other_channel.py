@@ -113,7 +113,7 @@ def remembering():
     [
         in_closure,
         lambda: with_column(lambda decision: counted(SEEN, decision)),
-        lambda: with_column(lambda decision, seen=Counter(): counted(seen, decision)),  # noqa: B008
+        lambda: with_column(lambda decision, seen=Counter(): counted(seen, decision)),
         lambda: InClass,
         lambda: ByLambda,
         remembering,

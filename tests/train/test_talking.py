@@ -49,7 +49,11 @@ def test_a_header_is_the_same_compiled_in_torch_and_from_a_file(tmp_path):
     with pytest.raises(InputError, match="needs a channel"):
         policy.export(tmp_path / "policy.onnx")
     policy.export(tmp_path / "policy.onnx", HEADERS)
-    policies = [policy, policy_of(untrained(InTorch, HEADERS)), load_policy(tmp_path / "policy.onnx")]
+    policies = [
+        policy,
+        policy_of(untrained(InTorch, HEADERS)),
+        load_policy(tmp_path / "policy.onnx"),
+    ]
     for one in (*policies, load_policy(tmp_path / "run", HeaderPredict)):
         outcome = one.replay(HEADERS, HEADERS.episode())
         assert one.talks and outcome.savings == expected["savings"]
@@ -81,7 +85,11 @@ def test_gradients_reach_the_rows_that_were_sent_through_the_values_that_were_de
     inbox = exchange(sent, info)
     assert np.array_equal(inbox[..., 0].detach(), info["inbox"] >= 0)
     payloads = (inbox[..., 1:] > 0).numpy() @ [1, 2, 4]
-    assert np.array_equal(payloads, info["inbox"].clip(0)) and {*inbox.flatten().tolist()} == {-1, 0, 1}
+    assert np.array_equal(payloads, info["inbox"].clip(0)) and {*inbox.flatten().tolist()} == {
+        -1,
+        0,
+        1,
+    }
     inbox.sum().backward()
     slopes = torch.cat([(sent[..., :1] / 2).cosh() ** -2 / 4, sent[..., 1:].cosh() ** -2], -1)
     expected = 2 * slopes.detach().numpy() * info["chosen"][..., None]  # two neighbours
@@ -126,14 +134,18 @@ def test_a_policy_is_scored_through_the_real_channel_against_the_rule_that_has_i
     tmp_path, monkeypatch
 ):
     cheap = {"own": ["top-n"], "cluster": ["oga"]}
-    monkeypatch.setattr(Rules, "entrants", lambda _, v, talks=False: ["news-top-n"] if talks else cheap[v])
+    monkeypatch.setattr(
+        Rules, "entrants", lambda _, v, talks=False: ["news-top-n"] if talks else cheap[v]
+    )
     policies = {"learner": policy_of(untrained(Listening, SLOTS)), "function": listening}
     found = compare(SLOTS, policies | {"silent": silent}, seeds=2, out=tmp_path)
     played = placement_env(SLOTS, view="own")
     played.simulation.monitor = None
     observations, infos = played.reset(seed=0)
     while played.agents:
-        actions = {agent: listening(rows, infos[agent]["inbox"]) for agent, rows in observations.items()}
+        actions = {
+            agent: listening(rows, infos[agent]["inbox"]) for agent, rows in observations.items()
+        }
         observations, *_, infos = played.step(actions)
     for label in policies:
         one = found[label]
@@ -183,5 +195,5 @@ def test_what_cannot_talk_as_it_says_is_refused():
 
     with pytest.raises(InputError, match=r"send\(\) of .*Misshapen must return .*, 4\)"):
         policy_of(untrained(Misshapen, SLOTS)).replay(SLOTS, SLOTS.episode())
-    with pytest.raises(InputError, match="message-pg talks|MessagePg talks"):
+    with pytest.raises(InputError, match="talks, so it needs a channel"):
         train("slots-aging", "message-pg")

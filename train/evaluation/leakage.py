@@ -37,7 +37,10 @@ def warn_if_remembered(policy: Any, name: str, episode: Episode) -> None:
         return
     if id(policy) not in _STATES:
         weakref.finalize(policy, _STATES.pop, id(policy), None)
-    if _STATES.setdefault(id(policy), {}).setdefault(fingerprint(episode), state) != state and not episode.messages.scrambled:
+    if (
+        _STATES.setdefault(id(policy), {}).setdefault(fingerprint(episode), state) != state
+        and not episode.messages.scrambled
+    ):
         message = f"{name} has played these requests before and has changed since, so its result "
         message += "may not be a fair one; pass its class, or give it a reset method"
         warnings.warn(message, InputWarning, stacklevel=1)

@@ -67,7 +67,9 @@ class OwnPolicy:
         if saw_cluster:
             self._judge_as_cluster("a column calls past(), which shows all leaves' requests")
         if any(caller.shares_state for caller in self.callers):
-            reason = 'one recurrent state serves all caches; env_interface = "env" gives each its own'
+            reason = (
+                'one recurrent state serves all caches; env_interface = "env" gives each its own'
+            )
             self._judge_as_cluster(reason)
         return outcome
 
@@ -99,7 +101,9 @@ class OwnPolicy:
         if setting.view != "cluster" and not _is_sb3(instance):
             copies = copies_for_caches(instance, len(agents))
             if any(map(callable, options.get("columns", ()))):
-                by_cache = zip(*(self._setting(one).options["columns"] for one in copies), strict=True)
+                by_cache = zip(
+                    *(self._setting(one).options["columns"] for one in copies), strict=True
+                )
                 options["columns"] = [_by_agent(one, agents) for one in by_cache]
         is_shared = setting.interface in ("gym_env", "vector_env")
         self.callers = [Caller(one, self.name, not is_shared) for one in copies]

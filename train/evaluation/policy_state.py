@@ -79,7 +79,9 @@ def _variables_of(thing: Any) -> Iterator[Variable]:
         modules = [one for name in names if inspect.ismodule(one := thing.__globals__.get(name))]
         spaces = [thing.__globals__, *(vars(one) for one in modules if _is_users(one.__name__))]
         for space, keys in [*((space, names) for space in spaces), (vars(thing), [*vars(thing)])]:
-            yield from ((space[key], partial(space.__setitem__, key)) for key in keys if key in space)
+            yield from (
+                (space[key], partial(space.__setitem__, key)) for key in keys if key in space
+            )
         for name in ("__defaults__", "__kwdefaults__"):
             yield getattr(thing, name), partial(setattr, thing, name)
         for cell in thing.__closure__ or ():

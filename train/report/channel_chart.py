@@ -7,6 +7,8 @@ from ..results.comparison_data import ComparisonData
 from ..results.table import silent_rules
 from .drawing import INK, MARKERS, MUTED, Canvas, legend, line_styles, short
 
+ACROSS = ("axes fraction", "data")  # the coordinates of a line's label
+
 
 def draw_channels(comparison: ComparisonData, canvas: Canvas) -> None:
     results = {label: one for label, one in comparison.results.items() if "control_bytes" in one}
@@ -14,9 +16,8 @@ def draw_channels(comparison: ComparisonData, canvas: Canvas) -> None:
     for view, label in silent_rules(comparison).items():
         savings = comparison[label]["savings"]
         axes.axhline(savings, color=MUTED, linewidth=1, linestyle="--")
-        place = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
         text = f"{view} view: {short(label, 24)}"
-        axes.annotate(text, (0.01, savings), (0, 3), color=MUTED, fontsize=8, **place)
+        axes.annotate(text, (0.01, savings), (0, 3), ACROSS, "offset points", color=MUTED, size=8)
     for index, (label, style) in enumerate(line_styles(results).items()):
         one, marker, colour = results[label], MARKERS[index % len(MARKERS)], style["color"]
         sent = one["control_bytes"] / comparison.requests
