@@ -13,13 +13,19 @@ from .interfaces.placement import placement_env
 from .interfaces.placement_vector import placement_vector_env
 from .interfaces.registration import register
 from .interfaces.vector import vector_env
+from .messages.digests import DIGEST_COLUMNS
+from .messages.headers import HEADER_COLUMNS
 from .placement.features import OWN_PLACEMENT_COLUMNS, PLACEMENT_COLUMNS
+from .placement.inbox import MESSAGE_COLUMNS
 from .scenarios.loading import load_scenario
 from .scenarios.scenario import Scenario
 from .workloads import ArrayStream, Stream, Workload
 
 __all__ = [
     "COLUMNS",
+    "DIGEST_COLUMNS",
+    "HEADER_COLUMNS",
+    "MESSAGE_COLUMNS",
     "OWN_COLUMNS",
     "OWN_PLACEMENT_COLUMNS",
     "PLACEMENT_COLUMNS",

@@ -9,10 +9,12 @@ import torch
 from torch import nn
 
 from leafcache.agents import Learner, Mlp, exchange, standardise
-from leafcache.envs import placement_vector_env
+from leafcache.envs import MESSAGE_COLUMNS, PLACEMENT_COLUMNS, placement_vector_env
 from leafcache.train import compare
 
-HOME, AGE, COUNT, FETCH_COST, TOLD = 28, 20, 33, 35, -20  # columns
+NAMES = "home", "local_since_first", "local_slot_count", "fetch_cost"
+HOME, AGE, COUNT, FETCH_COST = map(PLACEMENT_COLUMNS.index, NAMES)
+TOLD = MESSAGE_COLUMNS.index("told_count") - len(MESSAGE_COLUMNS)  # they come last
 
 
 class Network(nn.Module):

@@ -18,10 +18,11 @@ from torch import Tensor, nn
 
 from leafcache.agents import Learner, Mlp, Rollout, policy_of, standardise
 from leafcache.agents.learners.predict import ExampleBuffer
-from leafcache.envs import COLUMNS, InputError, Scenario, gym_env
+from leafcache.envs import COLUMNS, HEADER_COLUMNS, InputError, Scenario, gym_env
 
 OWN_WORTH, SIZE = COLUMNS.index("own_worth"), COLUMNS.index("size")
-BITS, BIT_COLUMNS = slice(-8, -2), 6  # of the symbol that came
+BIT_COLUMNS = HEADER_COLUMNS.index("symbol_is_new")  # how many there are
+BITS = slice(-len(HEADER_COLUMNS), BIT_COLUMNS - len(HEADER_COLUMNS))
 BURN_IN = 0.1  # the first share of an episode, which is left out
 FIRST_SPREAD = 5  # of the sender's logits; if all symbols were as likely, none would gain a meaning
 SAMPLED = 3  # rows of a decision

@@ -18,8 +18,11 @@ from torch import Tensor, nn
 
 from leafcache.agents import Mlp, exchange, standardise
 from leafcache.agents.learners.slot_pg import SlotPg
+from leafcache.envs import MESSAGE_COLUMNS
 
-IS_TALKING, PAYLOAD = -22, -16  # columns; the second is the first of the payloads' mean
+IS_TALKING, PAYLOAD = (  # from the end of a row
+    MESSAGE_COLUMNS.index(name) - len(MESSAGE_COLUMNS) for name in ("is_talking", "payload_bit_0")
+)
 LEAST_FORCED = 0.1  # the share of caches that send whatever the priority falls from 1 to this
 SCALE_RATE = 0.05  # of the moving mean by which worths are scaled
 

@@ -28,7 +28,7 @@ TarMac = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "tarmac.py"
 TREE = load_scenario("v1-tree-aging", {"messages.header_bits": 3})
 SLOTS = load_scenario("slots-aging", {"messages.per_slot": 2})
 SEEDS, EPISODES = range(3), range(9)  # of training; and those of the test, three for each
-REPLAYS = 800
+REPLAYS, RESTARTS = 700, 3  # of the one-line rule's search
 Play = Callable[[Episode], Outcome]
 rules_of = cache(Rules)
 
@@ -53,8 +53,8 @@ def learner(algo: Any, requests: int | None, scenario: Scenario, hyper: Any, fol
 
 def one_line(scenario: Scenario, changes: dict[str, Any], folder: Path) -> Play:
     """The fitted rule of docs/slots.md, with four more columns. It names what is new to it."""
-    start = WEIGHTS["own"] | {"told_now": 1, "told_count": 0.3, "since_first_told": -0.1}
-    start |= {"since_told": 0}
+    start = WEIGHTS["own"] | {"home": 2, "is_held": 0.5, "local_since_first": 0}
+    start |= {"told_now": 0.5, "told_count": 0.5, "since_first_told": -0.2, "since_told": 0}
     options = {"view": "own", "messages": True, "columns": [*start, "local_slot_count"]}
     home, age, told = map(list(start).index, ("home", "local_since_first", "told_count"))
 
@@ -67,13 +67,17 @@ def one_line(scenario: Scenario, changes: dict[str, Any], folder: Path) -> Play:
 
         return Player(options, act, in_rounds=True).play(scenario, episode)[0]
 
-    first, episode = np.array([*start.values()]), scenario.episode(split="train").kept()
-    simplex = np.vstack([first, first + 0.3 * np.eye(len(first))])
-    search = {"maxfev": REPLAYS, "adaptive": True, "initial_simplex": simplex}
-    found = minimize(
-        lambda w: -play(w, episode).savings, first, method="Nelder-Mead", options=search
-    )
-    return partial(play, found.x)
+    best, episodes = np.array([*start.values()]), [scenario.episode(0, "train").kept()]
+    episodes.append(scenario.episode(1, "train").kept())
+
+    def loss(weights: np.ndarray) -> float:
+        return -sum(play(weights, episode).savings for episode in episodes)
+
+    for _ in range(RESTARTS):
+        simplex = np.vstack([best, best + 0.3 * np.eye(len(best))])
+        search = {"maxfev": REPLAYS, "adaptive": True, "initial_simplex": simplex}
+        best = minimize(loss, best, method="Nelder-Mead", options=search).x
+    return partial(play, best)
 
 
 def tree(**messages: Any) -> Scenario:

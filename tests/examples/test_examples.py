@@ -15,7 +15,7 @@ from leafcache.train import train
 pytestmark = pytest.mark.slow
 EXAMPLES = Path(__file__).parents[2] / "examples"
 LINES = dict.fromkeys(("own_learner.py", "tianshou_dqn.py", "agilerl_ippo.py"), 100)
-LINES |= {"deep_sets_ppo.py": 120, "tarmac.py": 105}
+LINES |= {"deep_sets_ppo.py": 120, "tarmac.py": 110}
 
 
 def needs(library, extra):

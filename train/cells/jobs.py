@@ -96,6 +96,8 @@ class PortablePolicy:
             if self.snapshot:
                 spec.warn_if_slow(scenario)
                 identity = [identity, spec.view, self.snapshot.identity]
+                if spec.kind == "own" and spec.view != "cluster":
+                    identity.append("separate")  # earlier cells had one object for all caches
             sent = cloudpickle.dumps(replace(spec, value=None) if self.snapshot else spec)
         tables, source = tables_of(scenario), spec.is_learner and training.scenario
         context = [source.to_dict() if source else None, spec.view] if in_suite else [trace_key]

@@ -16,7 +16,7 @@ from tempfile import TemporaryDirectory
 from types import CodeType
 from typing import Any
 
-INSTALLED = {"site-packages", "dist-packages"}
+from ..evaluation.policy_state import INSTALLED
 
 
 @dataclass(frozen=True)
