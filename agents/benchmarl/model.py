@@ -1,5 +1,6 @@
 """A recurrent BenchMARL model that, like leafcache's own, treats every row alike."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +12,16 @@ from torchrl.data import Composite, Unbounded
 from torchrl.modules import GRUCell  # unlike torch's, it can be vectorised with vmap
 
 from leafcache.envs import InputError
+from leafcache.envs.core.views import VIEWS
+from leafcache.envs.game.features import columns_of
 
 MEMORY = "_memory_rows"  # TorchRL stores no key that starts so, which tells training from acting
+
+
+def require_silence(columns: int, layout: Callable[[str], tuple[str, ...]]) -> None:
+    """Our models have one number for each row, and so none for a message."""
+    if columns not in {len(layout(view)) for view in VIEWS}:
+        raise InputError('this model cannot send messages; use one of BenchMARL\'s, such as "mlp"')
 
 
 class RowModel(Model):
@@ -32,6 +41,7 @@ class RowModel(Model):
         group = self.agent_group
         self.choices = self.action_spec[group, "action"].space.n
         columns = self.input_spec[group, "observation"].shape[-1] // self.choices
+        require_silence(columns, columns_of)
         self.in_keys += ["is_init", (group, MEMORY)]
         self.embed = nn.Sequential(nn.Linear(columns, hidden), nn.ReLU())
         self.cell, self.value = GRUCell(2 * hidden, hidden), nn.Linear(hidden, 1)

@@ -9,6 +9,9 @@ from tensordict import TensorDictBase
 from torch import nn
 
 from leafcache.envs import InputError
+from leafcache.envs.placement.features import placement_columns_of
+
+from .model import require_silence
 
 
 class SlotModel(Model):
@@ -30,6 +33,7 @@ class SlotModel(Model):
         self.rows = self.held_rows + seen["candidates"].shape[-1]
         self.is_swap = len(self.action_spec[self.agent_group, "action"].shape) == 1
         columns = seen["observation"].shape[-1] // self.rows
+        require_silence(columns, placement_columns_of)
         self.embed = nn.Sequential(
             nn.Linear(columns, hidden), nn.ReLU(), nn.Linear(hidden, hidden), nn.ReLU()
         )

@@ -97,8 +97,9 @@ class ModulePolicy(Policy):
     def _for_each_cache(self, actor: Learner) -> list[Learner]:
         """Under a narrow view each gets an instance of its own, unless one call acts for all."""
         count, kind = len(actor.agents), self.learner
-        is_one = kind.act is Learner.act or kind.act_in_round is not Learner.act_in_round
-        if self.view == "cluster" or (is_one and (kind.in_rounds or self._in_slots)):
+        is_batched = acts_by_scores(kind) or defines(actor, "receive")
+        is_batched |= kind.act_in_round is not Learner.act_in_round
+        if self.view == "cluster" or (is_batched and (kind.in_rounds or self._in_slots)):
             return [actor] * count
         others = [self.actor(actor.scenario) for _ in range(count - 1)]
         for other in others:

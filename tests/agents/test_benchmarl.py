@@ -157,3 +157,19 @@ def test_in_slots_mappo_and_qmix_train_resume_and_load(tmp_path, algo, action):
     )
     loaded = load_policy(tmp_path).replay(IN_SLOTS, IN_SLOTS.episode(0, "validation"))
     assert loaded.savings == run.curve[-1]["savings"] > 0
+
+
+@pytest.mark.parametrize("scenario", [SCENARIO, IN_SLOTS], ids=["headers", "slots"])
+def test_its_own_models_can_talk(scenario):
+    class Talking(Vdn):
+        talks = True
+
+    keys = {"messages.header_bits": 1, "messages.per_slot": 1, "messages.bits": 1}
+    scenario = load_scenario(scenario, keys | {"workload.requests": 600})
+    with pytest.raises(InputError, match="cannot send messages"):
+        train(scenario, Talking, 0)
+    run = train(
+        scenario, Talking, 3000 if scenario.slots else 300, hyperparameters=BRIEF | {"model": "mlp"}
+    )
+    assert run.curve[-1]["steps"] > 0
+    assert run.policy.replay(scenario, scenario.episode()).traffic.control_bytes > 0

@@ -11,7 +11,7 @@ from clusters import small
 from leafcache.agents import Learner, policy_of
 from leafcache.baselines import Rule
 from leafcache.baselines.strongest import Rules
-from leafcache.envs import InputWarning, load_scenario
+from leafcache.envs import COLUMNS, InputWarning, load_scenario
 from leafcache.train.evaluation.evaluate import evaluate
 from leafcache.train.evaluation.resolving import resolve
 from leafcache.train.evaluation.specs import Training
@@ -133,6 +133,18 @@ def test_logs_random_numbers_and_state_by_agent_are_no_channel():
     policy.env_options = OWN | {"columns": [lambda one: counted(seen, one, one.agent)]}
     assert judged(policy)[0] == "own"
     assert len(log) == seen.total() < 400, "the check has left its calls in the log"
+
+
+def test_a_policy_may_refuse_the_rows_of_the_check():
+    class Strict:
+        env_options, elapsed = OWN, 0
+
+        def act(self, rows):
+            assert rows[0, COLUMNS.index("elapsed")] >= self.elapsed
+            self.elapsed = rows[0, COLUMNS.index("elapsed")]
+            return 1
+
+    assert judged(Strict)[0] == "own"
 
 
 def test_the_copies_do_not_all_draw_the_same_numbers():

@@ -11,7 +11,7 @@ from leafcache.agents import Learner, exchange, load_policy, policy_of
 from leafcache.agents.learners.header_predict import HeaderPredict
 from leafcache.baselines.strongest import Rules
 from leafcache.envs import InputError, gym_env, load_scenario, placement_env, placement_vector_env
-from leafcache.train import compare, load_comparison, train
+from leafcache.train import compare, load_comparison, sweep, train
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::leafcache.envs.InputWarning")]
 TREE = {"network.tree": [2, 2], "network.capacity": ["8 items", "5 items", "3 items"]}
@@ -186,6 +186,25 @@ def test_header_predict_trains_and_resumes(tmp_path):
     assert first.curve[-1]["savings"] > 1.1 * first.curve[0]["savings"]
     more = train(HEADERS, requests=9_600, out=tmp_path, resume=True)
     assert more.curve[-1]["steps"] == 9_600 and load_policy(tmp_path).talks
+
+
+def test_any_learner_trains_on_digests_and_a_sweep_reports_their_bytes(tmp_path):
+    scenario = small(messages__digest_period=50)
+    run = train(scenario, "item-ppo", 1_000, hyperparameters={"view": "digest"})
+    outcome = run.policy.replay(scenario, scenario.episode())
+    assert outcome.traffic.control_bytes == 6 * 3 * 2 * (4 + 15 * 2)
+    (tmp_path / "sweep.toml").write_text(
+        """
+        scenarios = ["aging-small"]
+        policies = ["lru", "local-greedy@digest"]
+        seeds = 1
+        score = "savings"
+        set = {workload = {requests = 400, warmup = 100}, cluster = {leaf_capacity = "5 items"}}
+        grid = {messages = {digest_period = [50, 100]}}
+        """
+    )
+    rows = sweep(tmp_path / "sweep.toml", tmp_path / "out", workers=1).rows
+    assert [row["control_bytes"] for row in rows] == [None, 6 * 90 * 14, None, 3 * 90 * 14]
 
 
 def test_what_cannot_talk_as_it_says_is_refused():
