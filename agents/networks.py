@@ -7,10 +7,14 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from leafcache.envs import COLUMNS
-from leafcache.envs.core.views import VIEWS
-from leafcache.envs.game.features import columns_of
-from leafcache.envs.placement.features import placement_columns_of
+from leafcache.envs import (
+    COLUMNS,
+    DIGEST_COLUMNS,
+    HEADER_COLUMNS,
+    MESSAGE_COLUMNS,
+    OWN_COLUMNS,
+    PLACEMENT_COLUMNS,
+)
 
 from .policies.scoring import CEILING, FLOOR, FREES, LAYERS, LEAVES, OWN_WORTH, PEER_WORTH
 
@@ -34,13 +38,19 @@ def _centre_and_spread(column: str) -> tuple[float, float]:
     return {"held": (5.0, 1.5), "leaves": (2.3, 1.0), "size": (0.0, 1.5)}.get(column, (0.5, 0.5))
 
 
+PEER_COLUMNS = OWN_COLUMNS[len(COLUMNS) :]
+LAYOUTS = [
+    first + of_view + of_channel
+    for first, last in ((PLACEMENT_COLUMNS, MESSAGE_COLUMNS), (COLUMNS, HEADER_COLUMNS))
+    for of_view in ((), PEER_COLUMNS, PEER_COLUMNS + DIGEST_COLUMNS)
+    for of_channel in ((), last)
+]
 # By the number of columns. Two layouts with the same number have the same constants.
 CONSTANTS = {
     len(columns): torch.tensor([*map(_centre_and_spread, columns)]).T.contiguous().unbind()
-    for layout in (columns_of, placement_columns_of)
-    for columns in (layout(view, talks) for view in VIEWS for talks in (False, True))
+    for columns in LAYOUTS
 }
-CENTRE, SPREAD = CONSTANTS[len(columns_of("digest", True))]
+CENTRE, SPREAD = CONSTANTS[len(LAYOUTS[-1])]
 
 
 def standardise(rows: Tensor) -> Tensor:

@@ -80,7 +80,7 @@ class HeaderPredict(Learner):
         "reuse": PositiveFloat,
         "ent_coef": NonNegativeFloat,
     }
-    default_steps = 4_000_000
+    default_steps = 2_000_000
 
     model: Talker
 

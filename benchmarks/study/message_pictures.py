@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from leafcache.agents import Policy
@@ -35,7 +34,8 @@ LINES = {
         },
     ),
 }
-AGE_BINS = np.geomspace(20, 20_000, 25)
+AGE_BINS = np.geomspace(20, 40_000, 23)
+FEWEST = 10  # decisions, for a bin to be drawn
 
 
 def draw_prices(found: dict[str, dict[str, Any]], path: Path) -> None:
@@ -72,24 +72,25 @@ def draw_symbols(policy: Policy, scenario: Scenario, path: Path) -> None:
     is_scored = rollout.times > rollout.requests / 2
     used = np.unique(rollout.symbols[is_scored & (levels < 2)])
     order = sorted(used, key=lambda one: np.median(ages[(rollout.symbols == one) & (levels < 2)]))
-    colours = colormaps["viridis"](np.linspace(0, 1, len(order)))
 
     def draw(figure: Figure) -> None:
-        panels = figure.subplots(2, 2, sharex=True)
+        panels = figure.subplots(2, 2, sharex=True, sharey=True)
         for (level, admitted), axes in np.ndenumerate(panels):
             shown = is_scored & (levels == level) & ((rollout.actions > 0) == (admitted == 0))
             counts = [
                 np.histogram(ages[shown & (rollout.symbols == s)], AGE_BINS)[0] for s in order
             ]
-            tops = np.cumsum(counts, axis=0)
-            for symbol, top, count, colour in zip(order, tops, counts, colours, strict=True):
+            totals = np.sum(counts, axis=0)
+            shares = np.divide(counts, totals.clip(1)) * (totals >= FEWEST)
+            for symbol, top, share, colour in zip(
+                order, shares.cumsum(0), shares, COLOURS, strict=False
+            ):
                 axes.stairs(
-                    top, AGE_BINS, baseline=top - count, fill=True, color=colour, label=symbol
+                    top, AGE_BINS, baseline=top - share, fill=True, color=colour, label=symbol
                 )
-            title = (
-                f"{('The top cache', 'A middle cache')[level]} {('admits', 'declines')[admitted]}"
-            )
-            axes.set(xscale="log", title=title, ylabel="decisions" * (not admitted))
+            who, did = ("The top cache", "A middle cache")[level], ("admits", "declines")[admitted]
+            title = f"{who} {did}: {shown.sum():,} decisions"
+            axes.set(xscale="log", ylim=(0, 1), title=title, ylabel="share" * (not admitted))
             axes.xaxis.set_major_formatter("{x:,.0f}")
         figure.supxlabel("the item's age: requests since the network first saw it", color=MUTED)
         figure.legend(*axes.get_legend_handles_labels(), title="symbol", loc="outside right center")

@@ -104,8 +104,12 @@ ROWS: dict[str, dict[str, tuple[Callable[..., Play], Scenario, dict[str, Any]]]]
             for name, periods in (("age-greedy", (50, 200, 2000)), ("local-greedy-gen", (200,)))
             for period in periods
         },
-        "header-predict": (partial(learner, "header-predict", None), TREE, {}),
-        "trained-scrambled": (partial(learner, "header-predict", None), tree(scrambled=True), {}),
+        "header-predict": (partial(learner, "header-predict", 6_000_000), TREE, {}),
+        "trained-scrambled": (
+            partial(learner, "header-predict", 6_000_000),
+            tree(scrambled=True),
+            {},
+        ),
         "dial": (partial(learner, Dial, 2_000_000), TREE, {}),
         "reinforce": (partial(learner, Reinforce, 2_000_000), TREE, {}),
         "item-ppo": (partial(learner, "item-ppo", 2_000_000), TREE, {}),

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+import torch
 from small import ready
 
+from leafcache.agents import networks
 from leafcache.envs import gym_env, load_scenario
 from leafcache.train import compare, train
 
@@ -60,3 +62,9 @@ def test_item_ppo_prices_capacity_highest_at_the_top():
         learner.learn(10**6)
     prices = learner.actor_critic.rents.prices.numpy()
     assert tree.episode().network.names[np.argmax(prices)] == "top"
+
+
+def test_layouts_of_one_width_are_standardised_alike():
+    for columns in networks.LAYOUTS:
+        centre, spread = torch.tensor([*map(networks._centre_and_spread, columns)]).T
+        assert torch.allclose(networks.standardise(centre + spread), torch.ones(len(columns)))
