@@ -1,6 +1,7 @@
 """Headers against a twin that follows docs/messages.md, and in every interface."""
 
 import math
+import pickle
 from collections import Counter
 from functools import partial
 from itertools import pairwise
@@ -156,6 +157,18 @@ def test_silent_agents_play_as_if_there_were_no_channel():
         assert all(np.array_equal(rows[..., :56], plain[cache]) for cache, rows in seen.items())
         assert simulation.outcome().savings == without.outcome().savings
     assert simulation.summary() == without.summary() and simulation.actions == 13
+
+
+def test_a_pickled_environment_goes_on_with_its_messages():
+    (cluster := gym_env(tree(digest_period=20), view="digest")).reset(seed=0)
+    for action in range(60):
+        cluster.step(action)
+    steps = [
+        [one.step(a)[:2] for a in range(100)]
+        for one in (pickle.loads(pickle.dumps(cluster)), cluster)
+    ]
+    for (rows, reward), (same_rows, same_reward) in zip(*steps, strict=True):
+        assert np.array_equal(rows, same_rows) and reward == same_reward
 
 
 def test_scrambling_keeps_the_symbols_but_not_their_items():

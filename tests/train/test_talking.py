@@ -3,6 +3,7 @@
 import csv
 
 import numpy as np
+import pretend_gpu
 import pytest
 import torch
 from clusters import small
@@ -186,6 +187,14 @@ def test_header_predict_trains_and_resumes(tmp_path):
     assert first.curve[-1]["savings"] > 1.1 * first.curve[0]["savings"]
     more = train(HEADERS, requests=9_600, out=tmp_path, resume=True)
     assert more.curve[-1]["steps"] == 9_600 and load_policy(tmp_path).talks
+
+
+@pytest.mark.parametrize(("scenario", "algo"), [(HEADERS, "header-predict"), (SLOTS, "message-pg")])
+def test_both_learners_train_on_another_device(scenario, algo):
+    before = train(scenario, algo, 0).policy.weights
+    with pretend_gpu.present() as gpu:
+        after = train(scenario, algo, 1_600, hyperparameters={"device": gpu}).policy.weights
+    assert not np.array_equal(before["sender.last.weight"], after["sender.last.weight"])
 
 
 def test_any_learner_trains_on_digests_and_a_sweep_reports_their_bytes(tmp_path):
