@@ -1,6 +1,5 @@
 """A recurrent BenchMARL model that, like leafcache's own, treats every row alike."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,16 +10,14 @@ from torch import Tensor, nn
 from torchrl.data import Composite, Unbounded
 from torchrl.modules import GRUCell  # unlike torch's, it can be vectorised with vmap
 
-from leafcache.envs import InputError
-from leafcache.envs.core.views import VIEWS
-from leafcache.envs.game.features import columns_of
+from leafcache.envs import COLUMNS, DIGEST_COLUMNS, OWN_COLUMNS, InputError
 
 MEMORY = "_memory_rows"  # TorchRL stores no key that starts so, which tells training from acting
 
 
-def require_silence(columns: int, layout: Callable[[str], tuple[str, ...]]) -> None:
+def require_silence(columns: int, common: tuple[str, ...], own: tuple[str, ...]) -> None:
     """Our models have one number for each row, and so none for a message."""
-    if columns not in {len(layout(view)) for view in VIEWS}:
+    if columns not in map(len, (common, own, own + DIGEST_COLUMNS)):
         raise InputError('this model cannot send messages; use one of BenchMARL\'s, such as "mlp"')
 
 
@@ -41,7 +38,7 @@ class RowModel(Model):
         group = self.agent_group
         self.choices = self.action_spec[group, "action"].space.n
         columns = self.input_spec[group, "observation"].shape[-1] // self.choices
-        require_silence(columns, columns_of)
+        require_silence(columns, COLUMNS, OWN_COLUMNS)
         self.in_keys += ["is_init", (group, MEMORY)]
         self.embed = nn.Sequential(nn.Linear(columns, hidden), nn.ReLU())
         self.cell, self.value = GRUCell(2 * hidden, hidden), nn.Linear(hidden, 1)

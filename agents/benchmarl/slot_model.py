@@ -8,8 +8,7 @@ from benchmarl.models.common import Model, ModelConfig
 from tensordict import TensorDictBase
 from torch import nn
 
-from leafcache.envs import InputError
-from leafcache.envs.placement.features import placement_columns_of
+from leafcache.envs import OWN_PLACEMENT_COLUMNS, PLACEMENT_COLUMNS, InputError
 
 from .model import require_silence
 
@@ -33,7 +32,7 @@ class SlotModel(Model):
         self.rows = self.held_rows + seen["candidates"].shape[-1]
         self.is_swap = len(self.action_spec[self.agent_group, "action"].shape) == 1
         columns = seen["observation"].shape[-1] // self.rows
-        require_silence(columns, placement_columns_of)
+        require_silence(columns, PLACEMENT_COLUMNS, OWN_PLACEMENT_COLUMNS)
         self.embed = nn.Sequential(
             nn.Linear(columns, hidden), nn.ReLU(), nn.Linear(hidden, hidden), nn.ReLU()
         )

@@ -136,7 +136,8 @@ def test_nothing_enters_with_a_wider_view_than_the_task_has(run):
     assert own["policies"]["plain"]["savings"] == own["policies"]["same"]["savings"]
     assert wide["policies"]["plain"]["savings"] == wide["policies"]["wide"]["savings"]
     assert result.failures() == [
-        "pooling on t-own, seed 0: it needs the cluster view, and the task has the own view"
+        "pooling on t-own, seed 0: it needs the cluster view, and the task has the own view: "
+        'one recurrent state serves all caches; env_interface = "env" gives each its own'
     ]
     assert {row["policy"] for row in result.ranking} == {"rule", "plain", "same", "strongest-rule"}
 

@@ -64,7 +64,7 @@ def _cells(
         cell |= {"requests": episode.requests - episode.warmup, "cpu_seconds": round(seconds, 2)}
         cell |= {key: measured.details.get(key) for key in ("view", "tuned")}
         cell |= {key: figures[key] for key in CHANNEL_FIGURES if key in figures}
-        cell |= {"leak": measured.details["note"]} if cell["view"] != spec.view else {}
+        cell |= {"leak": measured.details["leak"]} if "leak" in measured.details else {}
         if measured.replayed:
             alone = replace(measured, episodes=[figures])
             cell["cache_hits"] = alone.by_cache("cache_hits", episode.network)

@@ -50,6 +50,6 @@ def evaluate(
     # A user's policy may turn out to know more than it declared, and then its details say so.
     details = ({"view": spec.view} if spec.view else {}) | policy.details
     details |= {"talks": True} if spec.talks else {}
-    if details.get("view") != spec.view:
+    if "leak" in details:
         warnings.warn(f"{spec.label} {details['note']}", InputWarning, stacklevel=1)
     return Measurement(spec.kind, details, episodes, policy.runs)

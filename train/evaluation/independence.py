@@ -169,4 +169,5 @@ def _kinds(call: Call) -> Iterator[tuple[int, ...]]:
 
 def as_cluster_view(reason: str) -> dict[str, str]:
     """What joins the results of a policy that turns out to know more than its view."""
-    return {"view": "cluster", "note": f"is judged with the cluster's view, because {reason}"}
+    note = f"is judged with the cluster's view, because {reason}"
+    return {"view": "cluster", "leak": reason, "note": note}

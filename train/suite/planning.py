@@ -31,7 +31,7 @@ class TaskJob:
         runs, spec = [cells[key] for key in self.job.seeds], self.job.spec
         for seed, cell in zip(self.job.seeds.values(), runs, strict=True):
             if error := cell.get("error") or _knows_more(cell.get("view"), self.task):
-                return f"seed {seed}: {error}" + (f". It {cell['leak']}" if "leak" in cell else "")
+                return f"seed {seed}: {error}" + (f": {cell['leak']}" if "leak" in cell else "")
 
         def each(key: str) -> list[Any]:
             return [cell.get(key) for cell in runs]
