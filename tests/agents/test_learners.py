@@ -36,8 +36,14 @@ def scenario():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("algo", [name for name in LEARNERS if name not in OWN_NETWORK])
-@pytest.mark.parametrize("view", ["cluster", "local", "own"])
+@pytest.mark.parametrize(
+    ("algo", "view"),
+    [
+        (name, view)
+        for index, name in enumerate(name for name in LEARNERS if name not in OWN_NETWORK)
+        for view in (("cluster", "local")[index % 2], "own")  # those two have the same columns
+    ],
+)
 def test_every_learner_improves_on_its_untrained_network(scenario, algo, view):
     run = train(scenario, algo, STEPS.get(algo, 12_000), hyperparameters=quick(algo, view=view))
     untrained = train(scenario, algo, 0, hyperparameters=quick(algo, view=view))

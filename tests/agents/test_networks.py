@@ -1,5 +1,7 @@
 """The learners on networks, and where writes cost."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import torch
@@ -22,24 +24,27 @@ def outcome(policy, scenario):
     return policy.replay(scenario, scenario.episode())
 
 
-@pytest.mark.parametrize(
-    ("algo", "steps"), [("item-ppo", 400_000), ("ppo", 60_000), ("predict", 150_000)]
-)
-def test_a_learner_gains_on_a_tree_and_runs_on_other_networks(algo, steps):
+STEPS = {"item-ppo": 400_000, "ppo": 60_000, "predict": 150_000}
+
+
+@cache
+def run_on_tree(algo):
+    return train(scenario(tree=[2, 2]), algo, STEPS[algo])
+
+
+@pytest.mark.parametrize("algo", STEPS)
+def test_a_learner_gains_on_a_tree_and_runs_on_other_networks(algo):
     tree, ring = scenario(tree=[2, 2]), scenario(graph=RING, routing="nearest")
-    trained, untrained = (train(tree, algo, budget).policy for budget in (steps, 0))
+    trained, untrained = run_on_tree(algo).policy, train(tree, algo, 0).policy
     assert outcome(trained, tree).savings > 1.1 * outcome(untrained, tree).savings
     assert outcome(trained, ring).savings > compare(ring, "lru", 1)["lru"]["savings"]
 
 
-@pytest.mark.parametrize(
-    ("algo", "steps"), [("item-ppo", 400_000), ("ppo", 60_000), ("predict", 150_000)]
-)
-def test_a_learner_writes_less_where_writes_cost(algo, steps):
-    free, expensive = (scenario(tree=[2, 2], write_cost=cost) for cost in (0, 8))
-    careless, careful = (
-        outcome(train(one, algo, steps).last, expensive) for one in (free, expensive)
-    )
+@pytest.mark.parametrize("algo", STEPS)
+def test_a_learner_writes_less_where_writes_cost(algo):
+    expensive = scenario(tree=[2, 2], write_cost=8)
+    runs = run_on_tree(algo), train(expensive, algo, STEPS[algo])
+    careless, careful = (outcome(run.last, expensive) for run in runs)
     assert careful.traffic.admissions < 0.7 * careless.traffic.admissions
     assert careful.savings > careless.savings
 
