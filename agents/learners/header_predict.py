@@ -18,6 +18,7 @@ from torch import Tensor, nn
 
 from leafcache.agents import Learner, Mlp, Rollout, policy_of, standardise
 from leafcache.agents.learners.predict import ExampleBuffer
+from leafcache.agents.policies.rollout import SAMPLED
 from leafcache.envs import COLUMNS, HEADER_COLUMNS, InputError, Scenario, gym_env
 
 OWN_WORTH, SIZE = COLUMNS.index("own_worth"), COLUMNS.index("size")
@@ -25,7 +26,6 @@ BIT_COLUMNS = HEADER_COLUMNS.index("symbol_is_new")  # how many there are
 BITS = slice(-len(HEADER_COLUMNS), BIT_COLUMNS - len(HEADER_COLUMNS))
 BURN_IN = 0.1  # the first share of an episode, which is left out
 FIRST_SPREAD = 5  # of the sender's logits; if all symbols were as likely, none would gain a meaning
-SAMPLED = 3  # rows of a decision
 
 
 class Talker(nn.Module):

@@ -17,7 +17,6 @@ from leafcache.envs.interfaces.simulation import Simulation, default_horizon
 from leafcache.envs.jit.compiling import kernel
 from leafcache.envs.jit.record import Record
 from leafcache.envs.jit.simd import eight_floats, store
-from leafcache.envs.scenarios.episode import Episode
 
 Keep = Literal["all", "pair", "sample"]
 KEEPS, (ALL, PAIR, SAMPLE) = get_args(Keep), range(3)
@@ -146,7 +145,7 @@ class Collector(CompiledActor):
         shape = min(math.ceil(how.limit), offers), (simulation.choices, 2, SAMPLED)[self.keep]
         critic_width = WIDTH if options.critic_view else 0
         size = math.prod(shape) * (8 * (simulation.width + critic_width) + 100)
-        sent = _most_decisions(simulation.episode) * options.messages
+        sent = simulation.episode.most_offers if options.messages else 0
         size += sent * (SENT.itemsize + 4 * simulation.width)
         require_memory(size, "the rollout", "keep fewer decisions or rows")
         self.sharpness = 1 / how.temperature if how.temperature else 0.0
@@ -316,12 +315,6 @@ class Collector(CompiledActor):
                 sums[0 if leaf == game.asked else 1] += game.hindsight.demand(leaf, item)
             saved = game.hindsight.value_besides(game.asked, game.asked, item)
             sums[2] = saved * game.features.per_cost
-
-
-def _most_decisions(episode: Episode) -> int:
-    """One for each cache on the longest route, for each request."""
-    routes = episode.network.routes
-    return episode.requests * (1 + int(routes.hops[np.isfinite(routes.cost)].max()))
 
 
 @kernel

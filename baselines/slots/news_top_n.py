@@ -12,14 +12,13 @@ from leafcache.envs.scenarios.episode import Episode
 
 from ..narrow_views import WEIGHTS
 from ..tuning import Axis
-from .top_n import BONUSES, HASHED_SEARCH, TopN
+from .top_n import BONUSES, HASHED_DEFAULTS, HASHED_SEARCH, TopN
 
 NEWS_SEARCH = HASHED_SEARCH | {
     "news_weight": Axis(WEIGHTS, [1]),
     "least_count": Axis([0, 1.5, 2.5, 4, 6, 10, 20, 50, 100, 1000, math.inf], [0]),
 }
 DIGEST_SEARCH = HASHED_SEARCH | {"duplicate_penalty": Axis(BONUSES, [0.3])}
-USUAL: dict[str, Any] = {"beta": 0.5, "home_bonus": 2.0, "held_bonus": 0.2}
 
 
 class NewsTopN(TopN):
@@ -37,7 +36,7 @@ class NewsTopN(TopN):
     def __init__(
         self, episode: Episode, news_weight: float = 1.0, least_count: float = 0.0, **settings: Any
     ) -> None:
-        super().__init__(episode, **USUAL | settings)
+        super().__init__(episode, **HASHED_DEFAULTS | settings)
         self.messages = SlotMessages(episode, self.network)
         self.news_weight, self.least_count = news_weight, least_count
 
@@ -81,7 +80,7 @@ class DigestTopN(TopN):
     def __init__(
         self, episode: Episode, view: str, duplicate_penalty: float = 0.3, **settings: Any
     ) -> None:
-        super().__init__(episode, **USUAL | settings)
+        super().__init__(episode, **HASHED_DEFAULTS | settings)
         self.digests = Digests(episode, Belief(self.network, needed=False), is_on=True)
         self.duplicate_penalty = duplicate_penalty
 

@@ -1,6 +1,7 @@
 """`top-n` and `hashed-top-n`: each cache holds the items that it scores highest."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ HASHED_SEARCH = {
     "home_bonus": Axis(BONUSES, [0, 2]),
     "held_bonus": Axis(BONUSES, [0.2]),
 }
+HASHED_DEFAULTS: dict[str, Any] = {"beta": 0.5, "home_bonus": 2.0, "held_bonus": 0.2}
 COUNTER = np.dtype([("count", "f4", (1,)), ("last", "i4"), ("first", "i4")], align=True)
 RESERVE = 64  # a cache keeps in mind as many runners-up as it holds items, and this many more
 
@@ -128,11 +130,4 @@ class TopN(SlotRule):
             self.runner_up_count[cache] = kept
 
 
-def hashed_top_n(
-    episode: Episode,
-    time_constant: float = math.inf,
-    beta: float = 0.5,
-    home_bonus: float = 2.0,
-    held_bonus: float = 0.2,
-) -> TopN:
-    return TopN(episode, time_constant, beta, home_bonus, held_bonus)
+hashed_top_n = partial(TopN, **HASHED_DEFAULTS)

@@ -27,11 +27,7 @@ class LedgerBuffer(Record):
         placement = enumerate(episode.start if kept else ())
         start = [(0, cache, item, 1, NOBODY) for cache, held in placement for item in held]
         # A request brings at most one copy to each cache that its item passes, and each may go.
-        graph = episode.network.graph
-        passed = 1 + (
-            int(graph.hops[np.isfinite(graph.cost)].max()) if graph else network.has_parent
-        )
-        moves = 2 * (len(start) + passed * requests)
+        moves = 2 * (len(start) + episode.most_offers) if kept else 0
         require_memory(
             104 * requests + MOVE.itemsize * moves, "the ledger", "lower workload.requests"
         )

@@ -109,6 +109,13 @@ class Episode:
         return int(self.requests * max(1, passed.mean()))
 
     @property
+    def most_offers(self) -> int:
+        """A bound on `offers`: a request's item passes at most the caches on the longest route."""
+        if graph := self.network.graph:
+            return self.requests * (1 + int(graph.hops[np.isfinite(graph.cost)].max()))
+        return self.requests * (1 + self.network.has_parent)
+
+    @property
     def block_count(self) -> int:
         return -(-self.requests // self.stream.block_size)
 

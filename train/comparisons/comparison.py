@@ -90,6 +90,12 @@ class Comparison(ComparisonData):
         opponent = max(
             (name for name in opponents if name in played), key=means.__getitem__, default=None
         )
+
+        def against_rule(label: str, rule: str, kind: str) -> Result:
+            against = _against(played[label], played[rule], by_blocks)
+            named = {f"{kind}_{key}": value for key, value in against.items()}
+            return {f"ratio_to_{kind}": ratio(means[label], means[rule])} | named
+
         results, episode = {}, scenario.episode(seeds[0])
         for label, one in played.items():
             result = results[label] = _summary(one, by_blocks, episode.network)
@@ -102,14 +108,10 @@ class Comparison(ComparisonData):
                 result |= _against(one, played[opponent], by_blocks)
             if rule := strongest.get((one.details.get("view", ""), "talks" in one.details)):
                 result["strongest_rule"] = rule
-                result["ratio_to_strongest"] = ratio(means[label], means[rule])
-                against = _against(one, played[rule], by_blocks)
-                result |= {f"strongest_{key}": value for key, value in against.items()}
+                result |= against_rule(label, rule, "strongest")
             if "control_bytes" in result and all((v, False) in strongest for v in SILENT_VIEWS):
                 result["silent_rules"] = silent = {v: strongest[v, False] for v in SILENT_VIEWS}
-                result["ratio_to_silent"] = ratio(means[label], means[silent["own"]])
-                against = _against(one, played[silent["own"]], by_blocks)
-                result |= {f"silent_{key}": value for key, value in against.items()}
+                result |= against_rule(label, silent["own"], "silent")
         return cls(
             scenario=scenario.name,
             settings=scenario.to_dict(),

@@ -261,9 +261,10 @@ class LearnerSpec(PolicySpec):
         start = starting_policy(algo, plan.init) if plan.init else None
         if start:
             warn_if_seen(str(plan.init), start, scenario)
-        view = plan.hyperparameters["view"]
-        spec = replace(self, view=view, plan=plan, start=start, trained_on=training.scenario)
-        spec = replace(spec, talks=learner_class(algo).talks)
+        view, talks = plan.hyperparameters["view"], learner_class(algo).talks
+        spec = replace(
+            self, view=view, talks=talks, plan=plan, start=start, trained_on=training.scenario
+        )
         if training.scenario:  # its network may fit only the caches that it trains on
             spec._before_training(scenario).simulation(scenario)
         return spec

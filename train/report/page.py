@@ -7,6 +7,8 @@ from pathlib import Path
 
 import jinja2
 
+from leafcache.envs.scenarios.loading import SECTIONS
+
 from ..results.comparison_data import FORMAT_VERSION, ComparisonData, Result
 from ..results.table import (
     TRAFFIC_NOTE,
@@ -126,7 +128,7 @@ def _embedded(chart: Chart) -> str:
 def _settings(comparison: ComparisonData) -> dict[str, str]:
     values = {
         f"{section}.{key}": value
-        for section in ("cluster", "network", "workload", "slots", "messages")
+        for section in SECTIONS
         for key, value in comparison.settings.get(section, {}).items()
     }
     values["seeds"] = comparison.seeds

@@ -15,6 +15,7 @@ from leafcache.envs.errors import unknown
 from leafcache.envs.helpers.files import check_version, plain
 from leafcache.envs.helpers.settings import Settings
 from leafcache.envs.helpers.toml_files import read_toml
+from leafcache.envs.scenarios.loading import SECTIONS
 
 from .. import defaults
 from ..evaluation.resolving import label_of
@@ -23,7 +24,6 @@ FORMAT_VERSION = 1
 MAX_CELLS = 100_000
 BARE_KEYS = ("steps", "training_requests", "init")  # the others head a table
 TRAINING_KEYS = (*BARE_KEYS, "hyper")
-SCENARIO_KEYS = ("cluster", "network", "workload", "slots", "messages")
 
 Values = dict[str, Any]  # by dotted key, as in {"cluster.leaves": 20, "hyper.view": "local"}
 Score = Literal["savings", "ratio_to_local_greedy", "ratio_to_lp"]
@@ -77,8 +77,8 @@ def read_grid(source: str | os.PathLike[str] | Mapping[str, Any]) -> Grid:
     check_version(content.get("format_version", FORMAT_VERSION), FORMAT_VERSION, name)
     file = SweepFile.parse(content, "sweep")
     listed = [_listed(policy) for policy in file.policies]
-    fixed = _settings(file.set, "set", (*SCENARIO_KEYS, *TRAINING_KEYS))
-    axes = _settings(file.grid, "grid", (*SCENARIO_KEYS, *TRAINING_KEYS))
+    fixed = _settings(file.set, "set", (*SECTIONS, *TRAINING_KEYS))
+    axes = _settings(file.grid, "grid", (*SECTIONS, *TRAINING_KEYS))
     for key, values in axes.items():
         _check_list(values, f"grid.{key}")
         if key in fixed or any(key in one.training for one in listed):

@@ -11,13 +11,13 @@ from pathlib import Path
 from leafcache.agents.policies.policy import SHIPPED
 from leafcache.baselines.registry import OPPONENTS
 from leafcache.envs import InputError, Scenario, load_scenario
-from leafcache.envs.scenarios.loading import CHANGED
+from leafcache.envs.scenarios.loading import CHANGED, SECTIONS
 from leafcache.envs.workloads import TraceWorkload
 
 from ..cells.jobs import Job, PortablePolicy, digest
 from ..evaluation.resolving import is_code
 from ..evaluation.specs import Training
-from .grid import SCENARIO_KEYS, TRAINING_KEYS, Grid, ListedPolicy, Values, described, section
+from .grid import TRAINING_KEYS, Grid, ListedPolicy, Values, described, section
 
 NEEDED_FOR = {"ratio_to_local_greedy": OPPONENTS, "ratio_to_lp": ("lp-optimal",)}
 
@@ -48,10 +48,10 @@ def _groups(
             # Points that differ only in the caches or in training share a trace that was read.
             workload = json.dumps(section(point, "workload"), default=str)
             if workload not in read:
-                scenario = _load(name, section(values, *SCENARIO_KEYS), grid.folder)
+                scenario = _load(name, section(values, *SECTIONS), grid.folder)
                 read[workload] = scenario, _keep_trace(scenario, traces, _has_spans(scenario, grid))
             scenario, trace = read[workload]
-            others = section(point, "cluster", "network", "slots", "messages")
+            others = section(point, *(key for key in SECTIONS if key != "workload"))
             scenario = _load(scenario, others, grid.folder)
             for seed in (min(grid.seeds), max(grid.seeds)):
                 scenario.episode(seed)
