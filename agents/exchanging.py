@@ -9,6 +9,8 @@ from torch import Tensor
 
 from leafcache.envs import InputError
 
+from .policies.playing import inbox_bits
+
 
 def exchange(sent: Tensor, info: Mapping[str, Any]) -> Tensor:
     """What the environment has just delivered, with gradients to what was `sent`.
@@ -40,8 +42,4 @@ def exchange(sent: Tensor, info: Mapping[str, Any]) -> Tensor:
 
 
 def inbox_of(payloads: np.ndarray, bits: int, device: Any) -> Tensor:
-    """From `info["inbox"]`, which has -1 for no message."""
-    inbox, is_told = np.zeros((*payloads.shape, 1 + bits), np.float32), payloads >= 0
-    with_flag = 2 * payloads[is_told, None] + 1
-    inbox[is_told] = 2 * (with_flag >> np.arange(1 + bits) & 1) - 1
-    return torch.from_numpy(inbox).to(device)
+    return torch.from_numpy(inbox_bits(payloads, bits)).to(device)

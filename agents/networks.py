@@ -1,7 +1,7 @@
 """The learners' neural networks. `policies/scoring.py` describes what they compute."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import torch
@@ -130,6 +130,14 @@ class Scorer(nn.Module):
         scores = (rows[..., OWN_WORTH] * own + peer_worth * others + FLOOR).log()
         slope = self.slope[0] if agent is None else self.slope[agent, :, None]
         return scores + (rows @ slope).reshape(scores.shape)
+
+    def ignore(self, columns: Sequence[int]) -> None:
+        """Give these columns no weight in the MLP, and keep training from changing that."""
+        weight = self.mlp.get_parameter("first.weight")
+        used = torch.ones_like(weight[0, :, :1])
+        used[list(columns)] = 0
+        weight.data *= used
+        weight.register_hook(lambda gradient: gradient * used)
 
     def export(self) -> dict[str, np.ndarray]:
         """The weights of a `Policy`, which reads rows that are not standardised."""

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from leafcache.envs.core.cache_network import NOBODY
 from leafcache.envs.jit.compiling import kernel
@@ -38,35 +39,37 @@ class HeaderGreedy(NarrowGreedy):
 
     A receiver takes the item for as old as anyone has said, plus `sole_offset`. If another cache
     served it or has kept it, that is `duplicate_offset`, and the copy's worth is multiplied by
-    `duplicate`, or by `inner_duplicate` in an inner cache.
+    `duplicate`, or by `inner_duplicate` in an inner cache. All settings but `age_unit` may have a
+    value for each cache.
     """
 
     headers: Headers
     least_ages: np.ndarray  # [level]
     usual_ages: np.ndarray
-    sole_offset: float
-    duplicate_offset: float
-    duplicates: np.ndarray  # [cache]
+    sole_offsets: np.ndarray  # [cache]
+    duplicate_offsets: np.ndarray
+    duplicates: np.ndarray
 
     def __init__(
         self,
         episode: Episode,
-        time_constant: float = math.inf,
-        beta: float = 1.0,
-        prior: float = 1.0,
+        time_constant: ArrayLike = math.inf,
+        beta: ArrayLike = 1.0,
+        prior: ArrayLike = 1.0,
         age_unit: float = 707,
-        sole_offset: float = 1414,
-        duplicate_offset: float = 707,
-        duplicate: float = 0.5,
-        inner_duplicate: float = 0.125,
-        served_weight: float = 0.5,
+        sole_offset: ArrayLike = 1414,
+        duplicate_offset: ArrayLike = 707,
+        duplicate: ArrayLike = 0.5,
+        inner_duplicate: ArrayLike = 0.125,
+        served_weight: ArrayLike = 0.5,
     ) -> None:
         super().__init__(episode, "own", time_constant, beta, prior, served_weight=served_weight)
         self.headers = Headers(episode, self.network, is_on=True)
         levels = 1 << episode.messages.header_bits - 1
         self.least_ages = np.r_[0, age_unit * AGE_RANGE ** (np.arange(levels - 1) / levels)]
         self.usual_ages = self.least_ages * AGE_RANGE ** (WITHIN_LEVEL / levels)
-        self.sole_offset, self.duplicate_offset = sole_offset, duplicate_offset
+        self.sole_offsets = np.full(self.network.caches, sole_offset, float)
+        self.duplicate_offsets = np.full(self.network.caches, duplicate_offset, float)
         self.duplicates = np.where(episode.network.routes.inner, inner_duplicate, duplicate)
 
     @kernel
@@ -101,5 +104,5 @@ class HeaderGreedy(NarrowGreedy):
 
     @kernel
     def age(self, cache: int, item: int) -> float:
-        offset = self.duplicate_offset if self.seems_duplicate(cache, item) else self.sole_offset
-        return 1 + offset + self.demand.version - self.memory_of(cache, item).first
+        offsets = self.duplicate_offsets if self.seems_duplicate(cache, item) else self.sole_offsets
+        return 1 + offsets[cache] + self.demand.version - self.memory_of(cache, item).first

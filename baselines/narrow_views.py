@@ -51,6 +51,7 @@ MEMORY = np.dtype(
     [("requested", "f4"), ("served", "f4"), ("first", "i4"), ("last", "i4"), ("server", "i4")],
     align=True,
 )
+SETTINGS = np.dtype([(name, "f8") for name in ("rate", "beta", "prior", "reach", "served_weight")])
 
 
 class Clock(DemandModel):
@@ -75,17 +76,15 @@ class NarrowGreedy(LocalGreedyGen):
     In an inner cache, which is on another leaf's path to the origin, the factor is
     doubt * inner_doubt. In the caches `keeping_level` hops below the top, unless that is 0, it is
     `KEEPING_DOUBT`, so that they prefer such items.
+
+    The settings of the formula, and `doubt`, may have a value for each cache, unless writes cost.
     """
 
     own_view: bool
     belief: Belief
     memory: np.ndarray  # [pair]
-    rate: float
-    beta: float
+    settings: np.ndarray  # [cache]
     doubts: np.ndarray  # [cache]
-    prior: float
-    reach: float
-    served_weight: float
     weights: np.ndarray
     tick: int
 
@@ -93,17 +92,17 @@ class NarrowGreedy(LocalGreedyGen):
         self,
         episode: Episode,
         view: str,
-        time_constant: float = math.inf,
-        beta: float = 0.0,
-        prior: float = 0.0,
-        reach: float = 1.0,
-        served_weight: float = 0.0,
+        time_constant: ArrayLike = math.inf,
+        beta: ArrayLike = 0.0,
+        prior: ArrayLike = 0.0,
+        reach: ArrayLike = 1.0,
+        served_weight: ArrayLike = 0.0,
         weights: ArrayLike | None = None,
-        doubt: float = 1.0,
+        doubt: ArrayLike = 1.0,
         inner_doubt: float = 1.0,
         keeping_level: int = 0,
     ) -> None:
-        self.tick = tick_length(episode) if beta or prior else 0
+        self.tick = tick_length(episode) if np.any(beta) or np.any(prior) else 0
         super().__init__(episode, Clock(self.tick))
         require_size(episode, 24 * episode.pairs.count)
         self.own_view, self.belief = view in OWN_VIEWS, Belief(self.network)
@@ -111,9 +110,11 @@ class NarrowGreedy(LocalGreedyGen):
         self.weights = np.zeros((0 if weights is None else self.network.caches, 2))
         self.weights[:] = 0 if weights is None else weights
         self.by_sole, self.ignores_copies = self.by_sole or weights is not None, self.own_view
-        self.rate, self.beta, self.prior = 1 / time_constant, beta, prior
-        self.reach, self.served_weight = reach, served_weight
-        self.doubts, network = np.full(self.network.caches, float(doubt)), episode.network
+        self.settings = np.zeros(self.network.caches, SETTINGS)
+        values = np.divide(1, time_constant), beta, prior, reach, served_weight
+        for name, value in zip(SETTINGS.names or (), values, strict=True):
+            self.settings[name] = value
+        self.doubts, network = np.full(self.network.caches, doubt, float), episode.network
         if inner_doubt != 1:
             self.doubts[network.routes.inner] *= inner_doubt
         if keeping_level:
@@ -136,7 +137,7 @@ class NarrowGreedy(LocalGreedyGen):
         if self.own_view and source != LOCAL:
             server = network.server
             self.on_fetch(leaf, item)
-            if source == PEER and self.served_weight:
+            if source == PEER and self.settings[server].served_weight:
                 self.note(server, item, 0.0, network.share * self.belief.gain(leaf, server, NOBODY))
 
     @kernel
@@ -153,7 +154,7 @@ class NarrowGreedy(LocalGreedyGen):
     @kernel
     def note(self, leaf: int, item: int, requested: float, served: float) -> None:
         memory, now = self.memory_of(leaf, item), self.network.now
-        factor = np.exp(max(-60.0, (memory.last - now) * self.rate))
+        factor = np.exp(max(-60.0, (memory.last - now) * self.settings[leaf].rate))
         memory.requested = memory.requested * factor + requested
         memory.served = memory.served * factor + served
         memory.first, memory.last = memory.first or now, now
@@ -165,12 +166,12 @@ class NarrowGreedy(LocalGreedyGen):
     @kernel
     def key(self, cache: int, item: int) -> float:
         memory, worth = self.memory_of(cache, item), self.worth(cache, item)
-        end = self.demand.version
-        utility = memory.requested * worth + self.served_weight * memory.served
+        end, settings = self.demand.version, self.settings[cache]
+        utility = memory.requested * worth + settings.served_weight * memory.served
         if not self.tick:
-            return np.log(utility) + memory.last * self.rate
-        utility = self.prior * worth + utility * np.exp((memory.last - end) * self.rate)
-        return np.log(utility) - self.beta * np.log(self.age(cache, item))
+            return np.log(utility) + memory.last * settings.rate
+        utility = settings.prior * worth + utility * np.exp((memory.last - end) * settings.rate)
+        return np.log(utility) - settings.beta * np.log(self.age(cache, item))
 
     @kernel
     def age(self, cache: int, item: int) -> float:
@@ -181,26 +182,27 @@ class NarrowGreedy(LocalGreedyGen):
     @kernel
     def penalty_key(self, item: int, cost: float) -> float:
         if not self.tick:
-            return np.log(cost) + self.network.now * self.rate
-        return np.log(cost) - self.beta * np.log(USUAL_AGE * self.tick)
+            return np.log(cost) + self.network.now * self.settings[0].rate
+        return np.log(cost) - self.settings[0].beta * np.log(USUAL_AGE * self.tick)
 
     @kernel
     def worth(self, cache: int, item: int) -> float:
         network, belief, server = self.network, self.belief, self.memory_of(cache, item).server - 1
+        reach = self.settings[cache].reach
         if len(self.weights):
             sole = server == NOBODY if self.own_view else network.is_sole(cache, item)
             return self.weights[cache, 1 if sole else 0]
         if self.own_view:
             own = belief.gain(cache, cache, server)
-            return own + self.reach * belief.others_gain(cache, server)
+            return own + reach * belief.others_gain(cache, server)
         own, others = network.gain(cache, cache, item), 0.0
         if network.alike:
             others = (network.leaves - 1) * max(0.0, own - network.peer_cost)
-        elif self.reach:
+        elif reach:
             for index in range(network.list_gains(cache, item)):
                 leaf, gain = network.listed_gain(index, cache, item)
                 others += gain if leaf != cache else 0.0
-        return own + self.reach * others
+        return own + reach * others
 
     @kernel
     def make_room(self, cache: int, item: int, key: float) -> None:
@@ -241,7 +243,7 @@ class DigestGreedy(NarrowGreedy):
         if len(self.weights):
             return self.weights[cache, 0 if holders else 1]
         own, others = self.digests.gains(cache, holders)
-        return own + self.reach * others
+        return own + self.settings[cache].reach * others
 
 
 def local_greedy_gen(episode: Episode, view: str, **settings: Any) -> NarrowGreedy:

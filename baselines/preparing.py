@@ -4,7 +4,7 @@ import importlib
 import inspect
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeGuard
@@ -22,7 +22,9 @@ from leafcache.envs.interfaces.simulation import refuse_slots
 from leafcache.envs.placement.rule import SlotReplay, SlotRule
 from leafcache.envs.scenarios.episode import KEPT_REQUESTS, Episode
 from leafcache.envs.scenarios.message_settings import MessageSettings, channel_key
+from leafcache.envs.scenarios.scenario import Split
 
+from .levels import tune_by_level, with_levels
 from .own_rules import OwnRule
 from .registry import BASELINES
 from .rule import Rule
@@ -91,6 +93,8 @@ def misfit(name: str, scenario: Scenario) -> str | None:
     in_slots, messages = bool(BASELINES[name].in_slots), scenario.messages or MessageSettings()
     if BASELINES[name].talks and not messages.has_channel(in_slots):
         return f"sends messages, so it needs a channel; try --set {channel_key(in_slots)}=3"
+    if BASELINES[name].by_level and (not network or network.write_cost):
+        return f"needs a [network] with no write cost; try {BASELINES[name].by_level}"
     if needs == "cluster" and network:
         return "is a scheme for the leaves of a [cluster], and makes no sense on a [network]"
     if needs == "tree" and network and not network.routes.is_tree:
@@ -109,10 +113,12 @@ def prepare(
     progress: Progress = False,
     part: Episode | None = None,
     rival: Prepared | None = None,
+    start: Prepared | None = None,
 ) -> Prepared:
     """Make a rule ready, tuning it on the scenario's training data, or on a `part` of that.
 
-    A slow rule stops tuning with `FarBehindError` once it is unlikely to beat a given `rival`.
+    A slow rule stops tuning with `FarBehindError` once it is unlikely to beat a given `rival`. A
+    rule that is tuned by level begins at `start`, its plain form, if that is tuned already.
     """
     check(rule, scenario)
     name, build, search = _load(rule, scenario)
@@ -129,8 +135,12 @@ def prepare(
     is_slow, in_slots = bool(baseline and baseline.slow), bool(baseline and baseline.in_slots)
     episodes = [part] if part else tuning_episodes(scenario, in_slots)
     is_long = part is not None or episodes[0].requests > KEPT_REQUESTS
-    if baseline and "traffic" in inspect.signature(build).parameters:
-        build = partial(build, traffic=_traffic(episodes[0]))
+    build = _with_traffic(build, episodes[0]) if baseline else build
+    if baseline and baseline.by_level:
+        start = start or prepare(baseline.by_level, scenario, progress, part)
+        with progress_bar(f"tuning {name}", progress, total=0, unit="run") as bar:
+            tuned = tune_by_level(partial(play, build), search, start.tuned, episodes, bar)
+        return Prepared(build, tuned)
     if baseline and "time_constant" in search and not in_slots:  # the greedy rules
         search |= _greedy_axes(search["time_constant"], episodes[0], test, is_long)
     if (
@@ -148,6 +158,12 @@ def prepare(
     return Prepared(build, tuned, savings=savings)
 
 
+def with_settings(rule: str, scenario: Scenario, settings: Mapping[str, float]) -> Prepared:
+    """What `prepare` returns if tuning finds these settings."""
+    build = _load(rule, scenario)[1]
+    return Prepared(_with_traffic(build, tuning_episodes(scenario)[0]), dict(settings))
+
+
 def _load(
     rule: str | type[Rule], scenario: Scenario
 ) -> tuple[str, Callable[..., Any], dict[str, Axis]]:
@@ -162,6 +178,8 @@ def _load(
         build = partial(build, scenario=scenario)
     if view := rule.partition("@")[2]:
         build = partial(build, view=view)
+    if baseline.by_level:
+        build = partial(with_levels, build)
     if baseline.settings == "none":
         return rule, build, {}
     search = dict(getattr(module, baseline.search))
@@ -195,7 +213,7 @@ def _tune_slow_rule(
         least = [lead - margin * abs(lead) for margin in MARGINS]
     module = importlib.import_module(build.func.__module__)
     quick = partial(build, **module.TUNING_OPTIONS)
-    tuned = tune_by_coordinate(quick, search, module.STARTS, episode, progress, least)
+    tuned = tune_by_coordinate(quick, search, module.STARTS, [episode], progress, least)
     if tuned is None:
         raise FarBehindError
     return Prepared(build, tuned)
@@ -203,10 +221,11 @@ def _tune_slow_rule(
 
 def tuning_episodes(scenario: Scenario, in_slots: bool = False) -> list[Episode]:
     """`in_slots` says that they are for rules that place items in time slots."""
-    test, first = scenario.episode(), scenario.episode(0, "train").kept()
+    split: Split = "train" if scenario.workload.validation is None else "validation"
+    test, first = scenario.episode(), scenario.episode(0, split).kept()
     is_costly = _is_costly(test) or (in_slots and _is_costly_in_slots(first))
     seeds = 1 if test.requests > KEPT_REQUESTS or is_costly else TUNING_SEEDS
-    return [first, *(scenario.episode(seed, "train").kept() for seed in range(1, seeds))]
+    return [first, *(scenario.episode(seed, split).kept() for seed in range(1, seeds))]
 
 
 def _is_costly_in_slots(episode: Episode) -> bool:
@@ -220,9 +239,10 @@ def _is_costly(episode: Episode) -> bool:
     return bool(episode.network.graph) and episode.offers > MANY_OFFERS
 
 
-def _traffic(episode: Episode) -> np.ndarray:
-    """The requests at each leaf, plus one so that no leaf gets the weight 0."""
+def _with_traffic(build: Callable[..., Any], episode: Episode) -> Callable[..., Any]:
+    """A rule may ask for the requests at each leaf. One is added, so that no weight is 0."""
+    if "traffic" not in inspect.signature(build).parameters:
+        return build
     leaves = episode.network.leaves
-    return sum(
-        (np.bincount(leaf, minlength=leaves) for leaf, _ in episode.blocks()), np.ones(leaves)
-    )
+    counts = (np.bincount(leaf, minlength=leaves) for leaf, _ in episode.blocks())
+    return partial(build, traffic=sum(counts, np.ones(leaves)))

@@ -26,6 +26,8 @@ class Baseline:
             rule of the scenario's parent cannot.
         slow: whether it replays so slowly that it is tuned by a coordinate search. The target
             module then has `STARTS` and `TUNING_OPTIONS`.
+        by_level: the rule that this one tunes further, with settings for each level of a network.
+            That takes minutes, so it is an opponent only on the tasks of a suite.
         revision: raised when a correction changes its results, so that stored cells run again.
     """
 
@@ -40,6 +42,7 @@ class Baseline:
     revision: int = 0
     in_slots: bool | None = None
     talks: bool = False
+    by_level: str | None = None
 
 
 OPPONENTS = ("local-greedy", "local-greedy-gen")  # tuned Local-Greedy is the better of these
@@ -82,6 +85,7 @@ BASELINES = {
     "slot-greedy": Baseline(".slots.slot_greedy:SlotGreedy", "In time slots: Local-Greedy-Gen run to rest, net of fetches, tuned", "tuned", "cluster", in_slots=True),
     "oga": Baseline(".slots.oga:Oga", "In time slots: online gradient ascent with rounding, tuned", "tuned", "cluster", in_slots=True),
     "header-greedy": Baseline(".header_greedy:HeaderGreedy", "With headers: tells the caches below what it kept, and the item's age, tuned", "tuned", "own", talks=True),
+    "header-greedy-by-level": Baseline(".header_greedy:HeaderGreedy", "header-greedy, tuned for each level of a network", "tuned", "own", talks=True, by_level="header-greedy"),
     "news-top-n": Baseline(_NEWS + "NewsTopN", "With messages in time slots: hashed-top-n that names its new items, tuned", "tuned", "alone", "NEWS_SEARCH", in_slots=True, talks=True),
     # The function of each of these gets the view after the "@" as an argument.
     "local-greedy@local": Baseline(_NARROW + "local_greedy", "On its own requests and the directory", "tuned", "local", "COUNTING"),
@@ -92,6 +96,7 @@ BASELINES = {
     "local-greedy@own": Baseline(_NARROW + "local_greedy", "Assumes that an item from the root is a sole copy", "tuned", "own", "COUNTING"),
     "local-greedy-gen@own": Baseline(_NARROW + "local_greedy_gen", "Assumes that an item's last server is its only other holder", "tuned", "own", "COUNTING"),
     "age-greedy@own": Baseline(_NARROW + "age_greedy", "own-greedy, discounted by age", "tuned", "own", "AGING_AND_SERVING"),
+    "age-greedy-by-level@own": Baseline(_NARROW + "age_greedy", "age-greedy@own, tuned for each level of a network", "tuned", "own", "AGING_AND_SERVING", by_level="age-greedy@own"),
     "two-memories@own": Baseline(_TWO, "On its own requests and those that it served for peers", "tuned", "own", "OWN_SEARCH", slow=True),
     "drop-oldest@own": Baseline(_NARROW + "drop_oldest", "Assumes that an item from the root is a sole copy", knows="own"),
     "local-greedy@digest": Baseline(_NARROW + "local_greedy", "On its own requests and its neighbours' digests", "tuned", "digest", "COUNTING"),

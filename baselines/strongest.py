@@ -2,7 +2,7 @@
 
 import itertools
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from leafcache.envs.core.threads import map_in_threads
 from leafcache.envs.helpers.progress import Progress
 from leafcache.envs.scenarios.episode import Episode
 
-from .preparing import FarBehindError, Prepared, misfit, prepare, tuning_episodes
+from .preparing import FarBehindError, Prepared, misfit, prepare, tuning_episodes, with_settings
 from .registry import BASELINES, OPPONENTS
 from .rule import Rule
 
@@ -30,21 +30,34 @@ FINALISTS = 2
 class Rules:
     """A scenario's baselines, each tuned at most once.
 
-    A baseline whose name before the "@" is in `excluded` is never the strongest rule.
+    A baseline whose name before the "@" is in `excluded` is never the strongest rule. One that
+    is tuned for each level can be only if `by_level`.
     """
 
     def __init__(
-        self, scenario: Scenario, progress: Progress = False, excluded: Collection[str] = ()
+        self,
+        scenario: Scenario,
+        progress: Progress = False,
+        excluded: Collection[str] = (),
+        by_level: bool = False,
     ) -> None:
         self.scenario, self.progress, self.excluded = scenario, progress, excluded
+        self.by_level = by_level
         self._prepared: dict[str | type[Rule], Prepared] = {}
         self._savings: dict[str, float] = {}
         self._strongest: dict[tuple[str, bool], str] = {}
 
     def prepared(self, rule: str | type[Rule]) -> Prepared:
         if rule not in self._prepared:
-            self._prepared[rule] = prepare(rule, self.scenario, self.progress)
+            plain = BASELINES[rule].by_level if isinstance(rule, str) else None
+            start = self.prepared(plain) if plain else None
+            self._prepared[rule] = prepare(rule, self.scenario, self.progress, start=start)
         return self._prepared[rule]
+
+    def settle(self, view: str, talks: bool, rule: str, settings: Mapping[str, float]) -> None:
+        """Take the result of an earlier search for the strongest rule."""
+        self._prepared[rule] = with_settings(rule, self.scenario, settings)
+        self._strongest[view, talks] = rule
 
     @property
     def has_training_data(self) -> bool:
@@ -63,6 +76,7 @@ class Rules:
             if baseline.knows in KNOWS_NO_MORE[view]
             and name.partition("@")[2] in forms
             and (talks or not baseline.talks)
+            and (self.by_level or not baseline.by_level)
             and name.partition("@")[0] not in self.excluded
             and not (has_demand and baseline.settings == "known")
             and (baseline.on_clusters or self.scenario.network)
@@ -78,11 +92,13 @@ class Rules:
 
     def _search(self, entrants: list[str]) -> str:
         slow = [name for name in entrants if BASELINES[name].slow]
-        names = [name for name in entrants if name not in slow]
+        by_level = [name for name in entrants if BASELINES[name].by_level]
+        names = [name for name in entrants if name not in slow + by_level]
         episodes = [self.scenario.episode()]
         if self.has_training_data:
             episodes = tuning_episodes(self.scenario, bool(self.scenario.slots))
             names = self._finalists(names, episodes[0])
+        names += [name for name in by_level if BASELINES[name].by_level in names]
         best = self._best(names, episodes)
         for name in slow:
             try:

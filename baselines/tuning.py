@@ -143,18 +143,19 @@ def tune_by_coordinate(
     play: Callable[..., Outcome],
     search: Mapping[str, Axis],
     starts: Sequence[Mapping[str, float]],
-    episode: Episode,
+    on: Sequence[Episode],
     progress: tqdm,
     give_up_below: Sequence[float] = (),
+    step_sizes: Sequence[int] = STEP_SIZES,
 ) -> dict[str, float] | None:
     """For a slow rule: from the best of the `starts`, move along one axis at a time.
 
     There is one pass over the axes for each step size. The result is None if the savings before
     pass i are below `give_up_below[i]`.
     """
-    trials, on = Trials(play, search, progress), [episode]
+    trials = Trials(play, search, progress)
     best = trials.ranked(map(trials.point, starts), on)[0]
-    for number, size in enumerate(STEP_SIZES):
+    for number, size in enumerate(step_sizes):
         if any(trials.savings(best, on) < least for least in give_up_below[number:][:1]):
             return None
         for position, axis in enumerate(trials.axes):

@@ -17,5 +17,9 @@ SLOT_POLICIES = (
 )
 SEEDS = 5  # test seeds, for a generated workload
 SUITE = "v1"
-BENCH_POLICIES = ("item-ppo", "predict", "lru")
-SLOT_BENCH_POLICIES = (SLOT_LEARNER, "top-n")
+BENCH_POLICIES = {  # by ranking
+    "admit-evict": ("item-ppo", "predict", "lru"),
+    "slots": (SLOT_LEARNER, "top-n"),
+    "messages (on replies)": ("header-predict",),
+    "messages (in slots)": ("message-pg",),
+}

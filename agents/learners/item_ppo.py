@@ -15,20 +15,21 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 import torch
-from pydantic import NonNegativeFloat, confloat, conint
+from pydantic import NonNegativeFloat, PositiveFloat, confloat, conint
 from torch import Tensor, nn
 
 from leafcache.agents import Mlp, Rollout, ScorerLearner, policy_of, standardise
 from leafcache.envs import COLUMNS, Scenario, gym_env
 
-HORIZON_SHARE = 0.5  # of the marginal reward's default: a realised return is noisier
 BURN_IN = 0.1  # the first share of an episode, which is left out
 SHORT_HORIZON = 6  # the critic also gets the demand within horizon / SHORT_HORIZON
 CONTEXT = 6  # the critic's inputs besides the row
 DIFFERENCE_DECAY = 0.5  # each episode multiplies the sums that estimate λ by this
 PRICE_EXPONENT = 0.3  # after an episode, a cache's price *= (its own λ / the common λ) ** this
 MAX_PRICE_RATIO = 1.5  # that ratio is clipped to this factor
+MAX_IMBALANCE = 4  # the most by which unequal traffic lengthens the horizon
 COUNT, IS_REQUEST = COLUMNS.index("cluster_count_4000"), COLUMNS.index("is_request")
+CLOCKS = range(COLUMNS.index("elapsed"), len(COLUMNS))  # equal in all rows, they date a decision
 
 
 class PairBatch(NamedTuple):
@@ -43,13 +44,14 @@ class PairBatch(NamedTuple):
     ceiling: Tensor  # the most that the item could have saved
     outcome: Tensor  # G and R: what it saved, and the mean number of its copies
     weight: Tensor  # of G and of R
+    reuse: Tensor  # for `hazard_loss`: an event and its exposure, here and at the other leaves
     log_odds: Tensor  # [pair]: of dropping the first row, as it was played
     cache: Tensor  # [pair]: who decided
     decision: Tensor  # [pair]: its index in the rollout
 
 
 class CachePrices(nn.Module):
-    """Each cache's price of capacity, relative to the others'. It is highest near the top."""
+    """Each cache's price of capacity, relative to the others'. It is highest where it is busy."""
 
     prices: Tensor
     evidence: Tensor  # [cache] -> the residuals of G and R, summed: kept minus dropped
@@ -105,12 +107,18 @@ class ItemPpo(ScorerLearner):
         "ent_coef": 0.04,
         "pairs": 300_000,  # kept from each episode, at most
         "critic_sees_demand": True,
+        "horizon_share": 0.5,  # of the marginal reward's default: a realised return is noisier
+        "leaf_prices": False,  # whether a cluster's caches each have a price, as a network's do
+        "hazard_coef": 0.0,
+        "sees_time": True,
     }
     hyperparameter_types: ClassVar[Mapping[str, Any]] = {
         **ScorerLearner.hyperparameter_types,
         "reward": Literal["shared", "individual"],
         "clip_range": confloat(gt=0, le=1),
         "ent_coef": NonNegativeFloat,
+        "hazard_coef": NonNegativeFloat,
+        "horizon_share": PositiveFloat,
         "pairs": conint(ge=1, le=10**7),
     }
     default_steps = 8_000_000
@@ -123,18 +131,34 @@ class ItemPpo(ScorerLearner):
         """Use a smaller entropy bonus in a network, where the usual one costs a few percent.
 
         Not with a write cost: the policy could stop admitting before it learns what to write.
+
+        A trace has few requests, which a policy could learn by their dates. They may also be at few
+        leaves: a quiet leaf keeps an item for longer, and its capacity is worth less.
         """
-        less = {"ent_coef": 0.005} if scenario.network and not scenario.network.write_cost else {}
-        return {**super().defaults_for(scenario, given, requests), **less}
+        changes: dict[str, Any] = {}
+        if scenario.workload.recorded:
+            blocks = (episode := scenario.episode(split="train")).blocks()
+            counts = sum(np.bincount(at, minlength=episode.network.leaves) for at, _ in blocks)
+            imbalance = np.clip(np.mean(counts) / max(1, np.median(counts)), 1, MAX_IMBALANCE)
+            changes = {"horizon_share": round(float(imbalance) / 2, 1), "leaf_prices": True}
+            changes |= {"listing": "greedy", "candidates": 20, "ent_coef": 0.02}
+            changes |= {"hazard_coef": 0.5, "sees_time": False, "batch_size": 512}
+        if scenario.network and not scenario.network.write_cost:
+            changes["ent_coef"] = 0.005
+        return {**super().defaults_for(scenario, given, requests), **changes}
 
     def setup(self) -> None:
-        settings, network = self.settings, self.scenario.network
+        settings, cluster, network = self.settings, self.scenario.cluster, self.scenario.network
         critic_view = None if settings.view == "cluster" else "cluster"
         self.env = self.make_env(gym_env, keep_ledger=True, critic_view=critic_view)
         inputs = self.observation_space.shape[1] + len(COLUMNS) * bool(critic_view) + CONTEXT
         nodes = network.routes.nodes if network else 0
+        nodes = cluster.leaves + 1 if cluster and settings.leaf_prices else nodes
         self.actor_critic = ActorCritic(self.model, inputs, settings.hidden, nodes)
         self.optimizer = self.adam(self.actor_critic)
+        self.has_formula = hasattr(self.model, "log_demand")  # a subclass may have any network
+        if self.has_formula and not settings.sees_time:
+            self.model.ignore(CLOCKS)
 
     def learn(self, budget: int) -> dict[str, float]:
         sharpness = math.exp(self.actor_critic.log_sharpness.item())
@@ -155,7 +179,7 @@ class ItemPpo(ScorerLearner):
     def pairs_of(self, rollout: Rollout, sharpness: float) -> PairBatch:
         """Given the two sampled rows, each had probability 1/2 of being dropped."""
         settings, ledger, end = self.settings, self.env.ledger(), rollout.requests
-        horizon = settings.horizon or HORIZON_SHARE * rollout.horizon
+        horizon = settings.horizon or settings.horizon_share * rollout.horizon
         used = slice(*np.searchsorted(rollout.times, [BURN_IN * end, end - min(horizon, end / 4)]))
         rows, items, sizes = rollout.rows[used], rollout.items[used], rollout.sizes[used]
         times, caches = rollout.times[used, None], rollout.caches[used, None]
@@ -169,6 +193,12 @@ class ItemPpo(ScorerLearner):
             prices = cache_prices.prices.cpu().numpy()[ledger.move_caches]
             priced = replace(ledger, move_sizes=ledger.move_sizes * prices)
         later = priced.returns(times, items, horizon)
+        reuse = np.zeros((*items.shape, 0))
+        if settings.hazard_coef and self.has_formula:
+            waits, leaves = ledger.waits(times, items, caches), len(rollout.miss_costs)
+            events = np.exp(-waits / horizon) * [leaves, leaves / max(1, leaves - 1)]
+            exposures = -np.expm1(-np.minimum(waits, end - times[..., None]) / horizon)
+            reuse = np.concatenate([events, exposures], axis=-1)
         context = np.zeros((*items.shape, CONTEXT), dtype=np.float32)
         context[..., 0] = np.exp((times - end) / horizon)
         context[..., 1] = log_odds * [0.3, -0.3]
@@ -197,9 +227,8 @@ class ItemPpo(ScorerLearner):
             ceiling = ceiling + most / miss
         outcome = np.stack([saved / miss, held / sizes], axis=-1)
         parts = rows, whole[..., :0] if whole is rows else whole, context, ceiling, outcome, weight
-        arrays: list[np.ndarray] = [
-            np.ascontiguousarray(p, np.float32) for p in (*parts, log_odds[:, 0], caches[:, 0])
-        ]
+        others = reuse, log_odds[:, 0], caches[:, 0]
+        arrays: list[np.ndarray] = [np.ascontiguousarray(p, np.float32) for p in (*parts, *others)]
         arrays.append(np.arange(len(rollout.times))[used])
         return PairBatch(*(torch.from_numpy(array).to(self.device) for array in arrays))
 
@@ -226,6 +255,8 @@ class ItemPpo(ScorerLearner):
             if with_actor:
                 saved, held = residual.sum(1).unbind(-1)
                 loss = loss - self.objective(batch, saved - price * held)
+            if batch.reuse.numel():
+                loss = loss + self.settings.hazard_coef * self.hazard_loss(batch)
             self.optimizer.zero_grad()
             loss.backward()
             self.optimizer.step()
@@ -241,6 +272,12 @@ class ItemPpo(ScorerLearner):
         log_odds = self.actor_critic.log_sharpness.exp() * (scores[:, 1] - scores[:, 0])
         ratio = 2 * (log_odds - batch.log_odds).sigmoid()
         return torch.minimum(ratio * advantage, ratio.clamp(1 - clip, 1 + clip) * advantage).mean()
+
+    def hazard_loss(self, batch: PairBatch) -> Tensor:
+        """Fit the formula's demands to the rate of the next request, where reward says little."""
+        log_rate, (events, exposures) = self.model.log_demand(batch.rows), batch.reuse.chunk(2, -1)
+        rate = log_rate.exp()
+        return ((rate * exposures - events * log_rate) / (1 + rate.detach())).mean()
 
     def pair_scores(self, batch: PairBatch) -> Tensor:
         return self.scores(batch.rows, torch.ones_like(batch.ceiling, dtype=torch.bool))

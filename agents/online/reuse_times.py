@@ -5,30 +5,19 @@ target is the hazard rate of the reuse time. A count of later requests is inflat
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
 from leafcache.envs.core.rng import Rng
+from leafcache.envs.game.reuse_times import SampledRun, reuse_times
 from leafcache.envs.interfaces.actor import CompiledActor
 from leafcache.envs.interfaces.simulation import Simulation
-from leafcache.envs.jit.compiling import compiled, kernel
+from leafcache.envs.jit.compiling import kernel
 
 from ..policies.scorer_network import ScorerNetwork
 
 ROWS_KEPT = 3  # of a decision: the request's, and two candidates'
 SAMPLE = np.dtype([("time", "i4"), ("cache", "i4"), ("item", "i4")], align=True)
-
-
-class SampledRun(NamedTuple):
-    """The requests served so far, and the samples. Items that were not sampled have the key 0."""
-
-    leaves: np.ndarray
-    items: np.ndarray
-    times: np.ndarray
-    caches: np.ndarray
-    sampled: np.ndarray
-    shape: tuple[int, int]  # keys by caches
 
 
 class RecordingActor(CompiledActor):
@@ -91,7 +80,7 @@ class RecordingActor(CompiledActor):
         1 - exp(-min(w, t) / horizon). Under steady demand, their ratio estimates the demand.
         """
         run = self.sampled_run()
-        waits, watched = _reuse_times(run), self.game.network.now - run.times
+        waits, watched = reuse_times(run), self.game.network.now - run.times
         events = self.per_leaf(np.exp(-waits / horizon) * self._shares(run.times[:, None] + waits))
         exposure = -np.expm1(-np.minimum(waits, watched[:, None]) / horizon)
         return events.astype(np.float32), exposure.astype(np.float32)
@@ -103,25 +92,3 @@ class RecordingActor(CompiledActor):
             return 1.0
         requests = np.minimum(times, self.game.network.now).astype(int) - 1
         return episode.sent[requests] / episode.sizes[self.samples["item"][: self.count], None]
-
-
-@compiled
-def _reuse_times(run: SampledRun) -> np.ndarray:
-    """The time to each sampled item's next request at the cache, and at another leaf; or inf."""
-    leaves, items, times, caches, sampled, shape = run
-    waits, time = np.empty((len(times), 2)), len(items)
-    at_leaf = np.zeros(shape, np.int32)  # 0 stands for never
-    first, elsewhere = np.zeros((2, shape[0]), np.int32)  # the next, and the next at another leaf
-    for index in range(len(times) - 1, -1, -1):
-        while time > times[index]:
-            leaf, item = leaves[time - 1], items[time - 1]
-            if first[item] != at_leaf[item, leaf]:
-                elsewhere[item] = first[item]
-            first[item] = at_leaf[item, leaf] = time
-            time -= 1
-        item = sampled[index]
-        own = at_leaf[item, caches[index]]
-        other = elsewhere[item] if own == first[item] else first[item]
-        waits[index, 0] = own - time if own else np.inf
-        waits[index, 1] = other - time if other else np.inf
-    return waits

@@ -3,7 +3,7 @@
 import contextlib
 import threading
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -120,13 +120,10 @@ class ModulePolicy(Policy):
 
     def _as_onnx(self, scenario: Scenario) -> tuple[Any, dict[str, Any]]:
         actor = self._scoring_actor(scenario)
-        if self.talks and self._in_slots:
-            raise InputError("a policy that talks in time slots cannot be exported")
         simulation = simulation_of(scenario, actor.env_options)
         options = actor.env_options | {"columns": simulation.options.columns}
         options.pop("messages", None)
-        if self.talks:
-            options["symbols"] = simulation.symbols if defines(actor, "send") else 0
+        options |= self._channel(actor, simulation) if self.talks else {}
         if any(map(callable, options["columns"])):
             raise InputError(
                 f"{name_of(self.learner)} has functions as columns, and a file has no code"
@@ -134,6 +131,10 @@ class ModulePolicy(Policy):
         if isinstance(graph := self._traced(actor), str):
             raise InputError(graph)
         return graph.model, options | {"in_rounds": bool(actor.in_rounds)}
+
+    def _channel(self, actor: Learner, simulation: Any) -> dict[str, Any]:
+        """What an ONNX file says of its messages."""
+        return {"symbols": simulation.symbols if defines(actor, "send") else 0}
 
     def _scoring_actor(self, scenario: Scenario) -> Learner:
         if not acts_by_scores(self.learner):
@@ -151,14 +152,19 @@ class ModulePolicy(Policy):
         """The graph, or why there is none."""
         from ..inference.tracing import NotExportable, Scoring, trace
 
-        scoring = Scoring(actor.model, partial(scores_and_logits, actor))
-        device = device_of(actor.model)
-        any_choices = self._in_slots or self.env_options.get("candidates") == "all"
+        scores, shape, any_choices = self._to_trace(actor)
         try:
             with acting(actor):
-                return trace(scoring, actor.observation_space.shape, device, any_choices)
+                return trace(
+                    Scoring(actor.model, scores), shape, device_of(actor.model), any_choices
+                )
         except NotExportable as error:
             return f"the scores() of {name_of(self.learner)} cannot be exported: {error}"
+
+    def _to_trace(self, actor: Learner) -> tuple[Callable[..., Any], tuple[int, ...], bool]:
+        """The function, the shape of its rows, and whether their number may vary."""
+        any_choices = self._in_slots or self.env_options.get("candidates") == "all"
+        return partial(scores_and_logits, actor), actor.observation_space.shape, any_choices
 
     def _description(self) -> dict[str, Any]:
         own = {"learner": name_of(self.learner), "settings": dict(self.settings)}

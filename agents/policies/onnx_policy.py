@@ -1,15 +1,17 @@
 """The policy in an ONNX file, which needs neither torch nor its author's code."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import Field
 
 from leafcache.envs import InputError, Scenario
 from leafcache.envs.core.outcome import Outcome
 from leafcache.envs.game.features import columns_of
+from leafcache.envs.helpers.settings import Settings
 from leafcache.envs.interfaces.actor import Scores, lowest_legal
 from leafcache.envs.interfaces.options import Options
 from leafcache.envs.interfaces.placement_options import PlacementOptions
@@ -23,7 +25,7 @@ from leafcache.envs.scenarios.message_settings import MAX_HEADER_BITS
 from ..inference.graph import Graph, probes
 from ..learner import option_names
 from .onnx_files import read_onnx
-from .playing import network_of, play_by_scores, play_slots_by_scores
+from .playing import network_of, play_by_scores, play_slots_by_scores, play_talking_by_scores
 from .policy import Policy, check_environment
 from .scorer_graph import scorer_weights
 
@@ -47,7 +49,7 @@ class OnnxPolicy(Policy):
 
     def _check_fit(self, choices: int) -> None:
         try:
-            self._graph.scores(*probes(choices, len(self.columns)))
+            self._graph.scores(*probes(choices, self._width))
         except Exception as error:  # ONNX Runtime's errors have no base of their own
             shape = f"{choices} rows of {len(self.columns)} columns"
             raise InputError(f"the graph does not score {shape}: {_one_line(error)}") from None
@@ -56,11 +58,21 @@ class OnnxPolicy(Policy):
     def _options(self) -> dict[str, Any]:
         return {**self.env_options, "columns": self.columns}
 
+    @property
+    def _width(self) -> int:
+        """Of the graph's rows."""
+        return len(self.columns)
+
+    @property
+    def _logits(self) -> int:
+        """The graph's outputs after the scores."""
+        return 2 * self.symbols
+
     @cached_property
     def _graph(self) -> Graph:
         model = read_onnx(self.weights["onnx"].tobytes())[0]
         try:
-            return Graph(model, 2 * self.symbols)
+            return Graph(model, self._logits)
         except Exception as error:
             raise InputError(f"ONNX Runtime cannot run it: {_one_line(error)}") from None
 
@@ -124,6 +136,49 @@ class SlotOnnxPolicy(OnnxPolicy):
         return self._graph.scores
 
 
+class Channel(Settings):
+    """The shapes for which a policy that talks in time slots was exported."""
+
+    rows: int = Field(ge=1, le=1 << 20)
+    bits: int = Field(ge=0, le=16)
+    senders: int = Field(ge=0, le=1 << 10)  # 0 if it takes no inbox
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TalkingOnnxPolicy(SlotOnnxPolicy):
+    """Its graph is that of `scores_and_messages`."""
+
+    channel: Channel
+
+    @property
+    def _width(self) -> int:
+        return len(self.columns) + self.channel.senders * (1 + self.channel.bits)
+
+    @property
+    def _logits(self) -> int:
+        return self.channel.rows * (1 + self.channel.bits)
+
+    def simulation(self, scenario: Scenario) -> Any:
+        simulation = PlacementSimulation(scenario, **self._options)
+        (rows, bits, senders), (caches, own_rows) = dict(self.channel).values(), simulation.shape
+        is_on = simulation.options.messages
+        if not is_on or (own_rows, simulation.bits) != (rows, bits) or senders not in (0, caches):
+            among = f" among {senders} caches" * bool(senders)
+            raise InputError(
+                f"the policy was exported for {rows} rows and messages of {bits} bits{among}; "
+                "export it again with --scenario"
+            )
+        self._check_fit(rows)
+        return simulation
+
+    def replay(self, scenario: Scenario, episode: Episode) -> Outcome:
+        simulation = self.simulation(scenario)
+        return play_talking_by_scores(self._graph, simulation, episode, self.channel.senders)
+
+    def compile(self, scenario: ScenarioLike) -> Scores:
+        raise InputError("this policy talks, so scores alone are not its actions; use replay")
+
+
 def load_onnx(path: Path) -> Policy:
     """A file of leafcache's own network gives back the same `Policy` that was exported."""
     try:
@@ -143,10 +198,15 @@ def load_onnx(path: Path) -> Policy:
         ):
             raise InputError("its description is damaged")
         options |= {"messages": True} if "symbols" in described and not in_slots else {}
+        kind: Any = SlotOnnxPolicy if in_slots else OnnxPolicy
+        if in_slots and "channel" in described:
+            kind = partial(
+                TalkingOnnxPolicy, channel=Channel.parse(described["channel"], "channel")
+            )
+            options["messages"] = True
         fields = options, about if isinstance(about := described.get("about"), dict) else {}
         is_usual = not in_rounds and tuple(columns) == columns_of(str(options["view"]))
         weights = {"onnx": np.frombuffer(content, np.uint8)}
-        kind = SlotOnnxPolicy if in_slots else OnnxPolicy
         policy = kind(
             weights, *fields, columns=tuple(columns), in_rounds=in_rounds, symbols=int(symbols)
         )

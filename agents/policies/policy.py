@@ -205,6 +205,10 @@ class Policy:
 
         target = check_target(path, overwrite)
         usual = "slots-aging" if self._in_slots else "paper"
+        if scenario is None and self.talks and self._in_slots:
+            raise InputError(
+                "a policy that talks in time slots is exported for one scenario; give it"
+            )
         model, described = self._as_onnx(load_scenario(usual if scenario is None else scenario))
         described = {"environment": self._environment, "about": self.about} | described
         write_onnx(target, model, described)

@@ -1,8 +1,9 @@
 """The policy of a `Learner` that was trained in time slots."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from leafcache.envs.scenarios.episode import Episode
 from leafcache.envs.scenarios.loading import ScenarioLike, load_scenario
 
 from ..devices import device_of
-from ..learner import acts_by_scores, checked_scores, checked_send, defines
+from ..learner import Learner, acts_by_scores, checked_scores, checked_send, defines
 from .module_policy import ModulePolicy, acting, acting_in_rounds, as_tensors, in_torch
 from .playing import Player, Slot, placing
 
@@ -60,4 +61,40 @@ class SlotPolicy(ModulePolicy):
             yield Player(actor.env_options, act, in_rounds=True)
 
     def compile(self, scenario: ScenarioLike) -> Scores:
-        return in_torch(self._scoring_actor(load_scenario(scenario)))
+        return in_torch(super()._scoring_actor(load_scenario(scenario)))
+
+    def _scoring_actor(self, scenario: Scenario) -> Learner:
+        actor = self.actor(scenario)
+        return actor if defines(actor, "receive") else super()._scoring_actor(scenario)
+
+    def _channel(self, actor: Learner, simulation: Any) -> dict[str, Any]:
+        channel = {"bits": simulation.bits, "senders": _senders(actor)}
+        return {"channel": channel | {"rows": actor.observation_space.shape[0]}}
+
+    def _to_trace(self, actor: Learner) -> tuple[Callable[..., Any], tuple[int, ...], bool]:
+        if not self.talks:
+            return super()._to_trace(actor)
+        rows, columns = actor.observation_space.shape
+        inbox = _senders(actor) * (1 + actor.scenario.messages.bits)  # type: ignore[union-attr]
+        return partial(scores_and_messages, actor), (rows, columns + inbox), False
+
+
+def scores_and_messages(actor: Learner, shown: Any, mask: Any) -> Any:
+    """Both of a talking policy's steps as one function, so that it can be one graph.
+
+    A row is followed by its inbox, if the learner has `receive`. The result has a score for each
+    row, and then what `send` returns.
+    """
+    import torch
+
+    (count, columns), bits = actor.observation_space.shape, actor.scenario.messages.bits  # type: ignore[union-attr]
+    rows, senders = shown[..., :columns], _senders(actor)
+    inbox = [shown[..., columns:].reshape(-1, count, senders, 1 + bits)] if senders else []
+    scores = checked_scores(actor, rows.clone(), mask.clone(), *inbox)
+    if defines(actor, "send"):
+        return torch.cat([scores, checked_send(actor, rows, mask).flatten(1)], dim=1)
+    return torch.nn.functional.pad(scores, (0, count * (1 + bits)))
+
+
+def _senders(actor: Learner) -> int:
+    return len(actor.agents) * defines(actor, "receive")

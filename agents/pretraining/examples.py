@@ -10,12 +10,13 @@ import numpy as np
 
 from leafcache.envs import COLUMNS, TIME_CONSTANTS, Scenario
 from leafcache.envs.core.cache_network import NOBODY
+from leafcache.envs.game.reuse_times import SampledRun
 from leafcache.envs.interfaces.simulation import Simulation, default_horizon
 from leafcache.envs.jit.compiling import compiled
 from leafcache.envs.jit.record import compiled_method
 
 from ..networks import Scorer
-from ..online.reuse_times import ROWS_KEPT, RecordingActor, SampledRun
+from ..online.reuse_times import ROWS_KEPT, RecordingActor
 from .scenario_mix import was_in_v1_mix
 
 ROWS = 4_500  # of a scenario, at most

@@ -3,11 +3,12 @@
 from leafcache.envs.scenarios.episode import Episode
 
 from .belady import belady_bound
+from .by_slot import bound_by_slot
 from .cluster_dual import dual_bound
 from .network_dual import network_dual_bound
 from .reuse_intervals import reuse_intervals
 
-__all__ = ["clairvoyant_bound"]
+__all__ = ["bound_by_slot", "clairvoyant_bound"]
 
 
 def clairvoyant_bound(episode: Episode) -> float:

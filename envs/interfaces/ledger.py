@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..game.hindsight import empty_sums, sums_after
+from ..game.reuse_times import SampledRun, reuse_times
 
 
 class Returns(NamedTuple):
@@ -80,16 +81,13 @@ class Ledger:
             raise InputError(f"horizon must be finite and at least 1 request, not {horizon!r}")
         times, items, cache = np.broadcast_arrays(times, items, 0 if caches is None else caches)
         places, end = self._find(items), len(self.items)
-        if times.size and not 0 <= times.min() <= times.max() <= end:
-            raise InputError(f"times must be from 0 to {end:,}, where this ledger ends")
+        self._check(times, cache)
         wanted = np.zeros(len(self._labels) + 1, dtype=np.int64)
         wanted[places] = 1
         key_of = wanted * wanted.cumsum() - 1  # all other items get the key -1
         keys, count = key_of[places], int(wanted.sum())
         requested, moved = np.split(key_of[self._places], [end])
         if caches is not None:
-            if cache.size and cache.min() < 0:
-                raise InputError("caches are numbered from 0")
             span = 1 + max(int(c.max(initial=0)) for c in (cache, self.leaves, self.move_caches))
             requested, moved = requested * span + self.leaves, moved * span + self.move_caches
             keys, count = keys * span + cache, count * span
@@ -136,6 +134,36 @@ class Ledger:
             later = replace(self, saved=costs).returns(times, items, horizon).saved
             earned = earned - later * (np.asarray(caches) == cache)
         return earned
+
+    def waits(self, times: ArrayLike, items: ArrayLike, caches: ArrayLike) -> np.ndarray:
+        """The time to each item's next request. The arguments broadcast together.
+
+        The result has one more axis: at the cache's own leaf, and at any other. It is inf where
+        the ledger has no such request.
+
+        Args:
+            times: count from these.
+            items: labels.
+            caches: the caches that wait.
+        """
+        times, items, caches = np.broadcast_arrays(times, items, caches)
+        wanted, keys = np.unique(self._find(items).ravel(), return_inverse=True)
+        self._check(times, caches)
+        key_of = np.zeros(len(self._labels) + 1, np.int64)
+        key_of[wanted] = 1 + np.arange(len(wanted))
+        order, leaves = np.argsort(times, axis=None, kind="stable"), self.leaves.astype(np.int32)
+        span = 2 + int(leaves.max(initial=0))  # the last stands for every cache that is no leaf
+        now, at = (one.ravel()[order].astype(np.int32) for one in (times, caches.clip(0, span - 1)))
+        requested, shape = key_of[self._places[: len(leaves)]], (len(wanted) + 1, span)
+        waits = np.empty((len(order), 2))
+        waits[order] = reuse_times(SampledRun(leaves, requested, now, at, keys[order] + 1, shape))
+        return waits.reshape(*times.shape, 2)
+
+    def _check(self, times: np.ndarray, caches: np.ndarray) -> None:
+        if times.size and not 0 <= times.min() <= times.max() <= len(self.items):
+            raise InputError(f"times must be from 0 to {len(self.items):,}, where this ledger ends")
+        if caches.size and caches.min() < 0:
+            raise InputError("caches are numbered from 0")
 
     def _find(self, items: np.ndarray) -> np.ndarray:
         """Each label's place in the catalogue, and for an empty row the place after the last."""

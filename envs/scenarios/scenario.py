@@ -73,7 +73,8 @@ class Scenario:
         """The requests of `seed` in `split`. None that "test" scores occurs in the other splits.
 
         A generated workload gives each split its own seeds. A trace gives the other two only its
-        warm-up, of which they score the second half. A learner cannot read those of "test".
+        warm-up, of which they score the second half. With `workload.validation`, "train" ends
+        before that part, and "validation" scores it. A learner cannot read those of "test".
         """
         episode = self._episode(seed, split)
         return withheld(episode) if split == "test" and self._withholds() else episode
@@ -92,13 +93,7 @@ class Scenario:
         else:
             stream = workload.stream(caches.leaves, seed)
         network = caches.resolve(checked_sizes(stream), workload.capacity_scale, stream.static)
-        requests, warmup = stream.requests, workload.warmup_of(stream.requests)
-        if workload.recorded and split != "test":
-            if warmup == 0:
-                raise InputError(
-                    "only a trace's warm-up may train or tune, and workload.warmup is 0"
-                )
-            requests, warmup = warmup, warmup // 2
+        requests, warmup = workload._span(stream.requests, split)
         if workload.chunks > 1:
             stream = ChunkedStream(stream, workload.chunks)
         slots = self.slots.resolve(workload, requests) if self.slots else None

@@ -110,6 +110,8 @@ class Workload(Settings):
     Attributes:
         kind: the workload's name in a scenario file.
         warmup: the requests that are not scored, as a number or as a share such as "60%".
+        validation: if `recorded`, the end of the warm-up that is held out from training, as a
+            number or as a share of all requests. By default, validation reuses what trains.
         chunks: how many equal parts each item is cut into, which are cached separately.
         recorded: set it on a class whose seeds all share their requests, so that training and
             tuning see only the warm-up.
@@ -117,6 +119,7 @@ class Workload(Settings):
 
     kind: str = "custom"
     warmup: Warmup = "60%"
+    validation: Warmup | None = None
     chunks: Count = Field(default=1, ge=1, le=1_000)
 
     recorded: ClassVar[bool] = False
@@ -153,11 +156,35 @@ class Workload(Settings):
 
     def warmup_of(self, requests: int) -> int:
         """How many of `requests` are warm-up."""
-        amount, unit = quantity(self.warmup)
-        warmup = int(amount * requests / 100 + 1e-9) if unit else int(amount)
-        if warmup >= requests:
+        if (warmup := _count(self.warmup, requests)) >= requests:
             raise InputError(
                 f"workload.warmup ({self.warmup}) leaves nothing of the {requests:,} requests to "
                 "score; shorten it, or lengthen the run"
             )
         return warmup
+
+    def _span(self, requests: int, split: str) -> tuple[int, int]:
+        """How many of the `requests` a split plays, and how many of those are not scored."""
+        warmup = self.warmup_of(requests)
+        held_out = 0 if self.validation is None else _count(self.validation, requests)
+        if held_out and not self.recorded:
+            raise InputError(
+                f"workload.validation is for a trace; a {self.kind} workload validates on seeds "
+                "of its own"
+            )
+        if held_out and held_out >= warmup:
+            raise InputError(
+                f"workload.validation ({self.validation}) leaves nothing of the warm-up's "
+                f"{warmup:,} requests to train on; shorten it, or lengthen workload.warmup"
+            )
+        if split == "test" or not self.recorded:
+            return requests, warmup
+        if warmup == 0:
+            raise InputError("only a trace's warm-up may train or tune, and workload.warmup is 0")
+        trained = warmup - held_out
+        return (warmup, trained) if split == "validation" and held_out else (trained, trained // 2)
+
+
+def _count(part: int | str, requests: int) -> int:
+    amount, unit = quantity(part)
+    return int(amount * requests / 100 + 1e-9) if unit else int(amount)

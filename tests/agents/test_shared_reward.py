@@ -1,12 +1,15 @@
 """`item-ppo` and `es` learn from what was really saved."""
 
+import json
+
 import numpy as np
 import pytest
 from small import SMALL, ready
 
 from leafcache.agents import policy_of
-from leafcache.envs import load_scenario
+from leafcache.envs import COLUMNS, load_scenario
 from leafcache.envs.game.hindsight import Hindsight
+from leafcache.train import train
 
 pytestmark = pytest.mark.slow
 
@@ -55,3 +58,43 @@ def test_a_pair_is_paid_its_items_part_of_the_shared_reward(scenario):
 def test_nothing_counterfactual_is_computed(scenario, algo, monkeypatch):
     monkeypatch.setattr(Hindsight, "look_ahead", lambda _: pytest.fail("it looked ahead"))
     assert ready(algo, scenario).learn(10_000)["training_savings"] > 0
+
+
+def unequal_trace():
+    """Leaf 0 has nine tenths of the requests."""
+    rng = np.random.default_rng(0)
+    leaves = rng.choice(3, 30_000, p=[0.9, 0.05, 0.05])
+    items = (rng.zipf(1.1, 30_000) + 1000 * leaves) % 3000
+    return load_scenario({"item": items, "leaf": leaves}, {"cluster.leaf_capacity": 15})
+
+
+def test_on_a_trace_a_busy_leaf_gets_a_higher_price_and_the_policy_cannot_tell_the_time():
+    learner = ready("item-ppo", unequal_trace())
+    for _ in range(8):
+        learner.learn(100_000)
+    busy, *quiet, _ = learner.actor_critic.rents.prices
+    assert busy > 1.5 * max(quiet) and learner.settings.horizon_share == 2
+    weights = dict(zip(COLUMNS, policy_of(learner).weights["first.weight"][0], strict=True))
+    unused = {name for name, weight in weights.items() if not weight.any()}
+    assert unused == {"elapsed", "held", "leaves", *(n for n in COLUMNS if n.startswith("recent"))}
+
+
+def test_under_steady_demand_the_hazard_loss_aims_at_the_demand():
+    rng = np.random.default_rng(0)
+    trace = {"item": rng.integers(50, size=40_000), "leaf": rng.integers(2, size=40_000)}
+    learner = ready("item-ppo", load_scenario(trace, {"cluster.leaf_capacity": 10}), horizon=100)
+    rollout = policy_of(learner).collect(learner.env, 0, 1, "pair")
+    events, exposures = learner.pairs_of(rollout, 1).reuse.sum((0, 1)).chunk(2)
+    assert events / exposures == pytest.approx([100 / 50] * 2, rel=0.05)
+
+
+def test_a_run_on_a_trace_from_before_the_later_settings_resumes_as_it_began(tmp_path):
+    later = {"horizon_share": 0.5, "leaf_prices": False, "hazard_coef": 0, "sees_time": True}
+    scenario = unequal_trace()
+    train(scenario, "item-ppo", 1, out=tmp_path, hyperparameters=later)
+    stored = json.loads((file := tmp_path / "settings.json").read_text())
+    for key in later:
+        del stored["hyperparameters"][key]
+    file.write_text(json.dumps(stored))
+    resumed = train(scenario, steps=20_000, out=tmp_path, resume=True)
+    assert resumed.plan.hyperparameters.items() >= later.items() and len(resumed.curve) > 2

@@ -9,6 +9,7 @@ from clusters import lists
 from scipy.optimize import brentq
 from slot_twin import has_ties_that_matter, random_slots
 
+from leafcache.baselines.clairvoyant import bound_by_slot
 from leafcache.baselines.optimum import best_fixed, expected_savings, lp_optimal
 from leafcache.baselines.preparing import play
 from leafcache.baselines.slots.oga import Oga
@@ -208,3 +209,12 @@ def test_the_opponents_in_slots_are_the_slot_rules_and_tuning_finds_the_prototyp
     for name, expected in (("top-n", 0.305), ("hashed-top-n", 0.403)):
         savings = [rules.prepared(name)(scenario.episode(seed)).savings for seed in range(3)]
         assert np.mean(savings) == pytest.approx(expected, abs=0.004)
+
+
+def test_the_clairvoyant_bound_of_one_cache_holds_each_slots_most_requested_items():
+    items = np.random.default_rng(0).zipf(1.4, 1000) % 50
+    changes = {"cluster.leaves": 1, "cluster.leaf_capacity": 4, "workload.warmup": 450}
+    episode = load_scenario({"item": items}, changes | {"slots.length": 120}).episode()
+    slots = np.split(items, [450, *range(480, 1000, 120)])[1:]
+    hits = sum(np.sort(np.bincount(slot))[-4:].sum() for slot in slots)
+    assert bound_by_slot(episode) == pytest.approx(hits / 550)

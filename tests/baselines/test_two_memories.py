@@ -48,7 +48,7 @@ def test_a_coordinate_search_finds_the_peak_or_gives_up_early():
         tried.append((a, b))
         return SimpleNamespace(savings=-math.dist((a, b), (3, 19)))
 
-    arguments = hill, search, [{}, {"a": 6}], small().episode(), tqdm(disable=True)
+    arguments = hill, search, [{}, {"a": 6}], [small().episode()], tqdm(disable=True)
     assert tune_by_coordinate(*arguments, give_up_below=[-1]) is None
     assert sorted(tried) == [(6, 10), (10, 10)]
     assert tune_by_coordinate(*arguments) == {"a": 3, "b": 19}

@@ -41,7 +41,7 @@ def test_it_records_what_the_twin_saves_and_holds(seed):
 
 @pytest.mark.parametrize("by_cache", [False, True])
 @pytest.mark.parametrize("seed", range(4))
-def test_returns_are_the_faded_sums(seed, by_cache):
+def test_returns_are_the_faded_sums_and_waits_end_at_the_next_request(seed, by_cache):
     network = gym_env(cache_network_for(seed, PARENTS[seed % 3], 120), keep_ledger=True)
     asked = [
         (cache, info["time"], info["items"]) for cache, _, info in decisions(network, each_by_lot())
@@ -50,6 +50,7 @@ def test_returns_are_the_faded_sums(seed, by_cache):
     ledger = network.ledger()
     returns = ledger.returns(times[:, None], items, HORIZON, caches[:, None] if by_cache else None)
     room = [holdings(ledger, time) for time in range(120)]
+    waits = ledger.waits(times[:, None], items, caches[:, None])
     for (index, row), item in np.ndenumerate(items):
         now, cache = times[index], caches[index]
         weight = np.exp((now - np.arange(1, 121)) / HORIZON) * (np.arange(1, 121) > now)
@@ -62,6 +63,10 @@ def test_returns_are_the_faded_sums(seed, by_cache):
         )
         expected = counted @ ledger.saved, held, counted @ ledger.cost, counted.sum()
         assert [part[index, row] for part in returns] == pytest.approx(expected, abs=1e-9)
+        later = np.flatnonzero(ledger.items[now:] == item)
+        is_here = ledger.leaves[now + later] == cache
+        firsts = [min(later[side] + 1, default=math.inf) for side in (is_here, ~is_here)]
+        assert waits[index, row].tolist() == firsts
 
 
 @pytest.mark.parametrize("interface", INTERFACES)

@@ -233,6 +233,36 @@ def test_bad_input_is_refused_before_anything_is_written(
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
+def test_an_exported_entry_is_scored_again_without_its_learner(run, tmp_path):
+    def export(source, out):
+        return CliRunner().invoke(main, ["export", str(source), "--out", str(tmp_path / out)])
+
+    first = run(["predict", "item-ppo", "lru"], tasks="t-own,t-transfer", quick=True)
+    assert "has predict, item-ppo; name one" in export(tmp_path / "out", "entry").stderr
+    assert export(f"predict@{tmp_path / 'out'}", "entry").exit_code == 0
+    assert "entry exists" in export(f"item-ppo@{tmp_path / 'out'}", "entry").stderr
+    again = run({"it": tmp_path / "entry"}, quick=True)
+    for name in "t-own", "t-transfer":
+        expected, found = (
+            first.tasks[name]["policies"]["predict"],
+            again.tasks[name]["policies"]["it"],
+        )
+        assert found["savings_by_seed"] == found["claimed_by_seed"] == expected["savings_by_seed"]
+    assert again.tasks["t-wide"]["left_out"] == {"it": "it has no policy for this task"}
+    assert "differ from its claim by at most 0.0000" in repr(again)
+
+    claim = json.loads((file := tmp_path / "entry" / "entry.json").read_text())
+    claim["tasks"]["t-own"]["predict"]["savings_by_seed"][1] += 0.02
+    file.write_text(json.dumps(claim))
+    assert "by at most 0.0200" in repr(run({"it": tmp_path / "entry"}, quick=True))
+    with pytest.raises(InputError, match="policies for only 2 seeds"):
+        run({"it": tmp_path / "entry"}, tasks="t-own")
+    file.write_text(json.dumps(claim | {"tasks": {"t-own": []}}))
+    with pytest.raises(InputError, match="is damaged"):
+        run({"it": tmp_path / "entry"})
+
+
 def test_a_sweeps_folder_is_left_alone(run, tmp_path):
     (tmp_path / "out" / "sweep-cells").mkdir(parents=True)
     with pytest.raises(InputError, match="holds no bench"):

@@ -11,6 +11,7 @@ from leafcache.train.results.statistics import (
     interval,
     performance_profile,
     probability_of_improvement,
+    trace_interval,
     verdict,
 )
 
@@ -90,6 +91,23 @@ def test_correlated_blocks_are_covered_as_the_docs_state(alike, widened, plain):
     series = signal.lfilter([1], [1, -alike], noise)[:, -20:]
     assert coverage(map(block_interval, series), 0) == pytest.approx(widened, abs=0.02)
     assert coverage(map(interval, series), 0) == pytest.approx(plain, abs=0.02)
+
+
+def test_on_a_trace_the_errors_of_time_and_of_training_are_both_covered():
+    rng = np.random.default_rng(0)
+    runs = rng.normal(size=(1000, 1, 20)) + rng.normal(0, 0.7, size=(1000, 5, 1))
+    assert 0.94 < coverage([trace_interval(one.mean(0), one.mean(1)) for one in runs], 0) < 0.995
+    assert coverage([block_interval(one.mean(0)) for one in runs], 0) < 0.9
+    assert coverage([interval(one.mean(1)) for one in runs], 0) < 0.92
+
+
+def test_an_error_that_all_seeds_share_widens_every_aggregate():
+    scores, margins = np.full((1, 5), 0.5), np.array([1.0])
+    assert interquartile_mean(scores, margins)[1] == pytest.approx((-0.5, 1.5), abs=0.05)
+    assert probability_of_improvement(scores, 0 * scores) == (1, 1, 1)
+    assert probability_of_improvement(scores, 0 * scores, margins) == (1, 0, 1)
+    profile = performance_profile(scores, np.array([-0.7, 0, 1.7]), margins)
+    assert profile.tolist() == [[1, 1, 0], [1, 0, 0], [1, 1, 0]]
 
 
 def test_correlation_tells_drift_from_alternation():

@@ -52,14 +52,15 @@ def test_the_requests_never_change(task):
     assert fingerprint(task.name) == PINNED[task.name]
 
 
+def fields_in_v1(task):
+    return dict(list(vars(dataclasses.replace(task, summary="")).items())[:12])
+
+
 def test_the_protocol_never_changes():
     suite = Protocol.of("v1", None, False).suite
     assert list(suite.tasks) == list(PINNED) and available()["tasks"].keys() >= PINNED.keys()
     assert (suite.seeds, {task.requests for task in TASKS}) == (5, {6_000_000})
-    fixed = [
-        (dataclasses.replace(task, summary="").__dict__, load_scenario(task.name).episode().warmup)
-        for task in TASKS
-    ]
+    fixed = [(fields_in_v1(task), load_scenario(task.name).episode().warmup) for task in TASKS]
     assert digest(json.dumps(fixed).encode()) == "30da3746558c85ea"
 
 

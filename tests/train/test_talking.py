@@ -115,6 +115,33 @@ class Listening(Learner):
         return rows[..., COUNT] + inbox[:, :, -1] @ torch.tensor([2.0, 0.1, 0.2, 0.4])
 
 
+class Speaking(Listening):
+    receive = Learner.receive
+
+    def scores(self, rows, mask):
+        return rows[..., COUNT] + rows[..., -16]
+
+
+class OnlyListening(Listening):
+    send = Learner.send
+
+
+@pytest.mark.parametrize("action", ["scores", "swap"])
+@pytest.mark.parametrize("kind", [Listening, Speaking, OnlyListening])
+def test_a_policy_that_talks_in_slots_plays_the_same_from_a_file(kind, action, tmp_path):
+    policy = policy_of(untrained(kind, SLOTS, action=action))
+    with pytest.raises(InputError, match="exported for one scenario"):
+        policy.export(tmp_path / "policy.onnx")
+    policy.export(tmp_path / "policy.onnx", SLOTS)
+    loaded = load_policy(tmp_path / "policy.onnx")
+    expected, found = (one.replay(SLOTS, SLOTS.episode()) for one in (policy, loaded))
+    assert loaded.talks and found.savings == expected.savings
+    assert found.traffic.control_bytes == expected.traffic.control_bytes
+    assert (found.traffic.control_bytes > 0) == (kind is not OnlyListening)
+    with pytest.raises(InputError, match=r"messages of 3 bits.*export it again"):
+        loaded.simulation(load_scenario(SLOTS, {"messages.bits": 4}))
+
+
 def listening(rows, inbox):
     if rows[:, -22].any():
         return np.stack([rows[:, COUNT], *(rows[:, COUNT + b] - 1 for b in range(3))], -1)

@@ -89,7 +89,7 @@ class PortablePolicy:
     ) -> Job:
         """Check the policy on the scenario, and name its cells by all that decides them."""
         if not self.spec.is_learner:  # so that the control is run once for all settings
-            training = Training(scenario=training.scenario)
+            training = Training(scenario=training.scenario, view=training.view)
         with self._spec() as spec:
             spec = spec.checked(scenario, training)
             identity = spec.identity()
@@ -100,7 +100,8 @@ class PortablePolicy:
                     identity.append("separate")  # earlier cells had one object for all caches
             sent = cloudpickle.dumps(replace(spec, value=None) if self.snapshot else spec)
         tables, source = tables_of(scenario), spec.is_learner and training.scenario
-        context = [source.to_dict() if source else None, spec.view] if in_suite else [trace_key]
+        context = [source.to_dict() if source else None, spec.view] if in_suite else []
+        context += [trace_key] if trace_key or not in_suite else []
         key = digest([FORMAT_VERSION, product(), tables, *context, identity])
         keys = {f"{key}-{seed}": seed for seed in seeds}
         return Job(spec, scenario.name, tables, trace, sent, self.snapshot, keys)
@@ -128,6 +129,21 @@ def tables_of(scenario: Scenario) -> dict[str, Any]:
         for key in ("path", *ReadOptions.model_fields):
             tables["workload"].pop(key, None)
     return tables
+
+
+def keep_trace(scenario: Scenario, traces: dict[str, bytes], with_times: bool = True) -> str | None:
+    """Put the scenario's trace, if it has one, into `traces` under the key that is returned."""
+    if not isinstance(scenario.workload, TraceWorkload):
+        return None
+    trace = replace(scenario.workload.trace, sources=(), skipped={})
+    trace = trace if with_times else replace(trace, seconds=None)
+    fields = dict(vars(trace))
+    for name, default in ("sent", None), ("dense_leaves", False), ("seconds", None):
+        if fields[name] is default:  # so that the cells of releases without it keep their names
+            del fields[name]
+    if (key := digest(fields)) not in traces:
+        traces[key] = pickle.dumps(trace)
+    return key
 
 
 def digest(content: Any) -> str:

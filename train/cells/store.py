@@ -22,7 +22,7 @@ KEYS = {"savings", "requests", "tuned", *SOURCES}
 
 class Store:
     def __init__(self, folder: Path, command: str) -> None:
-        self.folder, self.cells = folder, _cells(folder, command)
+        self.folder, self.cells = folder, cells_folder(folder, command)
         self.content_of = functools.cache(content_of)
 
     def get(self, key: str, job: Job) -> Cell | None:
@@ -55,13 +55,17 @@ def _as_name(text: str) -> str:
     return re.sub(r"[^\w-]+", "_", text, flags=re.ASCII)[:80] or "_"
 
 
-def _cells(folder: str | os.PathLike[str], command: str) -> Path:
+def cells_folder(folder: str | os.PathLike[str], command: str) -> Path:
     """Where the cells are kept, which is also the sign that a folder is this command's."""
     return Path(folder, f"{command}-cells")
 
 
 def check_folder(path: str | os.PathLike[str], command: str = "sweep") -> None:
-    if os.path.isdir(path) and not _cells(path, command).is_dir() and any(Path(path).iterdir()):
+    if (
+        os.path.isdir(path)
+        and not cells_folder(path, command).is_dir()
+        and any(Path(path).iterdir())
+    ):
         raise InputError(f"{path} is not empty, and holds no {command}; choose another folder")
 
 

@@ -21,6 +21,7 @@ from ..evaluation.measuring import CHANNEL_FIGURES
 from ..evaluation.resolving import resolve
 from ..evaluation.specs import PolicySpec
 from ..results.comparison_data import SOURCES
+from ..results.statistics import block_samples
 from ..training.run_folder import RunFolder
 from ..training.train import Run
 from .jobs import product
@@ -68,6 +69,8 @@ def _cells(
         if measured.replayed:
             alone = replace(measured, episodes=[figures])
             cell["cache_hits"] = alone.by_cache("cache_hits", episode.network)
+            if scenario.workload.recorded:
+                cell["blocks"] = block_samples(figures["block_saved"], figures["block_cost"])
         if spec.is_learner:
             cell["curve"] = measured.details["training"]["curves"][index]
             cell["files"] = _files_of(measured.runs[index])

@@ -10,7 +10,10 @@ from .sweep import report
 
 
 @click.command()
-@click.option("--suite", default=defaults.SUITE, show_default=True, help="The suite's name.")
+@click.option(
+    "--suite", default=defaults.SUITE, show_default=True, help="v1, v2, or your own TOML file."
+)
+@click.option("--track", help="admit-evict, slots or messages.  [default: all]")
 @click.option(
     "--tasks",
     metavar="A,B",
@@ -19,8 +22,8 @@ from .sweep import report
 @click.option(
     "--policies",
     metavar="A,B",
-    help="Names from `leafcache list`, run folders, ONNX files, or module:object.  "
-    f"[default: {','.join(defaults.BENCH_POLICIES)}]",
+    help="Names from `leafcache list`, run folders, ONNX files, exported entries, or module:object."
+    "  [default: the track's built-in learners]",
 )
 @click.option("--quick", is_flag=True, help="Fewer seeds and a smaller budget; not comparable.")
 @options.hyper_option
@@ -32,7 +35,7 @@ from .sweep import report
 @options.workers_option
 @options.json_option
 def bench(hyper: tuple[str, ...], config: str | None, as_json: bool, **settings: Any) -> None:
-    """Enter policies in the frozen suite, and rank them."""
+    """Enter policies in a suite, and rank them."""
     from ..suite.bench import bench
 
     hyperparameters = options.hyperparameters(config, hyper)

@@ -27,11 +27,11 @@ from ..results.comparison_data import (
 from ..results.provenance import versions
 from ..results.statistics import (
     CONFIDENCE,
-    block_interval,
     block_samples,
     correlation,
     interval,
     ratio,
+    trace_interval,
     verdict,
 )
 from ..results.table import text_table
@@ -178,7 +178,7 @@ def _summary(one: Measurement, by_blocks: bool, network: Network) -> Result:
         return result | {"is_bound": first["is_bound"], "note": first["note"]}
     saved, cost = one.each("block_saved").mean(axis=0), one.each("block_cost").mean(axis=0)
     return result | {
-        **_uncertainty("savings", block_samples(saved, cost) if by_blocks else savings, by_blocks),
+        **_uncertainty("savings", savings, block_samples(saved, cost) if by_blocks else None),
         **{key: one.each(key).mean() for key in (*SOURCES, *FIGURES, "bytes_requested")},
         **{key: one.each(key).mean() for key in CHANNEL_FIGURES if key in first},
         **one.by_name(network),
@@ -190,18 +190,18 @@ def _summary(one: Measurement, by_blocks: bool, network: Network) -> Result:
 
 def _against(one: Measurement, opponent: Measurement, by_blocks: bool) -> Result:
     """The paired difference in savings. A trace's seeds share requests, so they are averaged."""
-    differences = samples = one.each("savings") - opponent.each("savings")
+    differences, blocks = one.each("savings") - opponent.each("savings"), None
     if by_blocks:
         gained = (one.each("block_saved") - opponent.each("block_saved")).mean(axis=0)
-        samples = block_samples(gained, one.each("block_cost").mean(axis=0))
-    result = {"difference": differences.mean(), **_uncertainty("difference", samples, by_blocks)}
+        blocks = block_samples(gained, one.each("block_cost").mean(axis=0))
+    result = {"difference": differences.mean(), **_uncertainty("difference", differences, blocks)}
     return result | {"verdict": verdict(result["difference_interval"])}
 
 
-def _uncertainty(name: str, samples: np.ndarray, by_blocks: bool) -> Result:
-    if not by_blocks:
-        return {f"{name}_interval": interval(samples)}
+def _uncertainty(name: str, by_seed: np.ndarray, blocks: np.ndarray | None) -> Result:
+    if blocks is None:
+        return {f"{name}_interval": interval(by_seed)}
     return {
-        f"{name}_interval": block_interval(samples),
-        f"{name}_correlation": correlation(samples),
+        f"{name}_interval": trace_interval(blocks, by_seed),
+        f"{name}_correlation": correlation(blocks),
     }

@@ -17,8 +17,12 @@ from .specs import PolicySpec
 
 def rules_for(scenario: Scenario, progress: Progress) -> Rules:
     """A frozen task keeps its strongest rule, whatever baselines were added after its suite."""
-    later = (suite.later_rules for suite in suites().values() if scenario.name in suite.tasks)
-    return Rules(scenario, progress, next(later, ()))
+    suite = next((one for one in suites().values() if scenario.name in one.tasks), None)
+    if suite is None or suite.version == 1:
+        return Rules(scenario, progress, suite.later_rules if suite else ())
+    rules, task = Rules(scenario, progress, suite.later_rules, True), suite.tasks[scenario.name]
+    rules.settle(task.view, scenario._has_channel, task.rule, task.rule_settings)
+    return rules
 
 
 def evaluate(

@@ -1,5 +1,6 @@
 """What is kept of a policy's episodes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +14,7 @@ from leafcache.envs.scenarios.network import Network
 from leafcache.envs.scenarios.placements import Placement
 
 from ..results.comparison_data import SOURCES
+from ..results.statistics import block_samples
 from ..training.train import Run
 
 CHANNEL_FIGURES = (*CONTROL_FIGURES, "scrambled_savings")  # of a policy that uses a channel
@@ -83,6 +85,11 @@ def measure(result: Any, episode: Episode) -> dict[str, Any]:
     if episode.network.graph:
         figures["cache_fill"] = cache_fill(episode.network, result.placement, episode.sizes)
     return figures | {"requests": episode.requests, "seconds": result.seconds}
+
+
+def savings_by_block(outcomes: Sequence[Outcome]) -> np.ndarray:
+    """A sample of the savings for each time block, as a mean over the outcomes."""
+    return np.mean([block_samples(one.block_saved, one.block_cost) for one in outcomes], axis=0)
 
 
 def _cache_hits(traffic: Traffic) -> np.ndarray:

@@ -36,6 +36,10 @@ from .independence import as_cluster_view, find_leak
 from .own_policy import OwnPolicy
 from .policy_state import on_trial
 
+# Hyperparameters that are newer than some stored cells, with the values that those cells had.
+LATER_SETTINGS = [("device", "cpu"), ("horizon_share", 0.5), ("leaf_prices", False)]
+LATER_SETTINGS += [("hazard_coef", 0), ("sees_time", True)]
+
 
 @dataclass(frozen=True)
 class Training:
@@ -46,6 +50,10 @@ class Training:
     init: str | None = None
     hyperparameters: Mapping[str, Any] | None = None
     scenario: Scenario | None = None  # to train on, if it is not the one that is scored
+    view: str | None = None  # of the task, for a policy that declares none
+
+    def default_view(self, scenario: Scenario) -> str | None:
+        return self.view or (task.view if (task := task_of(scenario.name)) else None)
 
 
 @dataclass(frozen=True)
@@ -152,8 +160,8 @@ class ScoreRuleSpec(PolicySpec):
     kind = "own"
 
     def checked(self, scenario: Scenario, training: Training) -> Self:
-        task = task_of(scenario.name)
-        rule = self.value.with_default_view(task.view) if task else self.value
+        view = training.default_view(scenario)
+        rule = self.value.with_default_view(view) if view else self.value
         rule.check(scenario)
         return replace(self, view=rule.view)
 
@@ -207,8 +215,7 @@ class PythonSpec(PolicySpec):
     kind = "own"
 
     def checked(self, scenario: Scenario, training: Training) -> Self:
-        task = task_of(scenario.name)
-        policy = OwnPolicy(self.value, self.label, scenario, task.view if task else None)
+        policy = OwnPolicy(self.value, self.label, scenario, training.default_view(scenario))
         return replace(self, view=policy.check(), talks=policy.talks)
 
     def prepare(self, rules: Rules, seeds: Sequence[int]) -> PreparedPolicy:
@@ -296,7 +303,7 @@ class LearnerSpec(PolicySpec):
     def identity(self) -> Any:
         """The cells of earlier releases must keep their keys, unless their results were wrong."""
         plan = self.plan
-        settings = {k: v for k, v in plan.hyperparameters.items() if (k, v) != ("device", "cpu")}
+        settings = {k: v for k, v in plan.hyperparameters.items() if (k, v) not in LATER_SETTINGS}
         budget = {"requests" if plan.unit == "requests" else "steps": plan.steps}
         # The first release did not bootstrap at an episode's end, which these learners need.
         bootstraps = settings.get("reward") == "shared" or settings.get("gamma")
@@ -324,7 +331,7 @@ class UntrainedSpec(LearnerSpec):
         return SLOT_LEARNER if scenario.slots else "predict"
 
     def checked(self, scenario: Scenario, training: Training) -> Self:
-        given = training.hyperparameters or {}
+        given = training.hyperparameters or ({"view": training.view} if training.view else {})
         names = option_names(bool(scenario.slots))
         shape = {key: given[key] for key in (*names, "hidden") if key in given}
         control = Training(steps=0, hyperparameters=shape, scenario=training.scenario)

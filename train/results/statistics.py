@@ -3,13 +3,17 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 CONFIDENCE = 0.95
 FEWEST_BLOCKS = 3  # what a trace's blocks are worth, however alike their neighbours are
 RESAMPLES = 2_000
+NORMAL_QUANTILE = ndtri((1 + CONFIDENCE) / 2)
 
 Interval = tuple[float, float]
+Margins = (
+    np.ndarray | float
+)  # for each scenario, of an error that all its seeds share, as on a trace
 
 
 def interval(samples: np.ndarray) -> Interval | None:
@@ -39,6 +43,21 @@ def block_interval(samples: np.ndarray) -> Interval | None:
     return _mean_interval(samples, min(count, max(worth, FEWEST_BLOCKS)))
 
 
+def trace_interval(blocks: np.ndarray, by_seed: np.ndarray) -> Interval | None:
+    """On a trace, the interval over time blocks, widened by the one over seeds.
+
+    Seeds share their requests, so neither error shows in the other. They add as independent ones.
+    """
+    if (over_time := block_interval(blocks)) is None or np.ptp(by_seed) == 0:
+        return over_time
+    return _widened(over_time, margin(interval(by_seed)))
+
+
+def margin(bounds: Interval | None) -> float:
+    """Half of the interval's width."""
+    return (bounds[1] - bounds[0]) / 2 if bounds else 0.0
+
+
 def correlation(samples: np.ndarray) -> float:
     """How much each sample resembles the next: the autocorrelation at lag 1."""
     centred = samples - samples.mean()
@@ -59,7 +78,7 @@ def ratio(savings: float | None, other: float | None) -> float | None:
     return savings / other if savings is not None and other is not None and other > 0 else None
 
 
-def interquartile_mean(scores: np.ndarray) -> tuple[float, Interval | None]:
+def interquartile_mean(scores: np.ndarray, margins: Margins = 0) -> tuple[float, Interval | None]:
     """The mean of the middle half of `scores[scenario, seed]`, and its bootstrap interval.
 
     Seeds are redrawn within each scenario. Similar scenarios share a seed's noise, so they are
@@ -83,31 +102,41 @@ def interquartile_mean(scores: np.ndarray) -> tuple[float, Interval | None]:
         bootstrap(list(scores), middle, paired=at_once, method="basic", **options).standard_error
         for at_once in (False, True)
     )
-    return estimate, _around(estimate, error * np.sqrt(seeds / (seeds - 1)), seeds)
+    bounds = _around(estimate, error * np.sqrt(seeds / (seeds - 1)), seeds)
+    if np.any(margins):
+        shifted = (scores + _shifts(margins)).reshape(RESAMPLES, -1)
+        bounds = _widened(bounds, NORMAL_QUANTILE * middle(shifted).std())
+    return estimate, bounds
 
 
-def performance_profile(scores: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
+def performance_profile(
+    scores: np.ndarray, thresholds: np.ndarray, margins: Margins = 0
+) -> np.ndarray:
     """The share of `scores[scenario, seed]` above each threshold; and its lower and upper band."""
 
     def shares(table: np.ndarray) -> np.ndarray:
         return (table[..., None] > thresholds).mean(axis=(-3, -2))
 
     [redrawn] = _redrawn(scores)
-    return np.array([shares(scores), *_percentiles(shares(redrawn))])
+    return np.array([shares(scores), *_percentiles(shares(redrawn + _shifts(margins)))])
 
 
-def probability_of_improvement(one: np.ndarray, other: np.ndarray) -> tuple[float, float, float]:
+def probability_of_improvement(
+    one: np.ndarray, other: np.ndarray, margins: Margins = 0
+) -> tuple[float, float, float]:
     """The chance that a run of `one` beats a run of `other` on a scenario; and its interval.
 
     That is Mann and Whitney's statistic, with a tie as half a win, averaged over the scenarios
-    (Agarwal et al., 2021). Both tables are `[scenario, seed]`.
+    (Agarwal et al., 2021). Both tables are `[scenario, seed]`, and the `margins` are those of their
+    difference.
     """
 
     def chance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
         signs = np.sign(first[..., :, None] - second[..., None, :])
         return (1 + signs.mean(axis=(-3, -2, -1))) / 2
 
-    low, high = _percentiles(chance(*_redrawn(one, other)))
+    first, second = _redrawn(one, other)
+    low, high = _percentiles(chance(first + _shifts(margins), second))
     return float(chance(one, other)), float(low), float(high)
 
 
@@ -116,6 +145,17 @@ def _redrawn(*tables: np.ndarray) -> list[np.ndarray]:
     rng = np.random.default_rng(0)
     draws = (rng.integers(table.shape[1], size=(RESAMPLES, *table.shape)) for table in tables)
     return [np.take_along_axis(t[None], seeds, 2) for t, seeds in zip(tables, draws, strict=True)]
+
+
+def _shifts(margins: Margins) -> np.ndarray:
+    """Normal errors with these margins, as [resample, scenario, 1]."""
+    draws = np.random.default_rng(1).normal(size=(RESAMPLES, np.size(margins)))
+    return (draws * margins / NORMAL_QUANTILE)[..., None]
+
+
+def _widened(bounds: Interval, other_margin: float) -> Interval:
+    middle, wider = sum(bounds) / 2, float(np.hypot(margin(bounds), other_margin))
+    return middle - wider, middle + wider
 
 
 def _percentiles(resamples: np.ndarray) -> np.ndarray:

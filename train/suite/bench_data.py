@@ -1,6 +1,6 @@
 """What the results of `bench` consist of."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..tasks.suites import load_task
@@ -21,6 +21,18 @@ class BenchData:
     computed: int
     reused: int
     versions: dict[str, str]
+    tracks: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def _rankings(self) -> dict[str, dict[str, Any]]:
+        """What to show: the tracks that were entered, or with only one, a ranking with no name."""
+        if len(self.tracks) <= 1:
+            whole = {key: getattr(self, key) for key in ("ranking", "profiles", "improvement")}
+            return {"": whole | {"tasks": list(self.tasks)}}
+        return {
+            name: track
+            for name, track in self.tracks.items()
+            if any(self.tasks[task]["policies"].keys() & self.policies for task in track["tasks"])
+        } or self.tracks
 
 
 def validation_anchors(task: dict[str, Any]) -> tuple[list[float], float]:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 from leafcache.envs.helpers.files import read_json
 
 from ..results.provenance import versions
+from ..tasks.suites import Task
 from .protocol import Protocol
 
 FORMAT_VERSION = 1
@@ -26,11 +27,9 @@ def entries_file(protocol: Protocol, entries: Entries) -> dict[str, Any]:
 
 def shipped(protocol: Protocol) -> Entries:
     """The reference results. What does not train has the same in a quick run, on fewer seeds."""
-    found: Entries = {
-        task.name: {RULE: {"kind": "rule", "rule": task.rule, "savings_by_seed": task.rule_savings}}
-        for task in protocol.tasks
-    }
-    for path in sorted(SHIPPED.glob(f"{protocol.suite.name}-*.json")):
+    found: Entries = {task.name: {RULE: _of_rule(task)} for task in protocol.tasks}
+    files = SHIPPED.glob(f"{protocol.suite.name}-*.json") if protocol.suite.tasks else ()
+    for path in sorted(files):
         file = read_json(path, FORMAT_VERSION)
         for task, entries in found.items():
             for label, entry in file["tasks"].get(task, {}).items():
@@ -44,3 +43,8 @@ def shipped(protocol: Protocol) -> Entries:
         }
         for task, entries in found.items()
     }
+
+
+def _of_rule(task: Task) -> Entry:
+    blocks = {"savings_by_block": task.rule_blocks} if task.rule_blocks else {}
+    return {"kind": "rule", "rule": task.rule, "savings_by_seed": task.rule_savings} | blocks

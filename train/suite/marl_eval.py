@@ -1,5 +1,6 @@
 """The results in the layout that marl-eval reads (Gorsane et al., 2022)."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -12,17 +13,26 @@ STEPS = 100
 
 
 def marl_eval_data(bench: BenchData) -> dict[str, Any]:
+    """With several tracks, each is an environment."""
+    return {
+        "-".join(
+            ["leafcache", bench.suite, *re.findall(r"\w+", name), *["quick"] * bench.quick]
+        ): _grid(bench, track)
+        for name, track in bench._rankings().items()
+    }
+
+
+def _grid(bench: BenchData, track: dict[str, Any]) -> dict[str, Any]:
     """It takes only a full grid, so this has the ranked policies, on the tasks that count."""
-    names = _names([row["policy"] for row in bench.ranking])
-    tasks = {
+    names = _names([row["policy"] for row in track["ranking"]])
+    return {
         name: {
-            plain: {f"seed_{seed}": _run(task, label, seed) for seed in bench.seeds}
+            plain: {f"seed_{seed}": _run(bench.tasks[name], label, seed) for seed in bench.seeds}
             for label, plain in names.items()
         }
-        for name, task in bench.tasks.items()
-        if task["status"] != "check"
+        for name in track["tasks"]
+        if bench.tasks[name]["status"] != "check"
     }
-    return {f"leafcache-{bench.suite}" + "-quick" * bench.quick: tasks}
 
 
 def _run(task: dict[str, Any], label: str, seed: int) -> dict[str, Any]:

@@ -18,39 +18,56 @@ MOST_ABOVE_BEST = 2.0  # and so would an interval from two seeds that disagree
 PANELS_ACROSS = 4
 
 Styles = dict[str, dict[str, Any]]
+Track = dict[str, Any]
 
 
 def ranking_picture(bench: BenchData) -> bytes:
-    labels, styles = [row["policy"] for row in bench.ranking], _styles(bench)
+    """A row of three panels for each track."""
+    tracks = {name: one for name, one in bench._rankings().items() if one["ranking"]}
+    heights = [max(2.6, 0.9 + 0.26 * len(one["ranking"])) for one in tracks.values()] or [2.6]
+    styles = _styles(bench)
 
     def draw(figure: Figure) -> None:
         _heading(figure, bench)
-        if not labels:
+        if not tracks:
             figure.text(0.5, 0.5, "A check counts in no ranking.", ha="center")
             return
-        means, chances, shares = figure.subplots(1, 3, width_ratios=(1, 0.8, 1.2))
-        rows = [[row[key] for key in ("iqm", "low", "high")] for row in bench.ranking]
-        _intervals(means, labels, rows, styles)
-        means.set_yticks(range(len(labels)), [short(label, 28) for label in labels])
-        means.axvline(0, color=INK, linewidth=0.8)
-        means.set(title="Interquartile mean", xlabel="normalised score")
-        left, right = means.get_xlim()
-        means.set_xlim(max(left, LOWEST_SCORE), min(right, rows[0][0] + MOST_ABOVE_BEST))
-        for place, (mean, *_) in enumerate(rows):
-            if mean < LOWEST_SCORE:
-                means.text(LOWEST_SCORE, place, f" ← {mean:.1f}", va="center", color=MUTED)
+        layout = {"width_ratios": (1, 0.8, 1.2), "height_ratios": heights}
+        rows = figure.subplots(len(tracks), 3, squeeze=False, gridspec_kw=layout)
+        named: dict[str, Artist] = {}
+        for (name, track), (means, chances, shares) in zip(tracks.items(), rows, strict=True):
+            labels = [row["policy"] for row in track["ranking"]]
+            _means(means, track, labels, styles)
+            means.set_ylabel(name, weight="bold")
+            _chances(chances, track, labels, styles)
+            named |= _profiles(shares, track, labels, styles)
+        legend(figure, named, 6)
 
-        unknown = dict.fromkeys(("probability", "low", "high"), math.nan)
-        rows = [list(bench.improvement[label].get(RULE, unknown).values()) for label in labels]
-        _intervals(chances, labels, rows, styles)
-        chances.set_yticks(range(len(labels)), [])
-        chances.axvline(0.5, color=INK, linewidth=0.8)
-        chances.set(title="Probability of improvement", xlabel="over the strongest rule")
-        chances.set_xlim(-0.05, 1.05)
-        chances.xaxis.set_major_formatter(PercentFormatter(1))
-        legend(figure, _profiles(shares, bench, labels, styles), 6)
+    return picture(draw, (11, 1.2 + sum(heights)), "png")
 
-    return picture(draw, (11, max(3.8, 1.8 + 0.26 * len(labels))), "png")
+
+def _means(axes: Axes, track: Track, labels: list[str], styles: Styles) -> None:
+    rows = [[row[key] for key in ("iqm", "low", "high")] for row in track["ranking"]]
+    _intervals(axes, labels, rows, styles)
+    axes.set_yticks(range(len(labels)), [short(label, 28) for label in labels])
+    axes.axvline(0, color=INK, linewidth=0.8)
+    axes.set(title="Interquartile mean", xlabel="normalised score")
+    left, right = axes.get_xlim()
+    axes.set_xlim(max(left, LOWEST_SCORE), min(right, rows[0][0] + MOST_ABOVE_BEST))
+    for place, (mean, *_) in enumerate(rows):
+        if mean < LOWEST_SCORE:
+            axes.text(LOWEST_SCORE, place, f" ← {mean:.1f}", va="center", color=MUTED)
+
+
+def _chances(axes: Axes, track: Track, labels: list[str], styles: Styles) -> None:
+    unknown = dict.fromkeys(("probability", "low", "high"), math.nan)
+    rows = [list(track["improvement"][label].get(RULE, unknown).values()) for label in labels]
+    _intervals(axes, labels, rows, styles)
+    axes.set_yticks(range(len(labels)), [])
+    axes.axvline(0.5, color=INK, linewidth=0.8)
+    axes.set(title="Probability of improvement", xlabel="over the strongest rule")
+    axes.set_xlim(-0.05, 1.05)
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
 
 
 def _intervals(axes: Axes, labels: list[str], rows: list[list[float]], styles: Styles) -> None:
@@ -60,10 +77,10 @@ def _intervals(axes: Axes, labels: list[str], rows: list[list[float]], styles: S
     axes.set_ylim(len(labels) - 0.5, -0.5)
 
 
-def _profiles(axes: Axes, bench: BenchData, labels: list[str], styles: Styles) -> dict[str, Artist]:
-    thresholds, named = bench.profiles["thresholds"], dict[str, Artist]()
+def _profiles(axes: Axes, track: Track, labels: list[str], styles: Styles) -> dict[str, Artist]:
+    thresholds, named = track["profiles"]["thresholds"], dict[str, Artist]()
     for label in labels:
-        profile, style = bench.profiles["policies"][label], styles[label]
+        profile, style = track["profiles"]["policies"][label], styles[label]
         [named[label]] = axes.plot(thresholds, profile["share"], **style)
         band = profile["low"], profile["high"]
         axes.fill_between(thresholds, *band, color=style["color"], alpha=0.15, linewidth=0)
@@ -111,7 +128,8 @@ def _styles(bench: BenchData) -> Styles:
     """Learners get the first colours, as they are in both pictures."""
     entries = (entry for task in bench.tasks.values() for entry in task["policies"].items())
     learners = sorted({label for label, entry in entries if "curves" in entry})
-    ranked = [row["policy"] for row in bench.ranking if row["policy"] != RULE]
+    rows = (row for track in bench._rankings().values() for row in track["ranking"])
+    ranked = [row["policy"] for row in rows if row["policy"] != RULE]
     labels = dict.fromkeys(learners + ranked)
     return line_styles(labels) | {RULE: {"color": INK, "linestyle": "--"}}
 

@@ -35,6 +35,8 @@ class Bench(BenchData):
         computed: the cells that this call ran.
         reused: those that it found kept.
         versions: of the environment, Python, leafcache and its main libraries.
+        tracks: by name, the "tasks" that are ranked together, with their own "ranking", "profiles"
+            and "improvement". The attributes with those names are over all the tasks.
     """
 
     def failures(self) -> list[str]:
@@ -74,11 +76,15 @@ class Bench(BenchData):
     def __repr__(self) -> str:
         title = f"Suite {self.suite}, {counted(len(self.seeds), 'seed')}. {self.caveat or ''}"
         cells = f"{counted(self.computed, 'cell')} run, {self.reused:,} reused."
-        parts = [[title.strip()], self._by_task(), self._ranked(), [*self._notes(), cells]]
+        parts = [[title.strip()], self._by_task()]
+        parts += [self._ranked(name, one) for name, one in self._rankings().items()]
+        parts.append([*self._notes(), cells])
         return "\n\n".join("\n".join(lines) for lines in parts if lines)
 
     def _by_task(self) -> list[str]:
-        table = [["task", "view", "strongest rule", "reference", *map(short, self.policies)]]
+        bounds = ["bound"] * any(task.get("bound_ratio") for task in self.tasks.values())
+        head = "task", "view", "strongest rule", "reference", *bounds
+        table = [[*head, *map(short, self.policies)]]
         for name, task in self.tasks.items():
             ratios = [
                 f"{entry['ratio_to_strongest']:.3f} {SIGNS[entry['verdict']]}"
@@ -87,14 +93,15 @@ class Bench(BenchData):
                 for label in self.policies
             ]
             fixed = name, task["view"], task["strongest_rule"], f"{task['reference_ratio']:.3f}"
-            table.append([*fixed, *ratios])
+            bound = f"{task['bound_ratio']:.3f}" if task.get("bound_ratio") else ""
+            table.append([*fixed, *[bound] * len(bounds), *ratios])
         return aligned(table, names=3, ends_in_text=False)
 
-    def _ranked(self) -> list[str]:
+    def _ranked(self, name: str, track: dict[str, Any]) -> list[str]:
         table = [["rank", "policy", "IQM", f"{self.confidence:.0%} interval", "beats the rule"]]
-        for place, row in enumerate(self.ranking, 1):
+        for place, row in enumerate(track["ranking"], 1):
             label = row["policy"]
-            chance = self.improvement[label].get(RULE, {}).get("probability")
+            chance = track["improvement"][label].get(RULE, {}).get("probability")
             table.append(
                 [
                     str(place),
@@ -104,7 +111,8 @@ class Bench(BenchData):
                     "-" if chance is None else f"{chance:.0%}",
                 ]
             )
-        return aligned(table, names=2, ends_in_text=False) if self.ranking else []
+        title = [f"Track {name}"] if name else []
+        return title + aligned(table, names=2, ends_in_text=False) if track["ranking"] else []
 
     def _notes(self) -> list[str]:
         notes = ["Savings over the strongest rule's: + better, - worse, = no clear difference."]
@@ -112,6 +120,11 @@ class Bench(BenchData):
             notes.append(
                 "IQM: of scores that are 0 at that rule and 1 at the reference. "
                 "* ran here; the others are shipped."
+            )
+        if any(task.get("bound_ratio") for task in self.tasks.values()):
+            notes.append(
+                "On a trace, seeds share their requests, so intervals also cover the variation "
+                "over time. Its bound is clairvoyant."
             )
         for label in self.policies:
             entries = [t["policies"][label] for t in self.tasks.values() if label in t["policies"]]
@@ -127,6 +140,16 @@ class Bench(BenchData):
                 )
             if any(entry["kind"] == "given" for entry in entries):
                 notes.append(f"{label} came ready, so no budget was checked.")
+            if errors := [
+                abs(claimed - saved)
+                for entry in entries
+                for claimed, saved in zip(
+                    entry.get("claimed_by_seed", ()), entry["savings_by_seed"], strict=False
+                )
+            ]:
+                notes.append(
+                    f"{label}'s savings differ from its claim by at most {max(errors):.4f}."
+                )
             if any(curve[-1][0] == 0 for entry in entries for curve in entry.get("curves", ())):
                 notes.append(f"{label} stayed untrained, as its first stage exceeds the budget.")
         return notes

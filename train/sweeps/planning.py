@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import json
-import pickle
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,9 +11,8 @@ from leafcache.agents.policies.policy import SHIPPED
 from leafcache.baselines.registry import OPPONENTS
 from leafcache.envs import InputError, Scenario, load_scenario
 from leafcache.envs.scenarios.loading import CHANGED, SECTIONS
-from leafcache.envs.workloads import TraceWorkload
 
-from ..cells.jobs import Job, PortablePolicy, digest
+from ..cells.jobs import Job, PortablePolicy, keep_trace
 from ..evaluation.resolving import is_code
 from ..evaluation.specs import Training
 from .grid import TRAINING_KEYS, Grid, ListedPolicy, Values, described, section
@@ -49,7 +47,7 @@ def _groups(
             workload = json.dumps(section(point, "workload"), default=str)
             if workload not in read:
                 scenario = _load(name, section(values, *SECTIONS), grid.folder)
-                read[workload] = scenario, _keep_trace(scenario, traces, _has_spans(scenario, grid))
+                read[workload] = scenario, keep_trace(scenario, traces, _has_spans(scenario, grid))
             scenario, trace = read[workload]
             others = section(point, *(key for key in SECTIONS if key != "workload"))
             scenario = _load(scenario, others, grid.folder)
@@ -111,18 +109,3 @@ def _has_spans(scenario: Scenario, grid: Grid) -> bool:
     """Whether any time slots are spans of a trace's clock."""
     lengths = [scenario.slots and scenario.slots.length, *grid.axes.get("slots.length", ())]
     return any(isinstance(length, str) for length in lengths)
-
-
-def _keep_trace(scenario: Scenario, traces: dict[str, bytes], with_times: bool) -> str | None:
-    """Put the scenario's trace, if it has one, into `traces` under the key that is returned."""
-    if not isinstance(scenario.workload, TraceWorkload):
-        return None
-    trace = dataclasses.replace(scenario.workload.trace, sources=(), skipped={})
-    trace = trace if with_times else dataclasses.replace(trace, seconds=None)
-    fields = dict(vars(trace))
-    for name, default in ("sent", None), ("dense_leaves", False), ("seconds", None):
-        if fields[name] is default:  # so that the cells of releases without it keep their names
-            del fields[name]
-    if (key := digest(fields)) not in traces:
-        traces[key] = pickle.dumps(trace)
-    return key

@@ -2,10 +2,12 @@
 
 import functools
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
+
+TRACKS = ("admit-evict", "slots", "messages")
 
 
 @dataclass(frozen=True)
@@ -18,14 +20,18 @@ class Task:
         view: what its caches may know.
         requests: how many a learner may simulate.
         trained_on: the task whose scenario a learner trains on: this one, except for transfer.
-        status: "shown" if a policy is known to beat the strongest rule by 3%, "open" if none is,
-            or "check" if the right result is a tie. A check counts in no aggregate.
-        rule: the strongest rule with this view, which scores 0.
+        status: "check" if the right result is a tie; it then counts in no aggregate. In suite v1,
+            "shown" if the reference is a policy with the task's view. Otherwise "open".
+        rule: the strongest rule with this view and channel, which scores 0.
         rule_settings: what that was tuned to.
         rule_savings: what it saves on each test seed.
         rule_validation: the same on each seed's validation requests.
         reference: the policy or bound that scores 1.
         reference_savings: what that saves, as a mean over the test seeds.
+        track: "admit-evict", "slots" or "messages".
+        in_slots: whether it is played in time slots.
+        rule_blocks: on a trace, the rule's savings in each time block of the scored requests.
+        bound: on a trace, what no policy can exceed, even if it knew all requests.
     """
 
     name: str
@@ -40,6 +46,10 @@ class Task:
     rule_validation: list[float] = field(repr=False)
     reference: str
     reference_savings: float = field(repr=False)
+    track: str = TRACKS[0]
+    in_slots: bool = field(default=False, repr=False)
+    rule_blocks: list[float] | None = field(default=None, repr=False)
+    bound: float | None = field(default=None, repr=False)
 
     @property
     def room(self) -> float:
@@ -57,6 +67,16 @@ class Suite:
     quick_requests: int
     tasks: dict[str, Task]
     later_rules: Sequence[str] = ()  # baselines that are newer than its opponents
+    version: int = 1  # of its protocol. From 2 on, opponents are also tuned for each level.
+
+
+def rankings_of(tasks: Iterable[Task]) -> dict[str, list[str]]:
+    """The tasks that are ranked together: a track's, but apart for the two games' channels."""
+    found: dict[str, list[str]] = {}
+    for task in tasks:
+        game = " (in slots)" if task.in_slots else " (on replies)"
+        found.setdefault(task.track + game * (task.track == "messages"), []).append(task.name)
+    return found
 
 
 @functools.cache
@@ -95,4 +115,5 @@ def _read(path: Path) -> Suite:
         for name, table in file["tasks"].items()
     }
     quick = file["quick"]["seeds"], file["quick"]["requests"]
-    return Suite(path.stem, file["seeds"], *quick, tasks, file.get("later_rules", ()))
+    later = file.get("later_rules", ())
+    return Suite(path.stem, file["seeds"], *quick, tasks, later, file.get("version", 1))

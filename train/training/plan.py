@@ -95,7 +95,9 @@ class Plan:
                 "name it yourself, with --algo"
             )
         changed = {f"hyperparameters.{key}" for key in given.get("hyperparameters", {})}
-        given["hyperparameters"] = self.hyperparameters | dict(given.get("hyperparameters", {}))
+        # A hyperparameter that is newer than the run had its plain default, whatever the scenario.
+        stored = {**learner_class(given.get("algo", self.algo)).defaults, **self.hyperparameters}
+        given["hyperparameters"] = stored | dict(given.get("hyperparameters", {}))
         init = given.pop("init", self.init)  # its weights are in the checkpoint, and may be gone
         kept: dict[str, Any] = {"algo": self.algo, "seed": self.seed}
         if given.keys().isdisjoint(("steps", "requests")):

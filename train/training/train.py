@@ -76,7 +76,8 @@ class Run:
         else:
             kept, text = self.best, text + f"The best policy, at {self.best['steps']:,} steps,"
         text += f" saves {kept['savings']:.4f} on "
-        text += "the warm-up that it trained on" if self.plan.traces else "validation requests"
+        is_reused = self.plan.traces and not self.plan.scenario["workload"].get("validation")
+        text += "the warm-up that it trained on" if is_reused else "validation requests"
         if opponent := kept.get("local_greedy"):
             text += f": {kept['savings'] / opponent:.3f}x tuned Local-Greedy"
         return text + "."
