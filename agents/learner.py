@@ -124,6 +124,11 @@ class Learner(ABC):
         """
         return {}
 
+    @classmethod
+    def trace_steps(cls, requests: int) -> int:
+        """The most steps that the default budget has, on a trace with these training `requests`."""
+        return max(100_000, cls.trace_passes * requests)
+
     @abstractmethod
     def network(self) -> nn.Module:
         """Build the module that acts. Its weights are the policy."""

@@ -125,6 +125,11 @@ class ItemPpo(ScorerLearner):
     trace_passes = 40
 
     @classmethod
+    def trace_steps(cls, requests: int) -> int:
+        """Only a short trace needs that many passes. Other `requests` would be learned by heart."""
+        return min(super().trace_steps(requests), max(2_400_000, 8 * requests))
+
+    @classmethod
     def defaults_for(
         cls, scenario: Scenario, given: Mapping[str, Any], requests: int | None
     ) -> Mapping[str, Any]:

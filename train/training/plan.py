@@ -126,7 +126,7 @@ def default_budget(kind: type[Learner], scenario: Scenario) -> int:
         return kind.default_steps
     if scenario.slots or a_cache_overflows(episode):
         # More passes over a short trace would learn it by heart.
-        return min(kind.default_steps, max(100_000, kind.trace_passes * episode.requests))
+        return min(kind.default_steps, kind.trace_steps(episode.requests))
     message = (
         f"at {scenario.caches.capacity_key.replace('_', ' ')} {scenario.capacity}, "
         f"no {'cache' if scenario.network else 'leaf'} fills during the warm-up. "
