@@ -8,8 +8,7 @@ import torch
 from torch import Tensor
 
 from leafcache.envs import InputError
-
-from .policies.playing import inbox_bits
+from leafcache.envs.interfaces.talking import inbox_bits
 
 
 def exchange(sent: Tensor, info: Mapping[str, Any]) -> Tensor:

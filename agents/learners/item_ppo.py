@@ -126,7 +126,7 @@ class ItemPpo(ScorerLearner):
 
     @classmethod
     def trace_steps(cls, requests: int) -> int:
-        """Only a short trace needs that many passes. Other `requests` would be learned by heart."""
+        """Only a trace with few `requests` gets that many passes, as they also overfit."""
         return min(super().trace_steps(requests), max(2_400_000, 8 * requests))
 
     @classmethod

@@ -120,7 +120,7 @@ def play_talking_by_scores(
 
     def act(*parts: np.ndarray) -> Any:
         slot = Slot(*parts)
-        inbox = inbox_bits(slot.inbox[..., :senders], simulation.bits)
+        inbox = talking.inbox_bits(slot.inbox[..., :senders], simulation.bits)
         shown = np.concatenate([slot.rows, inbox.reshape(*slot.used.shape, -1)], axis=-1)
         scores, sent = np.split(graph.scores(shown, slot.used), [slot.used.shape[1]], axis=1)
         if not slot.talking[0]:
@@ -130,14 +130,6 @@ def play_talking_by_scores(
         return simulation.best_messages(sent, slot.masks) if is_swap else sent
 
     return play_in_slots(act, simulation, episode)
-
-
-def inbox_bits(payloads: np.ndarray, bits: int) -> np.ndarray:
-    """For each of `info["inbox"]`: 1, and then its bits as -1 or 1; or zeros for no message."""
-    inbox, is_told = np.zeros((*payloads.shape, 1 + bits), np.float32), payloads >= 0
-    with_flag = 2 * payloads[is_told, None] + 1
-    inbox[is_told] = 2 * (with_flag >> np.arange(1 + bits) & 1) - 1
-    return inbox
 
 
 def placing(scores: np.ndarray, used: np.ndarray, simulation: PlacementSimulation) -> np.ndarray:

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from leafcache.baselines import score_rule
-from leafcache.envs import load_scenario
+from leafcache.envs import Scenario, load_scenario
+from leafcache.envs.scenarios.episode import Episode
 
 COMMON = [
     *("local_count_1000", "local_count_16000", "local_since_first", "local_since_last"),
@@ -24,7 +25,7 @@ REPLAYS = 600
 
 
 def one_line_rule(preset: str, view: str) -> Any:
-    """The rule, with weights from a Nelder-Mead search within the trace's warm-up."""
+    """The rule, fitted within the trace's warm-up."""
     episode = load_scenario(preset).episode()
     within = {
         "workload.requests": episode.warmup,
@@ -32,9 +33,14 @@ def one_line_rule(preset: str, view: str) -> Any:
         "cluster.leaf_capacity": float(episode.network.capacity[0]),
     }
     scenario = load_scenario(preset, within)
+    return fitted(scenario, scenario.episode(), view)
+
+
+def fitted(scenario: Scenario, episode: Episode, view: str) -> Any:
+    """The rule, with weights from a Nelder-Mead search on this episode."""
 
     def loss(weights: np.ndarray) -> float:
-        return -_rule(weights.copy(), view).replay(scenario, scenario.episode()).savings
+        return -_rule(weights.copy(), view).replay(scenario, episode).savings
 
     start = np.array([0.5 * ("count" in name) + (name == "sole_copy") for name in COLUMNS[view]])
     simplex = np.vstack([start, start + 0.5 * np.eye(len(start))])

@@ -10,7 +10,7 @@ from leafcache.train.suite.entries import FORMAT_VERSION, entries_file
 from leafcache.train.suite.protocol import Protocol
 from leafcache.train.tasks.suites import all_tasks, suites
 
-from . import leaderboard
+from . import benchmarl_tuning, leaderboard
 from .anchors import anchors, toml_lines
 from .controls import CONTROLS, control_entry
 from .shipping import ship
@@ -41,6 +41,17 @@ def controls(tasks: tuple[str, ...], only: tuple[str, ...]) -> None:
             if entry := control_entry(name, task):
                 ship(entries_file(protocol, {task.name: {name: entry}}), "controls")
                 click.echo(f"{task.name}, {name}: {entry['form']}")
+
+
+@main.command("tune-benchmarl")
+@click.argument("task")
+@click.argument("algo", type=click.Choice(list(benchmarl_tuning.OWN_SETTING)))
+@click.option("--requests", type=int, required=True, help="The budget of each setting's run.")
+def tune_benchmarl(task: str, algo: str, requests: int) -> None:
+    """Train ALGO with each of nine settings, and print its validation savings over the rule's."""
+    for settings, ratio in benchmarl_tuning.trials(load_task(task), algo, requests):
+        options = " ".join(f"--hyper {key}={value}" for key, value in settings.items())
+        click.echo(f"{ratio:.3f} {options}")
 
 
 @main.command()

@@ -1,4 +1,4 @@
-"""What a task gives to a blind policy, to selfish caches, and to forecasting alone.
+"""What a task gives to a blind policy, selfish caches, forecasting alone, and a one-line rule.
 
 Each control has several forms. The best on validation seed 0 is scored on the test seeds.
 """
@@ -25,6 +25,7 @@ from leafcache.envs.scenarios.episode import Episode
 from leafcache.train import Task, train
 from leafcache.train.evaluation.measuring import savings_by_block
 
+from ..study import one_line, slots
 from .slot_forecast import SlotForecast
 
 Play = Callable[[int, Episode], Outcome]  # of the seed, which a learner trains with
@@ -84,9 +85,21 @@ def selfish(task: Task, scenario: Scenario) -> Forms:
 
 def forecast(task: Task, scenario: Scenario) -> Forms:
     """In time slots. In the other game, `predict` is this control."""
-    for bonus in (0.1, 0.3) if task.in_slots else ():
+    for bonus in (0.1, 0.3, 1.0) if task.in_slots else ():
         name = f"holds the highest forecasts, with a bonus of {bonus} for what it has"
         yield name, _trained(task, SlotForecast, held_bonus=bonus)
+
+
+def one_line_rule(task: Task, scenario: Scenario) -> Forms:
+    """A weighted sum of twelve columns, fitted on the scenario that a learner trains on."""
+    source, name = load_scenario(task.trained_on), "a fitted sum of twelve columns"
+    if task.in_slots:
+        scores = slots.one_line_rule(source, task.view)
+        simulation = PlacementSimulation(scenario, messages=False, **scores.env_options)
+        yield name, lambda _, one: play_slots_by_scores(lambda r, *_: scores(r), simulation, one)
+    else:
+        rule = one_line.fitted(source, source.episode(split="train").kept(), task.view)
+        yield name, lambda _, one: rule.replay(scenario, one)
 
 
 def _trained(task: Task, algo: Any, **settings: Any) -> Play:
@@ -102,7 +115,7 @@ def _trained(task: Task, algo: Any, **settings: Any) -> Play:
     return lambda seed, episode: policy(seed).replay(scenario, episode)
 
 
-CONTROLS = {"blind": blind, "selfish": selfish, "forecast": forecast}
+CONTROLS = {"blind": blind, "selfish": selfish, "forecast": forecast, "one-line": one_line_rule}
 
 
 def control_entry(control: str, task: Task) -> dict[str, Any] | None:

@@ -13,6 +13,7 @@ from leafcache.train.suite.scoring import aggregates, scored
 from leafcache.train.tasks.suites import rankings_of
 
 from .controls import CONTROLS
+from .shipping import SHIPPED
 
 PAGE = Path(__file__).parents[2] / "docs" / "leaderboard.md"
 HEAD = """\
@@ -46,7 +47,7 @@ Results = dict[str, dict[str, Any]]  # by task and label
 def results_of(protocol: Protocol) -> Results:
     return {
         name: {label: scored(entry, protocol.suite.tasks[name]) for label, entry in entries.items()}
-        for name, entries in shipped(protocol).items()
+        for name, entries in shipped(protocol, SHIPPED).items()
     }
 
 
@@ -56,7 +57,7 @@ def page() -> str:
     for track, names in rankings_of(protocol.tasks).items():
         tasks = [protocol.suite.tasks[name] for name in names]
         parts += [f"## {TITLES[track]}\n", _table(_track(tasks, results))]
-    head = ["Task", "Blind", "Selfish", "Forecast", "Best entry", "Cooperation", "Reference"]
+    head = ["Task", *map(str.capitalize, CONTROLS), "Best entry", "Cooperation", "Reference"]
     rows = [_controls(task, results[task.name]) for task in protocol.tasks]
     return "\n".join([*parts, CONTROLS_HEAD, _table([head, *rows])])
 
@@ -115,6 +116,8 @@ def _controls(task: Task, results: dict[str, Any]) -> list[str]:
 def _ratio(entry: dict[str, Any]) -> str:
     if entry.get("kind", "yardstick") == "yardstick":
         return ""
+    if not any(entry["score_by_seed"]):  # it is the rule
+        return "1"
     return f"{entry['ratio_to_strongest']:.3f} {SIGNS[entry['verdict']]}"
 
 

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from leafcache.envs.helpers.files import plain, read_json, write_atomically
-from leafcache.train.suite.entries import FORMAT_VERSION, SHIPPED
+from leafcache.train.suite.entries import FORMAT_VERSION
 
+SHIPPED = Path(__file__).parents[2] / "train/suite/reference"  # in the clone, and not as installed
 LEFT_OUT = ("runs", "cache_hits")  # paths into a bench's folder, and a figure for every cache
 DIGITS = 9
 

@@ -41,6 +41,14 @@ def received(game: PlacementGame) -> tuple[np.ndarray, np.ndarray]:
     return payloads, origins
 
 
+def inbox_bits(payloads: np.ndarray, bits: int) -> np.ndarray:
+    """For each of `info["inbox"]`: 1, and then its bits as -1 or 1; or zeros for no message."""
+    inbox, is_told = np.zeros((*payloads.shape, 1 + bits), np.float32), payloads >= 0
+    with_flag = 2 * payloads[is_told, None] + 1
+    inbox[is_told] = 2 * (with_flag >> np.arange(1 + bits) & 1) - 1
+    return inbox
+
+
 def rewards_by_item(game: PlacementGame, sent: np.ndarray, scale: float) -> dict[str, np.ndarray]:
     """What `reward_by_item` gives for a step in which the rows `sent` were sent."""
     channel, items = game.inbox.channel, game.listing.items[game.agents]

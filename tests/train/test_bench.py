@@ -250,12 +250,12 @@ def test_an_exported_entry_is_scored_again_without_its_learner(run, tmp_path):
         )
         assert found["savings_by_seed"] == found["claimed_by_seed"] == expected["savings_by_seed"]
     assert again.tasks["t-wide"]["left_out"] == {"it": "it has no policy for this task"}
-    assert "differ from its claim by at most 0.0000" in repr(again)
+    assert "its claimed savings by 0.0000 at most" in repr(again)
 
     claim = json.loads((file := tmp_path / "entry" / "entry.json").read_text())
     claim["tasks"]["t-own"]["predict"]["savings_by_seed"][1] += 0.02
     file.write_text(json.dumps(claim))
-    assert "by at most 0.0200" in repr(run({"it": tmp_path / "entry"}, quick=True))
+    assert "by 0.0200 at most" in repr(run({"it": tmp_path / "entry"}, quick=True))
     with pytest.raises(InputError, match="policies for only 2 seeds"):
         run({"it": tmp_path / "entry"}, tasks="t-own")
     file.write_text(json.dumps(claim | {"tasks": {"t-own": []}}))

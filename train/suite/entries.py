@@ -25,11 +25,11 @@ def entries_file(protocol: Protocol, entries: Entries) -> dict[str, Any]:
     return {"format_version": FORMAT_VERSION, **about, "tasks": entries}
 
 
-def shipped(protocol: Protocol) -> Entries:
+def shipped(protocol: Protocol, folder: Path | None = None) -> Entries:
     """The reference results. What does not train has the same in a quick run, on fewer seeds."""
     found: Entries = {task.name: {RULE: _of_rule(task)} for task in protocol.tasks}
-    files = SHIPPED.glob(f"{protocol.suite.name}-*.json") if protocol.suite.tasks else ()
-    for path in sorted(files):
+    files = (folder or SHIPPED).glob(f"{protocol.suite.name}-*.json")
+    for path in sorted(files if protocol.suite.tasks else ()):  # a user's suite may have any name
         file = read_json(path, FORMAT_VERSION)
         for task, entries in found.items():
             for label, entry in file["tasks"].get(task, {}).items():

@@ -14,12 +14,11 @@ STEPS = 100
 
 def marl_eval_data(bench: BenchData) -> dict[str, Any]:
     """With several tracks, each is an environment."""
-    return {
-        "-".join(
-            ["leafcache", bench.suite, *re.findall(r"\w+", name), *["quick"] * bench.quick]
-        ): _grid(bench, track)
-        for name, track in bench._rankings().items()
-    }
+    environments = {}
+    for name, track in bench._rankings().items():
+        words = "leafcache", bench.suite, *re.findall(r"\w+", name), *["quick"] * bench.quick
+        environments["-".join(words)] = _grid(bench, track)
+    return environments
 
 
 def _grid(bench: BenchData, track: dict[str, Any]) -> dict[str, Any]:

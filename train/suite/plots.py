@@ -90,13 +90,14 @@ def _profiles(axes: Axes, track: Track, labels: list[str], styles: Styles) -> di
 
 
 def curves_picture(bench: BenchData) -> bytes:
-    columns = min(PANELS_ACROSS, len(bench.tasks))
-    rows, styles = math.ceil(len(bench.tasks) / columns), _styles(bench)
+    names = [name for track in bench._rankings().values() for name in track["tasks"]]
+    columns = min(PANELS_ACROSS, len(names))
+    rows, styles = math.ceil(len(names) / columns), _styles(bench)
 
     def draw(figure: Figure) -> None:
         _heading(figure, bench)
         named: dict[str, Artist] = {}
-        for index, name in enumerate(bench.tasks):
+        for index, name in enumerate(names):
             named |= _curves(figure.add_subplot(rows, columns, index + 1), bench, name, styles)
         figure.supylabel("validation savings over the strongest rule's")
         legend(figure, named, 1 + columns)

@@ -131,7 +131,9 @@ class Bench(BenchData):
             if missed := [name for name, task in self.tasks.items() if label in task["left_out"]]:
                 reason = self.tasks[missed[0]]["left_out"][label]
                 tasks = counted(len(missed), "task")
-                notes.append(f"{label} is left out of {tasks}. On {missed[0]}, {reason}.")
+                notes.append(
+                    f"{label} is left out of {tasks}. On {missed[0]}, {reason.rstrip('.')}."
+                )
             seconds = [one for entry in entries for one in entry.get("cpu_seconds_by_seed", ())]
             if seconds and None not in seconds and entries[0]["kind"] == "learner":
                 notes.append(
@@ -140,16 +142,15 @@ class Bench(BenchData):
                 )
             if any(entry["kind"] == "given" for entry in entries):
                 notes.append(f"{label} came ready, so no budget was checked.")
-            if errors := [
-                abs(claimed - saved)
-                for entry in entries
-                for claimed, saved in zip(
-                    entry.get("claimed_by_seed", ()), entry["savings_by_seed"], strict=False
-                )
-            ]:
+            if errors := [_claim_error(entry) for entry in entries if "claimed_by_seed" in entry]:
                 notes.append(
-                    f"{label}'s savings differ from its claim by at most {max(errors):.4f}."
+                    f"{label} differs from its claimed savings by {max(errors):.4f} at most."
                 )
             if any(curve[-1][0] == 0 for entry in entries for curve in entry.get("curves", ())):
                 notes.append(f"{label} stayed untrained, as its first stage exceeds the budget.")
         return notes
+
+
+def _claim_error(entry: dict[str, Any]) -> float:
+    pairs = zip(entry["claimed_by_seed"], entry["savings_by_seed"], strict=True)
+    return max(abs(claimed - saved) for claimed, saved in pairs)
