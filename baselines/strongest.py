@@ -1,8 +1,9 @@
 """The strongest rule that knows no more than a policy does."""
 
+import contextlib
 import itertools
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
@@ -90,6 +91,17 @@ class Rules:
             self._strongest[view, talks] = self._search(self.entrants(view, talks))
         return self._strongest[view, talks]
 
+    def strongest_in_hindsight(self, view: str, talks: bool = False) -> str:
+        """The entrant that, tuned as usual, saves most on the scored requests of seed 0.
+
+        One part of a trace can rank the rules differently from the next.
+        """
+        scored, savings = self.scenario.episode(), dict[str, float]()
+        for name in self.entrants(view, talks):
+            with _unless_too_large(name):
+                savings[name] = self.prepared(name)(scored).savings
+        return max(savings, key=savings.__getitem__)
+
     def _search(self, entrants: list[str]) -> str:
         slow = [name for name in entrants if BASELINES[name].slow]
         by_level = [name for name in entrants if BASELINES[name].by_level]
@@ -101,16 +113,11 @@ class Rules:
         names += [name for name in by_level if BASELINES[name].by_level in names]
         best = self._best(names, episodes)
         for name in slow:
-            try:
+            with contextlib.suppress(FarBehindError), _unless_too_large(name):
                 # It is screened even if it is tuned already, or the order of calls would matter.
                 rival = self.prepared(best)
                 self._prepared[name] = prepare(name, self.scenario, self.progress, rival=rival)
                 best = self._best([best, name], episodes)
-            except FarBehindError:
-                pass
-            except InputError as error:  # it needs more memory than the other rules
-                message = f"{name} is left out of the search for the strongest rule: {error}"
-                warnings.warn(message, InputWarning, stacklevel=1)
         return best
 
     def _best(self, names: list[str], episodes: list[Episode]) -> str:
@@ -135,6 +142,18 @@ class Rules:
         }
         beaten = sorted(savings, key=savings.__getitem__, reverse=True)[FINALISTS:]
         return [name for name in names if name not in beaten]
+
+
+@contextlib.contextmanager
+def _unless_too_large(name: str) -> Iterator[None]:
+    """A slow rule needs more memory than the others, and the search goes on without it."""
+    try:
+        yield
+    except InputError as error:
+        if not BASELINES[name].slow:
+            raise
+        message = f"{name} is left out of the search for the strongest rule: {error}"
+        warnings.warn(message, InputWarning, stacklevel=1)
 
 
 def _savings(rule: Prepared, episode: Episode) -> float:

@@ -19,7 +19,9 @@ TRACES = {
     "web07": "web07.txt.gz",
 }
 PUBLIC = ("iqiyi", "cran", "movietweetings")  # the presets that are real traces
+VIEWS = ("cluster", "own")
 ON_PUBLIC = ["lru", "untrained", "predict", "item-ppo"]
+OTHER_SYSTEMS = {"CRAN for Mac": "darwin10.8.0", "CRAN for Linux": "linux-gnu"}
 BLOCK_TRACE = "cloudphysics.oracleGeneral.bin.zst"
 SHIPPED = ["pretrained", "pretrained-v2"]
 SEEDS = 5
@@ -113,9 +115,16 @@ class Experiment:
 
 def experiments(traces: Path, topologies: Path) -> Iterator[Experiment]:
     yield from _on_networks(topologies)
-    for name, view in product(PUBLIC, ("cluster", "own")):
-        trained = {"seeds": FEW_SEEDS, "retrain": True, "hyperparameters": {"view": view}}
-        yield Experiment("public", f"{name} {view}", name, partial(_on_public, name, view), trained)
+    for name, view in product(PUBLIC, VIEWS):
+        policies = partial(_on_public, name, view)
+        yield Experiment("public", f"{name} {view}", name, policies, _retrained(view))
+    others: dict[str, tuple[str, dict[str, Any]]] = {
+        **{k: ("cran", {"workload.where": {"r_os": [v]}}) for k, v in OTHER_SYSTEMS.items()},
+        **{name: (str(traces / TRACES[name]), {}) for name in ("NASA", "web07")},
+    }
+    for (name, (scenario, overrides)), view in product(others.items(), VIEWS):
+        trained = _retrained(view) | {"overrides": overrides}
+        yield Experiment("other traces", f"{name} {view}", scenario, ["item-ppo"], trained)
     generated = (name for name in available()["scenarios"] if name not in PUBLIC)
     scenarios = {
         name: name for name in generated if (one := load_scenario(name)).cluster and not one.slots
@@ -143,6 +152,10 @@ def experiments(traces: Path, topologies: Path) -> Iterator[Experiment]:
         yield Experiment("transfer", name, scenario, SHIPPED, few | {"overrides": overrides})
     for name, file in (TRACES | {"CloudPhysics": BLOCK_TRACE}).items():
         yield Experiment("online", name, str(traces / file), ["online", *SHIPPED], few)
+
+
+def _retrained(view: str) -> dict[str, Any]:
+    return {"seeds": FEW_SEEDS, "retrain": True, "hyperparameters": {"view": view}}
 
 
 def _on_public(preset: str, view: str) -> dict[str, Any]:

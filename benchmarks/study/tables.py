@@ -30,7 +30,7 @@ def tables(results: Results) -> Iterator[str]:
     yield _table([*headings, "Over that", "Each seed"], rows)
     rows = (
         _on_trace(name, comparison, policy)
-        for name, comparison in results["public"].items()
+        for name, comparison in (results["public"] | results["other traces"]).items()
         for policy in comparison.policies
     )
     yield _table([*headings, "Over that", "Each seed"], rows)

@@ -1,10 +1,12 @@
 """The two ends of a task's score, measured again, as the lines of the suite's file."""
 
+import functools
 import json
 from statistics import fmean
 from typing import Any
 
 from leafcache.envs import Scenario, load_scenario
+from leafcache.envs.scenarios.scenario import Split
 from leafcache.train import Task, compare, train
 from leafcache.train.suite.own_tasks import anchors_of
 from leafcache.train.tasks.suites import Suite
@@ -23,26 +25,30 @@ def anchors(task: Task, suite: Suite) -> dict[str, Any]:
         return found | {"reference": task.reference, "reference_savings": result[name]["savings"]}
     if task.status == "check":
         return found
-    return found | _informed_learner(task, scenario, found["reference_validation"], suite.seeds)
+    return found | _informed_learner(task, scenario, found, suite.seeds)
 
 
-def _informed_learner(task: Task, scenario: Scenario, to_beat: float, seeds: int) -> dict[str, Any]:
-    """A learner with the cluster's view is the reference if it is the best on validation seed 0."""
+def _informed_learner(
+    task: Task, scenario: Scenario, found: dict[str, Any], seeds: int
+) -> dict[str, Any]:
+    """A learner with the cluster's view replaces the reference `found` if it is better on seed 0.
 
+    That is judged on validation or, as the parts of a trace differ, on its scored requests.
+    """
+
+    @functools.cache
     def trained(algo: str, seed: int) -> Any:
         settings = {"hyperparameters": {"view": "cluster"}, "requests": task.requests}
-        return train(scenario, algo, seed=seed, **settings)
+        return train(scenario, algo, seed=seed, **settings).policy
 
-    runs = {algo: trained(algo, 0) for algo in INFORMED[task.in_slots]}
-    best = max(runs, key=lambda algo: runs[algo].curve[-1]["savings"])
-    if runs[best].curve[-1]["savings"] <= to_beat:
+    def savings(algo: str, seed: int, split: Split = "test") -> float:
+        return trained(algo, seed).replay(scenario, scenario.episode(seed, split)).savings
+
+    split: Split = "test" if scenario.workload.recorded else "validation"
+    saved, best = max((savings(algo, 0, split), algo) for algo in INFORMED[task.in_slots])
+    if saved <= found["reference_savings" if split == "test" else "reference_validation"]:
         return {}
-    policies = [runs[best].policy, *(trained(best, seed).policy for seed in range(1, seeds))]
-    savings = fmean(
-        policy.replay(scenario, scenario.episode(seed)).savings
-        for seed, policy in enumerate(policies)
-    )
-    return {"reference": best, "reference_savings": savings}
+    return {"reference": best, "reference_savings": fmean(savings(best, k) for k in range(seeds))}
 
 
 def toml_lines(found: dict[str, Any]) -> list[str]:

@@ -85,7 +85,7 @@ def selfish(task: Task, scenario: Scenario) -> Forms:
 
 def forecast(task: Task, scenario: Scenario) -> Forms:
     """In time slots. In the other game, `predict` is this control."""
-    for bonus in (0.1, 0.3, 1.0) if task.in_slots else ():
+    for bonus in (0.1, 0.3, 1.0, 3.0) if task.in_slots else ():
         name = f"holds the highest forecasts, with a bonus of {bonus} for what it has"
         yield name, _trained(task, SlotForecast, held_bonus=bonus)
 

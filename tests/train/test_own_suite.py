@@ -10,6 +10,7 @@ from leafcache.baselines.strongest import Rules
 from leafcache.envs import InputError, load_scenario
 from leafcache.train import bench, compare, train
 from leafcache.train.suite import own_tasks, plots
+from leafcache.train.tasks.suites import suites
 
 pytestmark = pytest.mark.filterwarnings("ignore::leafcache.envs.InputWarning")
 SMALL = """
@@ -64,6 +65,17 @@ def run(tmp_path, monkeypatch, in_process):
         return bench(policies, tmp_path / "out", suite=folder / "my.toml", **others)
 
     return call
+
+
+def test_on_a_trace_the_opponent_is_the_rule_that_is_best_on_the_scored_part(monkeypatch):
+    """Item 1 alternates with new ones, which suits LFU. Then two others take over."""
+    items = [1] * 10 + [one for k in range(100) for one in (1, 1, 10 + 2 * k, 11 + 2 * k)]
+    workload = {"data": np.array(items + [2, 3] * 50), "warmup": len(items), "validation": 150}
+    scenario = load_scenario({"cluster": {"leaves": 1, "leaf_capacity": 2}, "workload": workload})
+    monkeypatch.setattr(Rules, "entrants", lambda *_: ["lfu", "lru"])
+    assert Rules(scenario).strongest("cluster") == "lfu"
+    anchors = own_tasks.anchors_of(scenario, "cluster", suites()["v2"], False)
+    assert (anchors["rule"], anchors["rule_savings"][0]) == ("lru", pytest.approx(0.98))
 
 
 def is_narrow(rows, mask):

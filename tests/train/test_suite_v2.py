@@ -9,6 +9,7 @@ from statistics import fmean, median
 import numpy as np
 import pytest
 
+from leafcache.baselines.registry import BASELINES
 from leafcache.envs import load_scenario
 from leafcache.train.evaluation.evaluate import rules_for
 from leafcache.train.evaluation.measuring import savings_by_block
@@ -51,7 +52,7 @@ def test_the_protocol_never_changes():
     suite = WHOLE.suite
     assert list(suite.tasks) == list(PINNED) and (suite.seeds, suite.version) == (5, 2)
     fixed = [vars(dataclasses.replace(task, summary="")) for task in TASKS]
-    assert digest(json.dumps(fixed).encode()) == "5567d16a3893d945"
+    assert digest(json.dumps(fixed).encode()) == "2144fd4e765b3f87"
 
 
 @pytest.mark.slow
@@ -112,6 +113,13 @@ def test_the_shipped_results_kept_to_the_protocol(quick):
             if entry["kind"] == "learner":
                 assert entry["hyperparameters"]["view"] == task.view
                 assert all(0 < one[-1][0] <= protocol.requests(task) for one in entry["curves"])
+
+
+@each_task
+def test_no_built_in_rule_beats_the_opponent(task):
+    entries = shipped(WHOLE)[task.name].values()
+    best = max(fmean(one["savings_by_seed"]) for one in entries if one.get("rule") in BASELINES)
+    assert best == pytest.approx(fmean(task.rule_savings), rel=1e-3)
 
 
 def test_the_leaderboard_shows_the_shipped_results(monkeypatch):

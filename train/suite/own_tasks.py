@@ -64,7 +64,9 @@ def anchors_of(
     """Where the scenario has a channel, the rule may use it, whether or not an entry does."""
     excluded = suite.later_rules if scenario.name in suite.tasks else ()
     rules, seeds = Rules(scenario, progress, excluded, suite.version > 1), range(suite.seeds)
-    rule = rules.prepared(name := rules.strongest(view, scenario._has_channel))
+    in_hindsight = suite.version > 1 and scenario.workload.recorded
+    strongest = rules.strongest_in_hindsight if in_hindsight else rules.strongest
+    rule = rules.prepared(name := strongest(view, scenario._has_channel))
     outcomes = [rule(scenario.episode(seed)) for seed in seeds]
     test = [outcome.savings for outcome in outcomes]
     validation = [rule(scenario.episode(seed, "validation")).savings for seed in seeds]

@@ -16,6 +16,7 @@ from .entries import RULE
 LOWEST_SCORE = -3.0  # that the ranking shows: a failure would dwarf all else
 MOST_ABOVE_BEST = 2.0  # and so would an interval from two seeds that disagree
 PANELS_ACROSS = 4
+MOST_PROFILES = 6  # of shipped results, the best first
 
 Styles = dict[str, dict[str, Any]]
 Track = dict[str, Any]
@@ -40,7 +41,8 @@ def ranking_picture(bench: BenchData) -> bytes:
             _means(means, track, labels, styles)
             means.set_ylabel(name, weight="bold")
             _chances(chances, track, labels, styles)
-            named |= _profiles(shares, track, labels, styles)
+            drawn = {*labels[:MOST_PROFILES], *bench.policies, RULE}
+            named |= _profiles(shares, track, [one for one in labels if one in drawn], styles)
         legend(figure, named, 6)
 
     return picture(draw, (11, 1.2 + sum(heights)), "png")
