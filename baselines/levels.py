@@ -30,9 +30,8 @@ def with_levels(build: Callable[..., Any], episode: Episode, **settings: float) 
     for key, value in settings.items():
         name, _, level = key.rpartition("_")
         if level.isdigit():
-            merged.setdefault(name, np.full(len(levels), float(value)))[levels == int(level)] = (
-                value
-            )
+            by_node = merged.setdefault(name, np.full(len(levels), float(value)))
+            by_node[levels == int(level)] = value
         else:
             merged[key] = value
     return build(episode, **merged)

@@ -70,10 +70,11 @@ def test_the_requests_never_change_and_the_rule_saves_what_is_stored(task, reque
     rules = rules_for(scenario, False)
     assert rules.strongest(task.view, scenario._has_channel) == task.rule
     assert task.rule in rules.entrants(task.view, scenario._has_channel)
-    outcome = rules.prepared(task.rule)(scenario.episode(4))
-    assert outcome.savings == pytest.approx(task.rule_savings[4], rel=2e-3)
+    seeds = range(5) if task.bound and task.in_slots else [4]  # there, a seed moves the homes
+    outcomes = [rules.prepared(task.rule)(scenario.episode(seed)) for seed in seeds]
+    assert outcomes[-1].savings == pytest.approx(task.rule_savings[4], rel=2e-3)
     if task.bound:
-        assert savings_by_block([outcome]) == pytest.approx(task.rule_blocks, abs=0.02)
+        assert savings_by_block(outcomes) == pytest.approx(task.rule_blocks, abs=0.02)
         trained, validated = (scenario.episode(0, split) for split in ("train", "validation"))
         assert trained.requests == validated.warmup < validated.requests
         assert validated.requests == scenario.episode().warmup

@@ -11,9 +11,7 @@ RESAMPLES = 2_000
 NORMAL_QUANTILE = ndtri((1 + CONFIDENCE) / 2)
 
 Interval = tuple[float, float]
-Margins = (
-    np.ndarray | float
-)  # for each scenario, of an error that all its seeds share, as on a trace
+Margins = np.ndarray | float  # by scenario, of an error that all its seeds share, as on a trace
 
 
 def interval(samples: np.ndarray) -> Interval | None:

@@ -23,9 +23,7 @@ class Protocol:
     suite: Suite
     tasks: list[Task]
     quick: bool
-    sources: dict[str, Task] = field(
-        default_factory=dict
-    )  # a user's tasks, also if only trained on
+    sources: dict[str, Task] = field(default_factory=dict)  # a user's, even if only trained on
 
     @classmethod
     def of(
