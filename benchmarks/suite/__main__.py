@@ -48,7 +48,7 @@ def controls(tasks: tuple[str, ...], only: tuple[str, ...]) -> None:
 @click.argument("algo", type=click.Choice(list(benchmarl_tuning.OWN_SETTING)))
 @click.option("--requests", type=int, required=True, help="The budget of each setting's run.")
 def tune_benchmarl(task: str, algo: str, requests: int) -> None:
-    """Train ALGO with each of nine settings, and print its validation savings over the rule's."""
+    """Train ALGO with eleven settings, and print the validation savings over the rule's."""
     for settings, ratio in benchmarl_tuning.trials(load_task(task), algo, requests):
         options = " ".join(f"--hyper {key}={value}" for key, value in settings.items())
         click.echo(f"{ratio:.3f} {options}")

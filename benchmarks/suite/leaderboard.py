@@ -33,6 +33,12 @@ TITLES |= {
     "messages (on replies)": "Messages on replies",
     "messages (in slots)": "Messages in slots",
 }
+QUICK_HEAD = """\
+## Quick runs
+
+A quick run is ranked among these. With two seeds and 600,000 requests they are not comparable with
+the tables above. The learners that are only here would take up to seven CPU hours each in full.
+"""
 CONTROLS_HEAD = """\
 ## Controls
 
@@ -57,6 +63,12 @@ def page() -> str:
     for track, names in rankings_of(protocol.tasks).items():
         tasks = [protocol.suite.tasks[name] for name in names]
         parts += [f"## {TITLES[track]}\n", _table(_track(tasks, results))]
+    quick = results_of(Protocol.of("v2", None, True))
+    parts.append(QUICK_HEAD)
+    for in_slots in (False, True):
+        parts.append(
+            _table(_learners([t for t in protocol.tasks if t.in_slots == in_slots], quick))
+        )
     head = ["Task", *map(str.capitalize, CONTROLS), "Best entry", "Cooperation", "Reference"]
     rows = [_controls(task, results[task.name]) for task in protocol.tasks]
     return "\n".join([*parts, CONTROLS_HEAD, _table([head, *rows])])
@@ -86,6 +98,16 @@ def _track(tasks: list[Task], results: Results) -> list[list[str]]:
     ):
         if any(ratios := [_over_rule(getattr(task, key), task) for task in tasks]):
             rows.append([f"*{name}*", score, *ratios, ""])
+    return rows
+
+
+def _learners(tasks: list[Task], results: Results) -> list[list[str]]:
+    labels = {
+        k for t in tasks for k, entry in results[t.name].items() if entry["kind"] == "learner"
+    }
+    rows = [["Learner", *(f"`{task.name[3:]}`" for task in tasks)]]
+    for label in sorted(labels):
+        rows.append([f"`{label}`", *(_ratio(results[t.name].get(label, {})) for t in tasks)])
     return rows
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import importlib
 import json
 from pathlib import Path
 from statistics import fmean, median
@@ -123,8 +124,18 @@ def test_no_built_in_rule_beats_the_opponent(task):
     assert best == pytest.approx(fmean(task.rule_savings), rel=1e-3)
 
 
-def test_the_leaderboard_shows_the_shipped_results(monkeypatch):
+@pytest.fixture
+def leaderboard(monkeypatch):
     monkeypatch.syspath_prepend(ROOT)
-    from benchmarks.suite import leaderboard
+    return importlib.import_module("benchmarks.suite.leaderboard")
 
+
+def test_the_leaderboard_shows_the_shipped_results(leaderboard):
     assert leaderboard.PAGE.read_text() == leaderboard.page()
+
+
+def test_every_task_has_its_controls_and_half_need_cooperation(leaderboard):
+    results = leaderboard.results_of(WHOLE).values()
+    assert all("blind" in one for one in results)
+    worth = [leaderboard.cooperation(one)[1] for one in results]
+    assert sum(ratio >= 1.03 for ratio in worth) >= len(TASKS) / 2
