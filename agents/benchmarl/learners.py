@@ -75,6 +75,7 @@ class BenchmarlLearner(Learner):
     }
 
     in_slots_defaults: ClassVar[Mapping[str, Any]] = {
+        "action": "swap",  # with "scores", MAPPO saves half as much
         "reward": "shared",
         "gamma": 0.5,
         "num_envs": 4,
@@ -204,7 +205,6 @@ class Vdn(BenchmarlLearner):
     }
     in_slots_defaults: ClassVar[Mapping[str, Any]] = {
         **BenchmarlLearner.in_slots_defaults,
-        "action": "swap",
         "buffer_size": 2_000,
     }
 

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
 
 from leafcache.agents import policy_of
 from leafcache.agents.finding import learner_class
@@ -20,7 +19,7 @@ OWN_SETTING = {
     "benchmarl-qmix": ("epsilon", (0.15, 0.5, 1.0)),
 }
 
-Settings = dict[str, Any]
+Settings = dict[str, float]
 
 
 def trials(task: Task, algo: str, requests: int) -> Iterator[tuple[Settings, float]]:
@@ -38,9 +37,8 @@ def trials(task: Task, algo: str, requests: int) -> Iterator[tuple[Settings, flo
 def latin_square(task: Task, algo: str) -> Iterator[Settings]:
     """Any two values of two settings meet once. It has the defaults."""
     key, values = OWN_SETTING[algo]
-    same_actions = {"action": "swap"} if task.in_slots else {}  # MAPPO does far worse with scores
     for rate, gamma in itertools.product(range(3), repeat=2):
-        yield same_actions | {
+        yield {
             "learning_rate": LEARNING_RATES[rate],
             "gamma": GAMMAS[task.in_slots][gamma],
             key: values[(rate + gamma - 1) % 3],

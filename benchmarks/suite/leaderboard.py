@@ -37,7 +37,7 @@ QUICK_HEAD = """\
 ## Quick runs
 
 A quick run is ranked among these. With two seeds and 600,000 requests they are not comparable with
-the tables above. The learners that are only here would take up to seven CPU hours each in full.
+the tables above. The learners that are only here would each take hours in full.
 """
 CONTROLS_HEAD = """\
 ## Controls
@@ -64,11 +64,8 @@ def page() -> str:
         tasks = [protocol.suite.tasks[name] for name in names]
         parts += [f"## {TITLES[track]}\n", _table(_track(tasks, results))]
     quick = results_of(Protocol.of("v2", None, True))
-    parts.append(QUICK_HEAD)
-    for in_slots in (False, True):
-        parts.append(
-            _table(_learners([t for t in protocol.tasks if t.in_slots == in_slots], quick))
-        )
+    games = ([task for task in protocol.tasks if task.in_slots == one] for one in (False, True))
+    parts += [QUICK_HEAD, *(_table(_learners(tasks, quick)) for tasks in games)]
     head = ["Task", *map(str.capitalize, CONTROLS), "Best entry", "Cooperation", "Reference"]
     rows = [_controls(task, results[task.name]) for task in protocol.tasks]
     return "\n".join([*parts, CONTROLS_HEAD, _table([head, *rows])])
@@ -102,9 +99,7 @@ def _track(tasks: list[Task], results: Results) -> list[list[str]]:
 
 
 def _learners(tasks: list[Task], results: Results) -> list[list[str]]:
-    labels = {
-        k for t in tasks for k, entry in results[t.name].items() if entry["kind"] == "learner"
-    }
+    labels = {k for t in tasks for k, e in results[t.name].items() if e["kind"] == "learner"}
     rows = [["Learner", *(f"`{task.name[3:]}`" for task in tasks)]]
     for label in sorted(labels):
         rows.append([f"`{label}`", *(_ratio(results[t.name].get(label, {})) for t in tasks)])

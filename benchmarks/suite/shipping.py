@@ -22,6 +22,8 @@ def ship(file: dict[str, Any], name: str) -> Path:
     tasks = read_json(path, FORMAT_VERSION)["tasks"] if path.exists() else {}
     for task, entries in plain(file["tasks"]).items():
         for label, entry in entries.items():
+            if file["quick"] and entry["kind"] != "learner":  # it would stand for all five seeds
+                continue
             kept = {key: value for key, value in entry.items() if key not in LEFT_OUT}
             tasks.setdefault(task, {})[label] = _rounded(kept)
     write_atomically(path, _text({key: file[key] for key in file if key != "tasks"}, tasks))

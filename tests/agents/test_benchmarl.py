@@ -147,11 +147,12 @@ def test_in_slots_the_task_keeps_its_specs_and_pays_the_shared_reward(action):
         assert step["next", "caches", "reward"][:, 0].tolist() == pytest.approx(paid, abs=1e-4)
 
 
-@pytest.mark.parametrize(("algo", "action"), [("mappo", "scores"), ("qmix", "swap")])
+@pytest.mark.parametrize(("algo", "action"), [("mappo", "scores"), ("mappo", None), ("qmix", None)])
 def test_in_slots_mappo_and_qmix_train_resume_and_load(tmp_path, algo, action):
-    first = train(IN_SLOTS, f"benchmarl-{algo}", 4000, out=tmp_path)
+    given = {"action": action} if action else {}
+    first = train(IN_SLOTS, f"benchmarl-{algo}", 4000, out=tmp_path, hyperparameters=given)
     run = train(IN_SLOTS, steps=8000, out=tmp_path, resume=True)
-    assert run.plan.hyperparameters["action"] == action
+    assert run.plan.hyperparameters["action"] == (action or "swap")
     assert any(
         (array != first.policy.weights[key]).any() for key, array in run.last.weights.items()
     )
