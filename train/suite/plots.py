@@ -54,6 +54,7 @@ def _means(axes: Axes, track: Track, labels: list[str], styles: Styles) -> None:
     axes.set_yticks(range(len(labels)), [short(label, 28) for label in labels])
     axes.axvline(0, color=INK, linewidth=0.8)
     axes.set(title="Interquartile mean", xlabel="normalised score")
+    axes.locator_params(axis="x", nbins=6)
     left, right = axes.get_xlim()
     axes.set_xlim(max(left, LOWEST_SCORE), min(right, rows[0][0] + MOST_ABOVE_BEST))
     for place, (mean, *_) in enumerate(rows):
