@@ -46,7 +46,6 @@ SHARED = [
     ("item-ppo", "cluster", "aging-slow"),
     ("item-ppo", "cluster", "paper"),
     ("item-ppo", "cluster", "regional"),
-    ("item-ppo", "cluster", "MovieTweetings"),
     ("es", "own", "grid-aging"),
 ]
 
@@ -77,7 +76,7 @@ LOCAL_DEMAND = {
             "commute",
             EXPENSIVE | CIRCLING | {"workload.period": period},
         )
-        for period in (50_000, 10_000, 2_000)
+        for period in (50_000, 10_000, 2_000, 500)
     },
 }
 # Settings at the edges of the mix that `pretrained-v2` is trained on, or beyond them.
