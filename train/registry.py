@@ -12,7 +12,7 @@ NETWORKS = {
     "pretrained": "The policy that ships with leafcache, trained on synthetic workloads alone",
     "pretrained-v1": "The same policy, under a name that will always mean these weights",
     "pretrained-v2": "Trained further, also for moving demand and expensive peer links; "
-    "0.98 of the strongest rule where tastes move quickly",
+    "0.93 to 0.98 of the strongest rule where tastes move quickly",
     "online": "Starts from pretrained, and learns on from the past while it is replayed",
     "untrained": "A network before any training, as a control",
 }
