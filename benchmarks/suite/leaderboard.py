@@ -24,7 +24,8 @@ These are the shipped results of [suite `v2`](suite.md). [Add your own](entering
 Under a task is a policy's savings divided by those of the task's strongest rule: `+` is better,
 `-` worse, and `=` no clear difference. The [score](suite.md#scores) is 0 at that rule and 1 at
 the reference, and has its 95% interval. A policy has none if it misses a task. CPU hours cover
-training or tuning, and scoring, for all five seeds.
+training or tuning, and scoring, for all five seeds. They come from different processors, so
+compare them only within a factor of two.
 
 <!-- `python -m benchmarks.suite leaderboard` writes this page. -->
 """
