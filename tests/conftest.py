@@ -1,8 +1,11 @@
 import os
+import random
 import signal
 from pathlib import Path
 
+import numpy as np
 import pytest
+import torch
 
 from leafcache.envs.interfaces import leakage
 
@@ -14,6 +17,16 @@ def as_in_a_new_process():
     """What one test plays must not draw warnings in the next."""
     leakage.PLAY_LOG.furthest.clear()
     leakage.PLAY_LOG.trained_as.clear()
+
+
+@pytest.fixture(autouse=True)
+def seeded(monkeypatch):
+    """Random actions, new weights and unseeded resets are the same in every run of a test."""
+    random.seed(0)
+    np.random.seed(0)  # noqa: NPY002
+    torch.manual_seed(0)
+    # NumPy takes the entropy of an unseeded generator from here, also for Gymnasium's spaces.
+    monkeypatch.setattr("numpy.random.bit_generator.randbits", random.Random(0).getrandbits)
 
 
 @pytest.fixture

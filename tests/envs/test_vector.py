@@ -117,7 +117,7 @@ def test_torchrl_rolls_out_across_the_ends_of_episodes(mode):
         categorical_action_encoding=True,
     )
     wrapped.set_seed(5)
-    steps = wrapped.rollout(120, break_when_any_done=False)
+    steps = wrapped.rollout(2 * 110, break_when_any_done=False)  # at most a decision per request
     assert steps["next", "truncated"].sum(dim=1).min() >= 2
     for index, played in enumerate(steps):
         one = gym_env(scenario, **FOR_LEARNERS)
