@@ -1,5 +1,7 @@
 """BenchMARL really trains on leafcache, and what it trained is what is scored."""
 
+import warnings
+
 import numpy as np
 import pretend_gpu
 import pytest
@@ -7,8 +9,9 @@ import torch
 from small import SMALL
 
 from leafcache.agents import load_policy
-from leafcache.envs import InputError, load_scenario, parallel_env, placement_env
+from leafcache.envs import InputError, InputWarning, load_scenario, parallel_env, placement_env
 from leafcache.train import compare, train
+from leafcache.train.training.plan import Plan
 
 pytestmark = pytest.mark.benchmarl
 pytest.importorskip("benchmarl", reason="needs BenchMARL; `make test-frameworks` installs it")
@@ -113,6 +116,19 @@ def test_it_trains_on_another_device(algo):
     with pretend_gpu.present() as gpu:
         run = train(scenario, f"benchmarl-{algo}", 500, hyperparameters=BRIEF | {"device": gpu})
     assert any((array != before[key]).any() for key, array in run.policy.weights.items())
+
+
+def test_a_budget_that_reaches_only_the_start_of_a_trace_draws_a_warning(tmp_path):
+    (log := tmp_path / "log.csv").write_text(
+        "item\n" + "".join(f"{n % 500}\n" for n in range(5_000))
+    )
+    trace = load_scenario(log, {"cluster.leaves": 2})
+    advice = "only the first 600 of the trace's 3,000 training requests; lower num_envs to 2"
+    with pytest.warns(InputWarning, match=advice):
+        Plan.make(trace, Vdn, requests=7_200)
+    with warnings.catch_warnings(action="error", category=InputWarning):
+        Plan.make(trace, Vdn, requests=7_200, hyperparameters={"num_envs": 2})
+        Plan.make(SCENARIO, Vdn, requests=7_200)
 
 
 def test_an_experiment_is_scored_as_its_learner_is():
