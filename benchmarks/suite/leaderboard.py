@@ -38,7 +38,7 @@ QUICK_HEAD = """\
 ## Quick runs
 
 A quick run is ranked among these. With two seeds and 600,000 requests they are not comparable with
-the tables above. The learners that are only here would each take hours in full.
+the tables above. `ippo` and `mappo` have only quick runs, as has `dqn` on the two trees.
 """
 CONTROLS_HEAD = """\
 ## Controls
