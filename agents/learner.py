@@ -129,6 +129,9 @@ class Learner(ABC):
         """The most steps that the default budget has, on a trace with these training `requests`."""
         return max(100_000, cls.trace_passes * requests)
 
+    def _check_budget(self, requests: int) -> None:  # noqa: B027 - optional
+        """Warn, before a run starts, if its budget does not suit the settings."""
+
     @abstractmethod
     def network(self) -> nn.Module:
         """Build the module that acts. Its weights are the policy."""

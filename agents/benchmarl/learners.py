@@ -89,11 +89,21 @@ class BenchmarlLearner(Learner):
         """A time slot is as long as hundreds of rounds."""
         if scenario.slots and issubclass(cls, Vdn) and given.get("action") == "scores":
             raise InputError('VDN and QMIX need discrete actions, so action must be "swap"')
-        changes = cls.in_slots_defaults if scenario.slots else {}
-        if requests and scenario.workload.recorded:
-            copies = {**cls.defaults, **changes, **given}["num_envs"]
-            _warn_of_unseen_requests(scenario.episode(split="train").requests, copies, requests)
-        return changes
+        return cls.in_slots_defaults if scenario.slots else {}
+
+    def _check_budget(self, requests: int) -> None:
+        """Every environment copy replays a trace from its first request."""
+        if not self.scenario.workload.recorded:
+            return
+        copies, length = self.settings.num_envs, self.scenario.episode(split="train").requests
+        if copies > 1 and copies * length > requests:
+            warnings.warn(
+                f"{copies} environment copies share a budget of {requests:,} requests, so they "
+                f"reach only the first {requests // copies:,} of the trace's {length:,} training "
+                f"requests; lower num_envs to {max(1, requests // length)}",
+                InputWarning,
+                stacklevel=1,
+            )
 
     def model_config(self, name: str) -> ModelConfig:
         hidden = self.settings.hidden
@@ -238,18 +248,6 @@ class Mappo(Ippo):
         """The global state has no rows."""
         is_recurrent = self.model_config(self.settings.model).is_rnn
         return self.model_config("gru" if is_recurrent else "mlp")
-
-
-def _warn_of_unseen_requests(length: int, copies: int, budget: int) -> None:
-    """Every environment copy replays a trace from its first request."""
-    if copies > 1 and copies * length > budget:
-        warnings.warn(
-            f"{copies} environment copies share a budget of {budget:,} requests, so they reach "
-            f"only the first {budget // copies:,} of the trace's {length:,} training requests; "
-            f"lower num_envs to {max(1, budget // length)}",
-            InputWarning,
-            stacklevel=1,
-        )
 
 
 @contextlib.contextmanager

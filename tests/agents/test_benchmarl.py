@@ -124,8 +124,11 @@ def test_a_budget_that_reaches_only_the_start_of_a_trace_draws_a_warning(tmp_pat
     )
     trace = load_scenario(log, {"cluster.leaves": 2})
     advice = "only the first 600 of the trace's 3,000 training requests; lower num_envs to 2"
-    with pytest.warns(InputWarning, match=advice):
-        Plan.make(trace, Vdn, requests=7_200)
+    for budget in ("requests", "steps"):
+        with pytest.warns(InputWarning, match=advice):
+            Plan.make(trace, Vdn, **{budget: 7_200})
+    with pytest.warns(InputWarning, match="share a budget of 100,000 requests"):  # the default
+        Plan.make(trace, Vdn, hyperparameters={"num_envs": 40})
     with warnings.catch_warnings(action="error", category=InputWarning):
         Plan.make(trace, Vdn, requests=7_200, hyperparameters={"num_envs": 2})
         Plan.make(SCENARIO, Vdn, requests=7_200)

@@ -70,6 +70,8 @@ class Plan:
         settings = hyperparameters_for(learner, scenario, given, section, requests)
         scenario.episode(seed, "train")
         instance = untrained(learner, scenario, settings)
+        if unit == "requests" and steps:
+            instance._check_budget(steps)
         if start:
             start_from(start, instance)
         source = None if init is None else os.fspath(init)
