@@ -129,9 +129,6 @@ class Learner(ABC):
         """The most steps that the default budget has, on a trace with these training `requests`."""
         return max(100_000, cls.trace_passes * requests)
 
-    def _check_budget(self, requests: int) -> None:  # noqa: B027 - optional
-        """Warn, before a run starts, if its budget does not suit the settings."""
-
     @abstractmethod
     def network(self) -> nn.Module:
         """Build the module that acts. Its weights are the policy."""
@@ -274,6 +271,14 @@ def check_game(kind: type[Learner], scenario: Scenario) -> None:
     if scenario._has_channel and not kind.talks and kind.send is not Learner.send:
         message = f"{name_of(kind)} defines send, but stays silent unless it has talks = True"
         warnings.warn(message, InputWarning, stacklevel=1)
+
+
+@functools.singledispatch
+def check_budget(learner: Learner, requests: int) -> None:
+    """Warn, before a run starts, if its budget does not suit the learner's settings.
+
+    Built-in learners register their checks. A method could clash with one of a user's subclass.
+    """
 
 
 def is_learner(thing: object) -> TypeGuard[type[Learner]]:

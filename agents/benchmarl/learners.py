@@ -22,7 +22,7 @@ from torchrl.modules import EGreedyModule
 
 from leafcache.envs import InputError, InputWarning, Scenario
 
-from ..learner import Learner
+from ..learner import Learner, check_budget
 from .batched import observation_spec
 from .batched_env import GROUP, action_spec
 from .batched_slots import slot_observation_spec
@@ -90,20 +90,6 @@ class BenchmarlLearner(Learner):
         if scenario.slots and issubclass(cls, Vdn) and given.get("action") == "scores":
             raise InputError('VDN and QMIX need discrete actions, so action must be "swap"')
         return cls.in_slots_defaults if scenario.slots else {}
-
-    def _check_budget(self, requests: int) -> None:
-        """Every environment copy replays a trace from its first request."""
-        if not self.scenario.workload.recorded:
-            return
-        copies, length = self.settings.num_envs, self.scenario.episode(split="train").requests
-        if copies > 1 and copies * length > requests:
-            warnings.warn(
-                f"{copies} environment copies share a budget of {requests:,} requests, so they "
-                f"reach only the first {requests // copies:,} of the trace's {length:,} training "
-                f"requests; lower num_envs to {max(1, requests // length)}",
-                InputWarning,
-                stacklevel=1,
-            )
 
     def model_config(self, name: str) -> ModelConfig:
         hidden = self.settings.hidden
@@ -248,6 +234,22 @@ class Mappo(Ippo):
         """The global state has no rows."""
         is_recurrent = self.model_config(self.settings.model).is_rnn
         return self.model_config("gru" if is_recurrent else "mlp")
+
+
+@check_budget.register
+def _warn_of_unseen_requests(learner: BenchmarlLearner, requests: int) -> None:
+    """Every environment copy replays a trace from its first request."""
+    if not learner.scenario.workload.recorded:
+        return
+    copies, length = learner.settings.num_envs, learner.scenario.episode(split="train").requests
+    if copies > 1 and copies * length > requests:
+        warnings.warn(
+            f"{copies} environment copies share a budget of {requests:,} requests, so they "
+            f"reach only the first {requests // copies:,} of the trace's {length:,} training "
+            f"requests; lower num_envs to {max(1, requests // length)}",
+            InputWarning,
+            stacklevel=1,
+        )
 
 
 @contextlib.contextmanager

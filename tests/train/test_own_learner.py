@@ -66,6 +66,16 @@ def test_a_budget_too_small_for_one_stage_says_so():
         assert not train(SCENARIO, Episodes, 100).policy.weights["weight"].any()
 
 
+def test_a_learners_own_check_of_its_budget_is_left_for_it_to_call():
+    class Checking(Episodes):
+        def check_budget(self):
+            raise AssertionError
+
+        _check_budget = check_budget
+
+    assert train(SCENARIO, Checking, EPISODE).curve[-1]["steps"] == EPISODE
+
+
 @pytest.mark.parametrize("algo", ["item-ppo", "predict", "ppo", "dqn"])
 def test_a_built_in_learner_keeps_to_a_budget_in_requests(algo):
     short = {"n_steps": 64} if algo in ("ppo", "dqn") else {}

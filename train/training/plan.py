@@ -9,7 +9,7 @@ from typing import Any
 
 from leafcache.agents.devices import generators_restored
 from leafcache.agents.finding import learner_class
-from leafcache.agents.learner import Learner
+from leafcache.agents.learner import Learner, check_budget
 from leafcache.agents.naming import name_of
 from leafcache.agents.registry import LEARNERS
 from leafcache.envs import InputError, InputWarning, Scenario
@@ -71,7 +71,7 @@ class Plan:
         scenario.episode(seed, "train")
         instance = untrained(learner, scenario, settings)
         if unit == "requests" and steps:
-            instance._check_budget(steps)
+            check_budget(instance, steps)
         if start:
             start_from(start, instance)
         source = None if init is None else os.fspath(init)
