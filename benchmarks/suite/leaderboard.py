@@ -38,7 +38,7 @@ QUICK_HEAD = """\
 ## Quick runs
 
 A quick run is ranked among these. With two seeds and 600,000 requests they are not comparable with
-the tables above. A learner that lacks a full result on a task may have a quick one.
+the tables above.
 """
 CONTROLS_HEAD = """\
 ## Controls
