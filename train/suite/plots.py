@@ -114,10 +114,12 @@ def _curves(axes: Axes, bench: BenchData, name: str, styles: Styles) -> dict[str
     named: dict[str, Artist] = {RULE: axes.axhline(1, **styles[RULE])}
     ends = [1.0]
     for label, entry in bench.tasks[name]["policies"].items():
+        width, layer = (0.8, 2) if entry["shipped"] else (2.2, 3)
+        weight: dict[str, Any] = {"linewidth": width, "zorder": layer, "alpha": 0.8}
         for seed, curve in enumerate(entry.get("curves", ())):
             requests, savings = np.transpose(curve)
             ratios = savings / rule[seed]
-            [named[label]] = axes.plot(requests, ratios, linewidth=1, alpha=0.8, **styles[label])
+            [named[label]] = axes.plot(requests, ratios, **weight, **styles[label])
             ends.append(ratios[-1])
     axes.set_ylim(min(ends) - 0.05, max(ends) + 0.03)
     axes.set_xlim(0, bench.tasks[name]["requests"])
